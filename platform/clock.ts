@@ -1,0 +1,15 @@
+/** The source of time for `Lab`, `measure`, `Timer` and `Stats`. Tests pass their own. */
+export interface Clock {
+  /** Monotonic milliseconds, like `performance.now()`. */
+  now(): number;
+  /** Milliseconds since the Unix epoch, like `Date.now()`. */
+  wall(): number;
+}
+
+// On Deno the global is a getter, which would otherwise run at every reading.
+const monotonic = performance;
+
+export const systemClock: Clock = {
+  now: () => monotonic.now(),
+  wall: () => Date.now(),
+};
