@@ -1,0 +1,239 @@
+/**
+ * Phased benchmarks: raw timings with {@linkcode Lab}, tuned runs and verdicts with
+ * {@linkcode measure}, and adapters for `Deno.bench`. Every duration is in seconds.
+ *
+ * @example
+ * ```ts
+ * import { measure } from "@benchlab/benchlab/lab";
+ *
+ * const text = "a,b,c,d,e,f";
+ * const run = await measure({ string: () => text.split(","), regex: () => text.split(/,/) });
+ * console.log(run.comparisons[0].verdict);
+ * ```
+ *
+ * @module
+ */
+
+import { compareRuns } from "./lab/compare.ts";
+import {
+  type BenchDefinition,
+  type BenchFunction,
+  parseBenchArguments,
+  taskOf,
+} from "./lab/deno_bench.ts";
+import { type Conditions, runExactly } from "./lab/exact.ts";
+import {
+  checkOptions,
+  COMPARE_RULES,
+  type CompareOptions,
+  LAB_RULES,
+  type LabOptions,
+  MEASURE_RULES,
+  type MeasureOptions,
+} from "./lab/options.ts";
+import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/plan.ts";
+import { registry, type Selection, takeRegistered } from "./lab/registry.ts";
+import { checkRun } from "./lab/saved_run.ts";
+import type { AnyTask, Task } from "./lab/task.ts";
+import { type AdaptedBench, adaptPlan } from "./lab/to_deno_bench.ts";
+import { measureGroups, runOf } from "./lab/tuned.ts";
+import type { Result, Run } from "./lab/types.ts";
+import { DEFAULT_THRESHOLD } from "./lab/verdict.ts";
+import { systemClock } from "./platform/clock.ts";
+import { builtin, mainModule } from "./platform/runtime.ts";
+
+export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/deno_bench.ts";
+export type { CompareOptions, LabOptions, MeasureOptions } from "./lab/options.ts";
+export type { AnyTask, Phase, Task, TaskParts } from "./lab/task.ts";
+export type { AdaptedBench } from "./lab/to_deno_bench.ts";
+export type * from "./lab/types.ts";
+export type { Clock } from "./platform/clock.ts";
+
+/**
+ * Runs a task exactly as told: no hidden call, no warm-up, one sample a call, raw times.
+ *
+ * @example
+ * ```ts
+ * import { Lab } from "@benchlab/benchlab/lab";
+ *
+ * const result = await new Lab({ maxReps: 20 }).start({
+ *   beforeTask: (context) => context.numbers = Array.from({ length: 1000 }, Math.random),
+ *   doTask: (context) => context.numbers.sort((a, b) => a - b),
+ * }, { numbers: [] as number[] }, "sort");
+ * console.log(result.iterations, result.percentiles[50]);
+ * ```
+ */
+export class Lab {
+  readonly #conditions: Conditions;
+
+  /** Throws on an unknown option or a value out of range. */
+  constructor(options: LabOptions = {}) {
+    this.#conditions = {
+      minSecs: 0,
+      maxSecs: 300,
+      minReps: 1,
+      maxReps: 100,
+      verbose: false,
+      warmup: 0,
+      batch: 1,
+      profile: false,
+      timeout: Infinity,
+      clock: systemClock,
+      ...checkOptions("create Lab", options, LAB_RULES),
+    };
+  }
+
+  /**
+   * Samples until both minimums are met, then until either maximum is reached. If a phase throws,
+   * it runs `teardown` and rejects with an error whose `cause` is what was thrown.
+   */
+  async start<Context = Record<string, unknown>>(
+    task: Task<Context>,
+    context?: Context,
+    label?: string,
+  ): Promise<Result> {
+    return await runExactly(singlePlan(task, context, label), this.#conditions);
+  }
+}
+
+/**
+ * Warms tasks up, fits their batches to the clock, runs them in turns and stops when the verdicts
+ * are clear or the budget is spent. A task that throws becomes an entry of `failures`. When
+ * `signal` aborts, it resolves with what it has.
+ *
+ * @example
+ * ```ts
+ * import { measure } from "@benchlab/benchlab/lab";
+ *
+ * const run = await measure({
+ *   params: { size: [10, 1000] },
+ *   doTask: ({ size }) => new Array(size).fill(0),
+ * }, { maxSecs: 0.2 });
+ * console.log(run.results.map((result) => result.name));
+ * ```
+ */
+export function measure<Context = Record<string, unknown>>(
+  tasks: Task<Context> | readonly Task<Context>[] | Record<string, Task<Context>>,
+  options?: MeasureOptions,
+): Promise<Run>;
+/** The same, for tasks whose contexts differ in type. */
+export function measure(
+  tasks: readonly AnyTask[] | Record<string, AnyTask>,
+  options?: MeasureOptions,
+): Promise<Run>;
+export function measure(tasks: unknown, options: MeasureOptions = {}): Promise<Run> {
+  return measureSelection(() => ({ plans: planTasks(tasks), failures: [], warnings: [] }), options);
+}
+
+function measureSelection(select: () => Selection, options: MeasureOptions): Promise<Run> {
+  const measuring = (async (): Promise<Run> => {
+    const checked = checkOptions("measure", options, MEASURE_RULES);
+    const { plans, failures, warnings } = select();
+    if (plans.length === 0) throw new TypeError("Cannot measure: no tasks were given");
+    const run = runOf(await measureGroups(groupPlans(withUniqueNames(plans)), checked), checked);
+    run.failures.push(...failures);
+    run.warnings?.push(...warnings);
+    return run;
+  })();
+  registry().onMeasure?.(measuring);
+  return measuring;
+}
+
+/**
+ * Compares two runs task by task, with an interval wide enough for the drift between runs. Throws
+ * if either is not a valid run, or if they have no task in common.
+ *
+ * @example
+ * ```ts
+ * import { compare, measure } from "@benchlab/benchlab/lab";
+ *
+ * const before = await measure({ fill: () => new Array(100).fill(0) }, { maxSecs: 0.2 });
+ * const after = await measure({ fill: () => new Array(900).fill(0) }, { maxSecs: 0.2 });
+ * console.log(compare(before, after, { threshold: 5 }).comparisons);
+ * ```
+ */
+export function compare(before: Run, after: Run, options: CompareOptions = {}): Run {
+  const { threshold = DEFAULT_THRESHOLD } = checkOptions("compare", options, COMPARE_RULES);
+  return compareRuns(
+    checkRun(before, "the first run"),
+    checkRun(after, "the second run"),
+    threshold,
+  );
+}
+
+/**
+ * Registers a benchmark, as `Deno.bench` does, for the CLI or for {@linkcode runBenchmarks}.
+ *
+ * @example
+ * ```ts
+ * import { bench, runBenchmarks } from "@benchlab/benchlab/lab";
+ *
+ * bench("URL", () => new URL("https://example.com/a?b=c"));
+ * await runBenchmarks({ maxSecs: 0.2 });
+ * ```
+ */
+export function bench(definition: BenchDefinition): void;
+/** Registers a function under a name. */
+export function bench(name: string, fn: BenchFunction): void;
+/** Registers a function under its own name. */
+export function bench(fn: BenchFunction): void;
+/** Registers a function under a name, with options. */
+export function bench(
+  name: string,
+  options: Omit<BenchDefinition, "fn" | "name">,
+  fn: BenchFunction,
+): void;
+/** Registers a function with options, under the name in them or else its own. */
+export function bench(
+  options: Omit<BenchDefinition, "fn" | "name"> & { name?: string },
+  fn: BenchFunction,
+): void;
+export function bench(first: unknown, second?: unknown, third?: unknown): void {
+  registry().definitions.push(parseBenchArguments(first, second, third));
+}
+
+/**
+ * Measures what {@linkcode bench} has registered, prints the table and returns the run. If a
+ * benchmark failed, the process will exit with code 1.
+ */
+export async function runBenchmarks(options: MeasureOptions = {}): Promise<Run> {
+  const run = await measureSelection(() => takeRegistered(mainModule()), options);
+  console.log((await import("./report.ts")).renderRun(run).trimEnd());
+  const process = builtin<{ exitCode?: number }>("node:process");
+  if (process && run.failures.length > 0) process.exitCode = 1;
+  return run;
+}
+
+/**
+ * Makes a task of a `Deno.bench` definition. Its `b.start()` and `b.end()` are honoured.
+ *
+ * @example
+ * ```ts
+ * import { fromDenoBench, measure } from "@benchlab/benchlab/lab";
+ *
+ * const task = fromDenoBench({ name: "uuid", n: 100, fn: () => crypto.randomUUID() });
+ * console.log((await measure(task)).results[0].iterations);
+ * ```
+ */
+export function fromDenoBench(definition: BenchDefinition): Task {
+  return taskOf(parseBenchArguments(definition, undefined, undefined));
+}
+
+/**
+ * Makes a definition for the real `Deno.bench` of a task, with its hooks off the clock. Deno ignores
+ * that for calls under 10 µs and times the hooks too. `teardown` runs when the file has finished.
+ *
+ * @example
+ * ```ts
+ * import { toDenoBench } from "@benchlab/benchlab/lab";
+ *
+ * const definition = toDenoBench({ name: "uuid", doTask: () => crypto.randomUUID() });
+ * console.log(definition.name); // Pass it to Deno.bench.
+ * ```
+ */
+export function toDenoBench<Context = Record<string, unknown>>(
+  task: Task<Context>,
+  context?: Context,
+): AdaptedBench {
+  return adaptPlan(singlePlan(task, context, undefined));
+}

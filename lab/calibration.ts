@@ -1,0 +1,70 @@
+/** What the clock and the loop cost by themselves. All in milliseconds. */
+
+import type { Clock } from "../platform/clock.ts";
+import { createLoop } from "./loop.ts";
+import { median } from "./statistics/summary.ts";
+
+export interface Calibration {
+  /** The shortest span that the clock can show; 0 for a clock that only moves when told to. */
+  step: number;
+  /** What a timed span with nothing in it reads. */
+  cost: number;
+  /** How long a batch should take. */
+  target: number;
+}
+
+/** Short enough that neighbouring batches meet the same machine noise. */
+const BATCH_MILLISECONDS = 0.15;
+/** A batch spans this many steps of a coarse clock, up to the longest batch below. */
+const STEPS_A_BATCH = 200;
+const LONGEST_BATCH_MILLISECONDS = 50;
+/** A batch this large that still reads zero is on a clock that does not move. */
+export const MAX_BATCH = 2 ** 26;
+
+export function calibrate(clock: Clock): Calibration {
+  const loop = createLoop(() => {}, undefined, undefined, clock.now.bind(clock));
+  const { span } = loop.state;
+  const spans: number[] = [];
+  // Only the later readings count: the first run before the engine has compiled anything.
+  for (let i = -3000; i < 500; i++) {
+    loop.run(1);
+    if (i >= 0) spans.push(span[1] - span[0]);
+  }
+  const cost = median(spans);
+  const step = cost > 0 ? cost : tick(clock);
+  const target = Math.min(step * STEPS_A_BATCH, LONGEST_BATCH_MILLISECONDS);
+  return { step, cost, target: Math.max(BATCH_MILLISECONDS, target) };
+}
+
+function tick(clock: Clock): number {
+  const start = clock.now();
+  for (let reads = 0; reads < 200_000; reads++) {
+    const passed = clock.now() - start;
+    if (passed > 0) return passed;
+  }
+  return 0;
+}
+
+/** The batch that would take `target`, growing gently since early calls prove little. */
+export function fitBatch(batch: number, span: number, target: number): number {
+  const fitted = span > 0 ? Math.round(batch * target / span) : Infinity;
+  return Math.max(1, Math.min(fitted, batch * 2, MAX_BATCH));
+}
+
+const emptyCalls = new WeakMap<Clock, number>();
+
+/** What one call reads when the engine has reduced the task to returning a constant. */
+export function emptyCall(clock: Clock): number {
+  let cost = emptyCalls.get(clock);
+  if (cost === undefined) {
+    const calls = 50_000;
+    const loop = createLoop(() => 1, undefined, undefined, clock.now.bind(clock));
+    const spans = Array.from({ length: 400 }, () => {
+      loop.run(calls);
+      return loop.state.span[1] - loop.state.span[0];
+    });
+    cost = median(spans.slice(-100)) / calls;
+    emptyCalls.set(clock, cost);
+  }
+  return cost;
+}

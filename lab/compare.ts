@@ -1,0 +1,45 @@
+/** Compares two runs that were measured at different times. */
+
+import { matchRows } from "./match.ts";
+import type { Result, Run, Warning } from "./types.ts";
+import { comparisonOf, judgeApart, RUN_ALPHA } from "./verdict.ts";
+
+export function compareRuns(before: Run, after: Run, threshold: number): Run {
+  const side = (run: Run, name: "before" | "after"): Result[] =>
+    // A saved comparison has each task twice, and stands for the code that it ended with.
+    run.results.filter(({ side }) => side !== "before").map((result) => ({
+      ...result,
+      side: name,
+    }));
+  const { pairs, warnings } = matchRows(side(before, "before"), side(after, "after"));
+  const standard = {
+    threshold,
+    remedy:
+      "Machines drift between runs. Compare the task files themselves, so that they take turns",
+  };
+  return {
+    format: "benchlab",
+    version: 1,
+    environment: after.environment,
+    results: pairs.flat(),
+    comparisons: pairs.map(([old, now]) =>
+      comparisonOf(now, old, judgeApart(now, old, RUN_ALPHA / pairs.length, standard))
+    ),
+    failures: [
+      ...before.failures.map((failure) => ({ ...failure, side: "before" as const })),
+      ...after.failures.map((failure) => ({ ...failure, side: "after" as const })),
+    ],
+    threshold,
+    warnings: [...environmentWarnings(before, after), ...warnings],
+  };
+}
+
+function environmentWarnings(before: Run, after: Run): Warning[] {
+  return ([["runtime", "runtime"], ["cpu", "CPU"]] as const).flatMap(([key, label]) => {
+    const [old, now] = [before.environment[key], after.environment[key]];
+    if (!old || !now || old === now) return [];
+    const message = `The ${label} differs, ${old} before and ${now} after, so the ratios may ` +
+      "reflect that and not the code. Measure both sides in one place.";
+    return [{ code: "environment", message }];
+  });
+}

@@ -1,0 +1,105 @@
+/** `Lab.start`: the schedule that does exactly what it is told. */
+
+import type { Clock } from "../platform/clock.ts";
+import { quote } from "../platform/errors.ts";
+import { calibrate, fitBatch, MAX_BATCH } from "./calibration.ts";
+import { PhaseError } from "./failure.ts";
+import { type LabOptions, MAX_SAMPLES } from "./options.ts";
+import type { Plan } from "./plan.ts";
+import { resultOf } from "./result.ts";
+import { guardExitFor, Subject } from "./subject.ts";
+import type { Result } from "./types.ts";
+import { runWarnings } from "./warnings.ts";
+import { Watchdog } from "./watchdog.ts";
+
+export type Conditions = Required<Omit<LabOptions, "signal">> & Pick<LabOptions, "signal">;
+
+export async function runExactly(plan: Plan, conditions: Conditions): Promise<Result> {
+  const { clock, signal } = conditions;
+  const log = (text: string) => conditions.verbose && console.error(`${quote(plan.name)}: ${text}`);
+  signal?.throwIfAborted();
+  const recorder = conditions.profile
+    ? await (await import("./profile/recorder.ts")).Recorder.start(clock)
+    : undefined;
+  const watchdog = new Watchdog(conditions.timeout, signal);
+  const unguard = guardExitFor([plan]);
+  const subject = new Subject(plan, clock, watchdog, recorder);
+  try {
+    const start = clock.now();
+    try {
+      log("setup");
+      await subject.setup();
+      log("sampling");
+      await sample(subject, conditions, watchdog);
+    } catch (first) {
+      await subject.teardown().catch((second) => {
+        if (first instanceof PhaseError) first.message += `\nThen: ${second.message}`;
+      });
+      throw first;
+    }
+    log("teardown");
+    await subject.teardown();
+    const elapsed = (clock.now() - start) / 1000;
+    const result = resultOf(plan, {
+      timing: subject.spans.map((span) => span / 1000 / subject.batch),
+      batch: subject.batch,
+      elapsed,
+      warnings: runWarnings(subject, conditions),
+    });
+    log(`${result.iterations} calls in ${elapsed.toFixed(3)} s`);
+    if (recorder) result.profile = await recorder.finish(plan);
+    return result;
+  } finally {
+    unguard();
+    watchdog.close();
+    recorder?.close();
+  }
+}
+
+async function sample(subject: Subject, conditions: Conditions, watchdog: Watchdog): Promise<void> {
+  const { clock, signal, minSecs, maxSecs, minReps, maxReps, batch } = conditions;
+  const start = clock.now();
+  for (let call = 0; call < conditions.warmup; call++) {
+    await subject.call(1);
+    await watchdog.breathe();
+    signal?.throwIfAborted();
+  }
+  if (!subject.perCall) subject.batch = batch === "auto" ? await autoBatch(subject, clock) : batch;
+  while (subject.spans.length < MAX_SAMPLES) {
+    const pending = subject.call(subject.batch);
+    if (pending) await pending;
+    subject.keep();
+    if (subject.spans.length > 0 && !(subject.lastSpan > 0)) throw belowGranularity(subject);
+    const secs = (clock.now() - start) / 1000;
+    const reps = subject.spans.length;
+    if (reps >= minReps && secs >= minSecs) {
+      if (conditions.profile || reps >= maxReps || secs >= maxSecs) return;
+    }
+    const breath = watchdog.breathe();
+    if (breath) await breath;
+    signal?.throwIfAborted();
+  }
+}
+
+/** Grows the batch until two in a row fill the target, as one may just have met a pause. */
+async function autoBatch(subject: Subject, clock: Clock): Promise<number> {
+  const { target } = calibrate(clock);
+  let batch = 1;
+  for (let filled = 0; filled < 2 && batch < MAX_BATCH;) {
+    await subject.call(batch);
+    if (subject.perCall) return 1;
+    filled = subject.lastSpan >= target * 0.7 ? filled + 1 : 0;
+    if (filled === 0) batch = Math.max(batch + 1, fitBatch(batch, subject.lastSpan, target));
+  }
+  return batch;
+}
+
+function belowGranularity(subject: Subject): RangeError {
+  const remedy = subject.perCall
+    ? 'Repeat the work inside doTask, or drop the hooks and use batch: "auto".'
+    : 'Use batch: "auto" to time several calls together.';
+  return new RangeError(
+    `Cannot time task ${quote(subject.plan.name)}: a sample read zero, so it is below the ` +
+      `clock's granularity. ${remedy}`,
+  );
+}

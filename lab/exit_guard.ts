@@ -1,0 +1,17 @@
+/** A task that ends the process with code 0 would pass for a successful run. */
+
+type Exit = (code?: number) => never;
+
+/** Makes `process.exit` and `Deno.exit` throw while `guarded()` holds. Returns the undo. */
+export function guardExit(guarded: () => boolean): () => void {
+  const { process, Deno } = globalThis as unknown as Record<string, { exit: Exit } | undefined>;
+  const undo = [process, Deno].filter((owner) => owner !== undefined).map((owner) => {
+    const exit = owner.exit;
+    owner.exit = (code) => {
+      if (!guarded()) return exit.call(owner, code);
+      throw new Error(`Bench attempted to exit with exit code: ${code ?? 0}`);
+    };
+    return () => owner.exit = exit;
+  });
+  return () => undo.forEach((restore) => restore());
+}

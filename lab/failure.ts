@@ -1,0 +1,47 @@
+import { messageOf, quote } from "../platform/errors.ts";
+import { TIMED_FRAME } from "./loop.ts";
+import { identityOf, type Plan } from "./plan.ts";
+import type { Failure } from "./types.ts";
+
+/** An error in a phase. `cause` is what the task threw. */
+export class PhaseError extends Error {
+  override name = "PhaseError";
+  readonly failure: Failure;
+
+  constructor(plan: Plan, phase: string, cause: unknown) {
+    super(`Task ${quote(plan.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
+    this.failure = failureOf(plan, phase, cause);
+    if (this.failure.stack) this.stack = `${this.name}: ${this.message}\n${this.failure.stack}`;
+  }
+}
+
+export function failureOf(
+  row: Pick<Plan, "name" | "group" | "origin" | "side">,
+  phase: string,
+  thrown: unknown,
+): Failure {
+  const stack = userFrames(thrown);
+  return {
+    ...identityOf(row),
+    ...row.side && { side: row.side },
+    phase,
+    message: messageOf(thrown),
+    ...stack && { stack },
+  };
+}
+
+/** Where benchlab's own modules are, as a stack trace would name them. */
+const HOME = import.meta.url.replace(/^file:\/\/|lab\/[^/]*$/g, "");
+const OWN_MODULE = /^(?:(?:lab|cli|platform)\/|(?:lab|cli)\.[jt]s)/;
+const RUNTIME_FRAME = /[ (](?:ext:|node:|native|unknown|<anonymous>\)?$)/;
+
+function userFrames(thrown: unknown): string {
+  const stack = (thrown as { stack?: unknown } | null | undefined)?.stack;
+  if (typeof stack !== "string") return "";
+  return stack.split("\n").filter((line) => {
+    if (!/^\s+at /.test(line) || line.includes(TIMED_FRAME) || RUNTIME_FRAME.test(line)) {
+      return false;
+    }
+    return !OWN_MODULE.test(line.split(HOME)[1] ?? "");
+  }).join("\n");
+}

@@ -1,0 +1,100 @@
+/** The timed loop. Each task gets a compiled copy, so that no call site is shared. */
+
+import type { Phase } from "./task.ts";
+
+/** What a loop shares with its owner. */
+export interface LoopState {
+  /** The clock before the first call and after the last, in milliseconds. */
+  readonly span: Float64Array;
+  /** Returned values are stored so that the engine must compute them. Numbers go unboxed. */
+  readonly number: Float64Array;
+  value: unknown;
+  /** Stops a loop whose promise settles after its owner gave up on it. */
+  cancelled: boolean;
+}
+
+export interface Loop {
+  /** Times `count` calls. Returns a promise only if one of them returned a thenable. */
+  run(count: number): Promise<void> | undefined;
+  /** The same, for a task known to return thenables. */
+  runAsync(count: number): Promise<void>;
+}
+
+/** Profiles tell the timed loop from other code by this prefix of its functions' names. */
+export const TIMED_FRAME = "benchlabTimed";
+
+/** This function is copied as text, so it must not refer to anything outside itself. */
+function plainLoop(
+  task: Phase<unknown>,
+  self: unknown,
+  context: unknown,
+  now: () => number,
+  state: LoopState,
+): Loop {
+  const { span, number } = state;
+
+  function benchlabTimedCalls(count: number): Promise<void> | undefined {
+    span[0] = now();
+    // A count that came from a division is a float to JavaScriptCore, and 3 ns a call slower.
+    for (let left = count | 0; left > 0; left--) {
+      const value = task.call(self, context);
+      if (value === undefined) continue;
+      if (typeof value === "number") {
+        number[0] = value;
+        continue;
+      }
+      state.value = value;
+      if (
+        (typeof value === "object" && value !== null || typeof value === "function") &&
+        typeof (value as PromiseLike<unknown>).then === "function"
+      ) return benchlabTimedAwaits(left - 1, value);
+    }
+    span[1] = now();
+  }
+
+  async function benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
+    // With nothing pending, this lets the callers finish their own work before the clock starts.
+    await pending;
+    if (pending === undefined) span[0] = now();
+    for (let left = count | 0; left > 0 && !state.cancelled; left--) {
+      let value = task.call(self, context);
+      if (
+        (typeof value === "object" && value !== null || typeof value === "function") &&
+        typeof (value as PromiseLike<unknown>).then === "function"
+      ) value = await value;
+      if (typeof value === "number") number[0] = value;
+      else state.value = value;
+    }
+    span[1] = now();
+  }
+
+  return { run: benchlabTimedCalls, runAsync: benchlabTimedAwaits };
+}
+
+let copies = 0;
+
+/** `shared` is true where code generation is forbidden and the one plain loop has to do. */
+export function createLoop(
+  task: Phase<unknown>,
+  self: unknown,
+  context: unknown,
+  now: () => number,
+): Loop & { state: LoopState; shared: boolean } {
+  const state: LoopState = {
+    span: new Float64Array(2),
+    number: new Float64Array(1),
+    value: undefined,
+    cancelled: false,
+  };
+  try {
+    // Engines cache compiled code by its text, type feedback included, so each copy is unique.
+    const copy = new Function(`"use strict"; return ${plainLoop} // ${copies++}`)();
+    return { ...(copy as typeof plainLoop)(task, self, context, now, state), state, shared: false };
+  } catch {
+    return { ...plainLoop(task, self, context, now, state), state, shared: true };
+  }
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
+}

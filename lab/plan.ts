@@ -1,0 +1,168 @@
+/** Turns what users pass into checked rows, and rows into the groups that are compared. */
+
+import { quote } from "../platform/errors.ts";
+import { type BenchDefinition, definitionOf } from "./deno_bench.ts";
+import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
+import type { Result } from "./types.ts";
+
+/** One row to measure. */
+export interface Plan extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
+  baseline: boolean;
+  phases: Phases;
+  /** `this` for the phases. */
+  self: unknown;
+  context: unknown;
+  /** Set when the task is a `Deno.bench` definition. */
+  bench?: BenchDefinition;
+  /** Turns an attempt to end the process into a failure of this task. */
+  guardExit?: boolean;
+  /** Keeps the batch equal across processes whose samples are merged. */
+  batch?: number;
+}
+
+/** More rows than this from one task is a slip, and would take hours. */
+const MAX_SWEEP_ROWS = 1000;
+
+/** The row for a task as it is, with no sweep. `label` beats the task's own name. */
+export function planTask(task: unknown, label: string | undefined, fallback = "task"): Plan {
+  const parts = (task ?? {}) as Record<string, unknown>;
+  const name = label ?? ownName(task) ?? fallback;
+  const phases = phasesOf(task, name);
+  for (const [key, type] of [["group", "string"], ["baseline", "boolean"]]) {
+    const actual = typeof parts[key];
+    if (actual !== "undefined" && actual !== type) {
+      throw new TypeError(
+        `Cannot run task ${quote(name)}: ${key} must be a ${type}, received ${quote(parts[key])}`,
+      );
+    }
+  }
+  const bench = definitionOf(phases.doTask);
+  return {
+    name,
+    group: parts.group as string | undefined,
+    baseline: parts.baseline === true,
+    phases,
+    self: phases.doTask === task ? undefined : task,
+    context: {},
+    bench,
+    guardExit: bench && bench.sanitizeExit !== false,
+  };
+}
+
+function ownName(task: unknown): string | undefined {
+  const { name, constructor } = (task ?? {}) as { name?: unknown; constructor?: { name: string } };
+  if (typeof name === "string" && name !== "" && name !== "default") return name;
+  const isInstance = isObject(task) && constructor && constructor !== Object;
+  return isInstance && constructor.name || undefined;
+}
+
+/** The rows for a task, an array or a record of tasks, sweeps spelled out. */
+export function planTasks(tasks: unknown, fallback = "task"): Plan[] {
+  if (Array.isArray(tasks)) {
+    return tasks.flatMap((task, i) => sweep(planTask(task, undefined, `${fallback} ${i + 1}`)));
+  }
+  if (!isObject(tasks) || looksPhased(tasks)) return sweep(planTask(tasks, undefined, fallback));
+  return Object.entries(tasks).flatMap(([key, task]) => {
+    const named = isObject(task) && typeof task.name === "string" && task.name !== "";
+    return sweep(planTask(task, named ? undefined : key));
+  });
+}
+
+/** The one row of a task that runs with the caller's context, which must settle any sweep. */
+export function singlePlan(task: unknown, context: unknown = {}, label: string | undefined): Plan {
+  const plan = planTask(task, label);
+  const open = paramsOf(plan).find(([key]) => !(key in Object(context)));
+  if (open) {
+    throw new TypeError(
+      `Cannot run task ${quote(plan.name)} as one row: it sweeps ${quote(open[0])}. ` +
+        "Give that a value in the context, or use measure.",
+    );
+  }
+  return { ...plan, context };
+}
+
+/** The values to sweep, by parameter. */
+function paramsOf(plan: Plan): [string, unknown[]][] {
+  const params = (plan.self as { params?: unknown } | undefined)?.params;
+  if (params === undefined) return [];
+  const entries = isObject(params) ? Object.entries(params) : [];
+  if (!isObject(params) || entries.some(([, list]) => !Array.isArray(list) || list.length === 0)) {
+    throw new TypeError(
+      `Cannot run task ${quote(plan.name)}: params must give each name a list of values, ` +
+        "as in { size: [10, 1000] }",
+    );
+  }
+  return entries as [string, unknown[]][];
+}
+
+function sweep(plan: Plan): Plan[] {
+  const params = paramsOf(plan);
+  if (params.length === 0) return [plan];
+  const count = params.reduce((product, [, values]) => product * values.length, 1);
+  if (count > MAX_SWEEP_ROWS) {
+    throw new RangeError(
+      `Cannot run task ${quote(plan.name)}: params may give ${MAX_SWEEP_ROWS} rows, not ${count}`,
+    );
+  }
+  let rows = [plan];
+  for (const [key, values] of params) {
+    rows = rows.flatMap((row) =>
+      values.map((value, index) => ({
+        ...row,
+        context: { ...row.context as object, [key]: value },
+        params: { ...row.params, [key]: labelOf(value, index) },
+      }))
+    );
+  }
+  return rows.map((row) => ({ ...row, name: row.name + paramsSuffix(row.params) }));
+}
+
+/** Long strings, and values that JSON cannot hold, go by their name or place in the list. */
+function labelOf(value: unknown, index: number): string | number | boolean {
+  if (typeof value === "boolean" || Number.isFinite(value)) return value as boolean | number;
+  if (typeof value === "function") return value.name || `#${index + 1}`;
+  const text = isObject(value) ? undefined : String(value);
+  return text !== undefined && text.length <= 40 ? text : `#${index + 1}`;
+}
+
+/** What a sweep adds to a row's name: ` (size=10)`. */
+export function paramsSuffix(params: Result["params"]): string {
+  if (!params) return "";
+  return ` (${Object.entries(params).map(([key, value]) => `${key}=${value}`).join(", ")})`;
+}
+
+/** Numbers rows whose file, group and name are all equal, so that each has an identity. */
+export function withUniqueNames(plans: Plan[]): Plan[] {
+  const taken = new Set<string>();
+  return plans.map((plan) => {
+    for (let copy = 1;; copy++) {
+      const name = copy === 1 ? plan.name : `${plan.name} #${copy}`;
+      const identity = JSON.stringify([plan.origin, plan.group, name]);
+      if (taken.has(identity)) continue;
+      taken.add(identity);
+      return { ...plan, name };
+    }
+  });
+}
+
+/** Rows that share file, group and parameters. */
+export function groupPlans(plans: Plan[]): Plan[][] {
+  const groups = new Map<string, Plan[]>();
+  for (const plan of plans) {
+    const key = JSON.stringify([plan.origin, plan.group, Object.entries(plan.params ?? {}).sort()]);
+    groups.set(key, [...groups.get(key) ?? [], plan]);
+  }
+  return [...groups.values()];
+}
+
+/** The index of the row that the rest of a group is compared with. */
+export function baselineIndex(group: readonly Pick<Plan, "baseline">[]): number {
+  return Math.max(0, group.findIndex((plan) => plan.baseline));
+}
+
+/** The fields that say which row something is about, without undefined ones. */
+export function identityOf(
+  { name, group, origin }: Pick<Result, "name" | "group" | "origin">,
+): Pick<Result, "name" | "group" | "origin"> {
+  return { name, ...group !== undefined && { group }, ...origin !== undefined && { origin } };
+}

@@ -1,0 +1,138 @@
+/**
+ * Takes one CPU profile of a task's whole run and notes when the clock was running. Starting the
+ * profiler costs up to 60 ms, so it cannot be paused around every call.
+ */
+
+import { type Clock, systemClock } from "../../platform/clock.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
+import type { Plan } from "../plan.ts";
+import type { CpuProfile } from "../types.ts";
+import { type Burst, clockOffset } from "./align.ts";
+import { cutProfile } from "./cut.ts";
+
+interface Session {
+  connect(): void;
+  disconnect(): void;
+  post(method: string, params: object, done: (error: unknown, reply: unknown) => void): void;
+}
+
+/** Microseconds between the profiler's samples; it manages about half this rate. */
+const SAMPLING_INTERVAL = 100;
+/** Milliseconds of idling on each side of an async call, more than the clocks can be misaligned. */
+const PADDING = 0.05;
+
+/** Why profiling cannot work here, with the remedy; undefined if it can. */
+export function profilerObstacle(): string | undefined {
+  if (!allowed({ name: "sys", kind: "inspector" }) && !allowed({ name: "sys" })) {
+    return "Cannot profile: Deno needs permission to use its inspector. Run again with --allow-sys.";
+  }
+  if (builtin<{ Session?: unknown }>("node:inspector")?.Session) return undefined;
+  return `Cannot profile: ${runtimeLabel()} has no node:inspector. Use a current Deno, Bun or Node.`;
+}
+
+// The results are used, as JavaScriptCore drops the frame of a function that ends in a call.
+function benchlabMarker(until: number): number {
+  let now = 0;
+  while ((now = systemClock.now()) < until);
+  return now;
+}
+
+function benchlabIdle(until: number): number {
+  let now = 0;
+  while ((now = systemClock.now()) < until);
+  return now;
+}
+
+export class Recorder {
+  /** The clock for the timed loop, under a name that lets its own cost be cut out. */
+  readonly now: () => number;
+  readonly #session: Session;
+  readonly #realClock: boolean;
+  readonly #bursts: Burst[] = [];
+  /** Start and end of each kept sample, in turn, on the system clock. */
+  #windows: number[] = [];
+  #latest: [number, number] = [0, 0];
+  #entered = 0;
+  #partial = false;
+
+  private constructor(session: Session, clock: Clock) {
+    this.#session = session;
+    this.#realClock = clock === systemClock;
+    this.now = function benchlabClock() {
+      return clock.now() + 0;
+    };
+  }
+
+  static async start(clock: Clock): Promise<Recorder> {
+    const obstacle = profilerObstacle();
+    if (obstacle) throw new Error(obstacle);
+    const { Session } = builtin<{ Session: new () => Session }>("node:inspector")!;
+    const recorder = new Recorder(new Session(), clock);
+    try {
+      recorder.#session.connect();
+      await recorder.#post("Profiler.enable");
+      await recorder.#post("Profiler.setSamplingInterval", { interval: SAMPLING_INTERVAL });
+      await recorder.#post("Profiler.start");
+    } catch (cause) {
+      recorder.close();
+      const message = `Cannot profile on ${runtimeLabel()}: ${
+        messageOf(cause)
+      }. Use a current release.`;
+      throw new Error(message, { cause });
+    }
+    // Bursts of uneven length, at known times, tie the profiler's clock to ours.
+    for (let burst = 0; burst < 24; burst++) {
+      const start = systemClock.now();
+      const end = benchlabMarker(start + 0.4 + burst * 0.37 % 0.6);
+      recorder.#bursts.push({ start, end });
+      benchlabIdle(end + 0.3 + burst * 0.23 % 0.5);
+    }
+    return recorder;
+  }
+
+  /** Called on both sides of a timed call. Async hooks can only be told from it by their time. */
+  pad(needed: boolean): void {
+    this.#entered = needed ? benchlabIdle(systemClock.now() + PADDING) : systemClock.now();
+  }
+
+  /** Notes a timed span. It is `partial` if `b.start()` or `b.end()` left some of the call out. */
+  window(start: number, end: number, partial: boolean): void {
+    this.#latest = this.#realClock ? [start, end] : [this.#entered, systemClock.now()];
+    this.#partial = partial;
+  }
+
+  keep(): void {
+    this.#windows.push(this.#latest[0], this.#latest[1]);
+  }
+
+  discard(): void {
+    this.#windows = [];
+  }
+
+  /** Stops the profiler and returns the part that belongs to `doTask`. */
+  async finish(plan: Plan): Promise<CpuProfile> {
+    const { profile } = await this.#post("Profiler.stop") as { profile: CpuProfile };
+    const offset = clockOffset(profile, benchlabMarker.name, this.#bursts);
+    const { beforeTask, doTask, afterTask } = plan.phases;
+    const taskName = (plan.bench?.fn ?? doTask).name;
+    return cutProfile(profile, {
+      windows: this.#windows.map((time) => time * 1000 + offset),
+      partial: this.#partial,
+      taskName,
+      hookNames: [beforeTask, afterTask].flatMap((hook) =>
+        hook?.name && hook.name !== taskName ? [hook.name] : []
+      ),
+    });
+  }
+
+  close(): void {
+    this.#session.disconnect();
+  }
+
+  #post(method: string, params: object = {}): Promise<unknown> {
+    return new Promise((resolve, reject) =>
+      this.#session.post(method, params, (error, reply) => error ? reject(error) : resolve(reply))
+    );
+  }
+}

@@ -1,0 +1,42 @@
+/** Where `bench()` puts its definitions until something runs them. */
+
+import { quote } from "../platform/errors.ts";
+import { type BenchDefinition, taskOf } from "./deno_bench.ts";
+import { type Plan, planTask } from "./plan.ts";
+import type { Run } from "./types.ts";
+
+interface Registry {
+  definitions: BenchDefinition[];
+  /** Set by the CLI while it loads a file, to learn of a script that measures by itself. */
+  onMeasure?: (run: Promise<Run>) => void;
+}
+
+/** It lives on the global object, since a task file and the CLI may each load their own benchlab. */
+export function registry(): Registry {
+  const holder = globalThis as Record<symbol, Registry | undefined>;
+  return holder[Symbol.for("benchlab.registry")] ??= { definitions: [] };
+}
+
+/** Rows, and what the run must say about those that `ignore` and `only` left out. */
+export type Selection = { plans: Plan[] } & Required<Pick<Run, "failures" | "warnings">>;
+
+/** Empties the registry into rows for the file at `origin`. */
+export function takeRegistered(origin: string | undefined): Selection {
+  const all = registry().definitions.splice(0);
+  const only = all.filter((definition) => definition.only);
+  const chosen = only.length > 0 ? only : all;
+  const ignored = chosen.filter((definition) => definition.ignore).map(({ name }) => quote(name));
+  return {
+    plans: chosen.filter((definition) => !definition.ignore)
+      .map((definition) => ({ ...planTask(taskOf(definition), undefined), origin })),
+    failures: only.slice(0, 1).map(({ name }) => ({
+      name,
+      phase: "only",
+      message: 'the "only" option was used, so the run is incomplete. Remove it to pass.',
+      ...origin && { origin },
+    })),
+    warnings: ignored.length > 0
+      ? [{ code: "ignored", message: `Ignored, as asked: ${ignored.join(", ")}.` }]
+      : [],
+  };
+}

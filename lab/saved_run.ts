@@ -1,0 +1,129 @@
+/** Checks that data from outside is a run of format version 1. docs/formats.md describes it. */
+
+import { quote } from "../platform/errors.ts";
+import { PERCENTILES } from "./statistics/summary.ts";
+import { isObject } from "./task.ts";
+import type { CpuProfile, Run } from "./types.ts";
+
+/** Throws a `Mismatch` unless the value at `path` fits. */
+type Check = (value: unknown, path: string) => void;
+
+class Mismatch extends Error {}
+
+const is = (expected: string, holds: (value: unknown) => boolean): Check => (value, path) => {
+  if (!holds(value)) throw new Mismatch(`${path} must be ${expected}, received ${quote(value)}`);
+};
+const optional = (check: Check): Check => (value, path) => {
+  if (value !== undefined && value !== null) check(value, path);
+};
+const oneOf = (...values: string[]) => is(values.join(" or "), (v) => values.includes(v as string));
+const listOf = (check: Check, least = 0): Check => (value, path) => {
+  is(least ? "a list that is not empty" : "a list", (v) => Array.isArray(v) && v.length >= least)(
+    value,
+    path,
+  );
+  (value as unknown[]).forEach((item, i) => check(item, `${path}[${i}]`));
+};
+const anObject = is("an object", (value) => isObject(value) && !Array.isArray(value));
+const shape = (fields: Record<string, Check>): Check => (value, path) => {
+  anObject(value, path);
+  for (const [key, check] of Object.entries(fields)) {
+    check((value as Record<string, unknown>)[key], path ? `${path}.${key}` : key);
+  }
+};
+
+const text = is("a string", (value) => typeof value === "string");
+const number = is("a number", Number.isFinite);
+const amount = is("a number, 0 or more", (v) => Number.isFinite(v) && v as number >= 0);
+const count = is("a positive integer", (v) => Number.isInteger(v) && v as number > 0);
+const identity = {
+  name: text,
+  group: optional(text),
+  origin: optional(text),
+  side: optional(oneOf("before", "after")),
+};
+const warnings = listOf(shape({ code: text, message: text }));
+
+const profileFields = shape({
+  nodes: listOf(
+    shape({
+      id: number,
+      callFrame: shape({ functionName: text, url: text, lineNumber: number }),
+      children: optional(listOf(number)),
+    }),
+    1,
+  ),
+  samples: listOf(number),
+  timeDeltas: listOf(number),
+});
+
+const profile: Check = (value, path) => {
+  profileFields(value, path);
+  const { nodes, samples, timeDeltas } = value as CpuProfile;
+  const unclaimed = new Set(nodes.slice(1).map(({ id }) => id));
+  const tree = !unclaimed.has(nodes[0].id) && unclaimed.size === nodes.length - 1 &&
+    nodes.every((node) => (node.children ?? []).every((id) => unclaimed.delete(id)));
+  if (!tree || samples.length !== timeDeltas.length) {
+    throw new Mismatch(`${path} must be a call tree with a time for each sample`);
+  }
+};
+
+const params: Check = (value, path) => {
+  anObject(value, path);
+  for (const [key, item] of Object.entries(value as object)) {
+    is("a string, number or boolean", (v) => typeof v !== "object")(item, `${path}.${key}`);
+  }
+};
+
+const runFields = shape({
+  environment: shape({ runtime: text, cpu: optional(text), os: optional(text), date: text }),
+  results: listOf(shape({
+    ...identity,
+    elapsed: amount,
+    totalTime: amount,
+    iterations: count,
+    batch: count,
+    timing: listOf(amount, 1),
+    percentiles: shape(Object.fromEntries(PERCENTILES.map((p) => [p, amount]))),
+    mean: amount,
+    // JSON writes the rate of a median of zero as null.
+    medianRate: optional(is("a number", (value) => typeof value === "number")),
+    warnings,
+    profile: optional(profile),
+    clockCost: optional(amount),
+    params: optional(params),
+    allocated: optional(amount),
+  })),
+  comparisons: listOf(shape({
+    ...identity,
+    baseline: text,
+    ratio: amount,
+    low: amount,
+    high: amount,
+    verdict: oneOf("faster", "slower", "same", "unsure"),
+    note: optional(text),
+  })),
+  failures: listOf(shape({ ...identity, phase: text, message: text, stack: optional(text) })),
+  threshold: optional(amount),
+  warnings: optional(warnings),
+});
+
+/** Returns the value if it is a run. Fields that it does not know are left alone. */
+export function checkRun(value: unknown, source: string): Run {
+  const refuse = (reason: string) => new TypeError(`Cannot read ${source}: ${reason}`);
+  if (!isObject(value) || value.format !== "benchlab") {
+    throw refuse('it is not a benchlab run, as it lacks "format": "benchlab"');
+  }
+  if (typeof value.version === "number" && value.version > 1) {
+    throw refuse(
+      `its format version ${value.version} is newer than 1. Upgrade benchlab to open it`,
+    );
+  }
+  if (value.version !== 1) throw refuse(`version must be 1, received ${quote(value.version)}`);
+  try {
+    runFields(value, "");
+  } catch (thrown) {
+    throw thrown instanceof Mismatch ? refuse(thrown.message) : thrown;
+  }
+  return value as unknown as Run;
+}

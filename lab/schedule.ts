@@ -1,0 +1,207 @@
+/** Interleaves the tasks of one group, and decides when they have been sampled enough. */
+
+import type { Calibration } from "./calibration.ts";
+import { PhaseError } from "./failure.ts";
+import { MAX_SAMPLES } from "./options.ts";
+import type { Runner } from "./runner.ts";
+import { pairedRatio, relativeError } from "./statistics/ratio.ts";
+import { sum } from "./statistics/summary.ts";
+import { judge, type Judgement } from "./verdict.ts";
+import type { Watchdog } from "./watchdog.ts";
+
+export interface Rules {
+  /** Each comparison's share of the run's risk. */
+  alpha: number;
+  threshold: number;
+  /** A ratio, in percent, that a gate must also be able to tell the task from. */
+  gate?: number;
+  /** Seconds a task. */
+  minSecs: number;
+  /** Stop at the minimums, without looking at the samples. */
+  minimumsOnly: boolean;
+}
+
+/** Milliseconds of sampling a task before the first look. Each later look waits twice as long. */
+const FIRST_LOOK = 100;
+/** Rounds before the first look: one for each block of the interval. */
+const FIRST_LOOK_ROUNDS = 16;
+/** Beside a slow task, a fast one takes samples for up to this many milliseconds a turn. */
+const LONGEST_TURN = 10;
+/** Calls a turn when they are timed one by one, so that the sample limit leaves many rounds. */
+const MAX_UNBATCHED_STRIDE = 8;
+/** A task with nothing to compare is done when its median is known to this share. */
+const PRECISE = 0.02;
+/** A task that never keeps one speed would otherwise be fitted again for ever. */
+const MAX_REFITS = 3;
+
+const REMEDY = "Allow more time with --max-secs";
+
+export class Schedule {
+  readonly #runners: Runner[];
+  readonly #baseline: Runner;
+  readonly #rules: Rules;
+  readonly #calibration: Calibration;
+  readonly #watchdog: Watchdog;
+  /** Those that need no more samples, with their verdict if they have a baseline. */
+  readonly #settled = new Map<Runner, Judgement | undefined>();
+  #looks = 0;
+  #seed = 1;
+
+  constructor(
+    runners: Runner[],
+    baseline: Runner,
+    rules: Rules,
+    calibration: Calibration,
+    watchdog: Watchdog,
+  ) {
+    this.#runners = runners;
+    this.#baseline = baseline;
+    this.#rules = rules;
+    this.#calibration = calibration;
+    this.#watchdog = watchdog;
+  }
+
+  async run(): Promise<void> {
+    for (let refits = 0;; refits++) {
+      await this.#warmUp();
+      this.#balance();
+      if (await this.#sample(refits < MAX_REFITS)) return;
+      this.#settled.clear();
+      for (const runner of this.#runners) runner.restart();
+    }
+  }
+
+  /** The verdict at the look that settled it, or else at one last look. */
+  judgement(runner: Runner): Judgement {
+    return this.#settled.get(runner) ?? this.#judge(runner, this.#looks + 1).judgement;
+  }
+
+  get #alive(): Runner[] {
+    return this.#runners.filter((runner) => !runner.error);
+  }
+
+  async #warmUp(): Promise<void> {
+    for (let cold; (cold = this.#alive.filter((runner) => !runner.warm)).length > 0;) {
+      for (const runner of cold) await this.#attempt(runner, runner.warmUp());
+    }
+  }
+
+  /** Makes turns about equally long, and batches of like tasks equal, so both meet the same noise. */
+  #balance(): void {
+    const longest = Math.max(this.#calibration.target, ...this.#alive.map(({ pace }) => pace));
+    const turn = Math.min(longest, LONGEST_TURN);
+    for (const runner of this.#alive) {
+      runner.matchBatch(this.#baseline);
+      const most = runner.maxReps < Infinity || runner.pace === 0
+        ? 1
+        : runner.subject.perCall
+        ? MAX_UNBATCHED_STRIDE
+        : Infinity;
+      runner.stride = Math.max(1, Math.min(most, Math.floor(turn / runner.pace)));
+    }
+  }
+
+  /** Returns false if a batch must be fitted again. */
+  async #sample(mayRefit: boolean): Promise<boolean> {
+    const start = this.#wall();
+    let nextLook = FIRST_LOOK * this.#alive.length;
+    let order: Runner[] = [];
+    for (let round = 0;; round++) {
+      const active = this.#active();
+      if (active.length === 0) return true;
+      // Each random order is followed by its mirror, so that no task is always first.
+      order = round % 2 === 0 ? this.#shuffled(active) : order.reverse();
+      for (const runner of order) {
+        if (active.length === order.length || active.includes(runner)) {
+          await this.#attempt(runner, runner.turn());
+        }
+      }
+      const affordable = mayRefit && this.#runners.every(({ wall, budget }) => wall < budget / 2);
+      // A task that has just turned out to be timed call by call has no usable samples.
+      if (active.some((runner) => runner.misfit && (affordable || runner.subject.perCall))) {
+        return false;
+      }
+      const sampled = this.#wall() - start;
+      if (round % 2 === 1 && round >= FIRST_LOOK_ROUNDS - 1 && sampled >= nextLook) {
+        nextLook = sampled * 2;
+        this.#look();
+      }
+    }
+  }
+
+  #wall(): number {
+    return sum(this.#runners.map((runner) => runner.wall));
+  }
+
+  /** Those that take part in the next round. */
+  #active(): Runner[] {
+    const alive = this.#alive.filter((runner) => runner.reps < MAX_SAMPLES);
+    if (this.#wall() < this.#rules.minSecs * 1000 * alive.length) return alive;
+    const baseline = this.#baseline;
+    const spent = (runner: Runner) => runner.wall >= runner.budget;
+    const wanting = alive.filter((runner) => {
+      if (runner.reps < runner.minReps) return true;
+      if (this.#rules.minimumsOnly || runner.full || spent(runner)) return false;
+      if (runner === baseline) return alive.length === 1 && !this.#settled.has(runner);
+      return !this.#settled.has(runner) && (baseline.error !== undefined || !spent(baseline));
+    });
+    // A sample only counts towards a comparison if the other side has one in the same round.
+    const partners = (runner: Runner) =>
+      runner === baseline
+        ? wanting.length > 0
+        : wanting.includes(baseline) && !this.#settled.has(runner);
+    return alive.filter((runner) => wanting.includes(runner) || !runner.full && partners(runner));
+  }
+
+  #look(): void {
+    this.#looks++;
+    const alone = this.#baseline.error !== undefined || this.#alive.length === 1;
+    for (const runner of this.#alive) {
+      if (this.#settled.has(runner) || runner.reps < runner.minReps) continue;
+      if (this.#wall() < this.#rules.minSecs * 1000 * this.#alive.length) continue;
+      if (alone) {
+        if (relativeError(runner.turns, 0.05) <= PRECISE) this.#settled.set(runner, undefined);
+      } else if (runner !== this.#baseline) {
+        const { judgement, final } = this.#judge(runner, this.#looks);
+        if (final) this.#settled.set(runner, judgement);
+      }
+    }
+  }
+
+  #judge(runner: Runner, look: number): { judgement: Judgement; final: boolean } {
+    const { alpha, threshold, gate } = this.#rules;
+    // Halving the risk at each look keeps the sum of all looks within `alpha`.
+    const estimate = pairedRatio(runner.turns, this.#baseline.turns, alpha / 2 ** look);
+    const sides = [runner.blur(), this.#baseline.blur()] as const;
+    const judgement = judge(estimate, { threshold, remedy: REMEDY }, [...sides]);
+    const edge = gate === undefined ? NaN : 1 + gate / 100;
+    const open = judgement.verdict === "unsure" || judgement.low <= edge && edge < judgement.high;
+    // More samples narrow the estimate, but not the blur.
+    const hopeless = estimate.high - estimate.low < sum(sides.map(({ time, blur }) => blur / time));
+    return { judgement, final: hopeless || !open && estimate.basis !== "disputed" };
+  }
+
+  /** A task that throws is out; the rest go on. */
+  async #attempt(runner: Runner, step: Promise<void>): Promise<void> {
+    try {
+      await step;
+    } catch (thrown) {
+      if (!(thrown instanceof PhaseError)) throw thrown;
+      runner.error = thrown;
+    }
+    const breath = this.#watchdog.breathe();
+    if (breath) await breath;
+    this.#watchdog.signal?.throwIfAborted();
+  }
+
+  /** Seeded, so that a run on an injected clock repeats exactly. */
+  #shuffled(runners: Runner[]): Runner[] {
+    const order = [...runners];
+    for (let i = order.length - 1; i > 0; i--) {
+      this.#seed = this.#seed * 48271 % 0x7fffffff;
+      const j = this.#seed % (i + 1);
+      [order[i], order[j]] = [order[j], order[i]];
+    }
+    return order;
+  }
+}

@@ -1,0 +1,72 @@
+/** Confidence intervals for the centre of independent values. `alpha` is the risk of a miss. */
+
+import { mean, median, sorted, variance } from "./summary.ts";
+
+export interface Interval {
+  centre: number;
+  low: number;
+  high: number;
+}
+
+export function around(centre: number, margin: number): Interval {
+  return { centre, low: centre - margin, high: centre + margin };
+}
+
+/** The t for which Student's |T| exceeds t with probability `alpha`. `df` is a whole number. */
+export function studentCritical(alpha: number, df: number): number {
+  // With t = sqrt(df) * tan(angle), the probability inside is a finite series in the angle.
+  const inside = (angle: number) => {
+    const cosine = Math.cos(angle);
+    const odd = df % 2 === 1;
+    let series = 0;
+    let term = odd ? cosine : 1;
+    for (let power = odd ? 1 : 0; power <= df - 2; power += 2) {
+      series += term;
+      term *= cosine * cosine * (power + 1) / (power + 2);
+    }
+    return odd ? (angle + Math.sin(angle) * series) * 2 / Math.PI : Math.sin(angle) * series;
+  };
+  let [below, above] = [0, Math.PI / 2];
+  for (let halving = 0; halving < 60; halving++) {
+    const middle = (below + above) / 2;
+    if (1 - inside(middle) > alpha) below = middle;
+    else above = middle;
+  }
+  return Math.sqrt(df) * Math.tan(above);
+}
+
+/** Student's interval for the mean. One value says nothing, so its interval has no ends. */
+export function meanInterval(values: readonly number[], alpha: number): Interval {
+  const n = values.length;
+  if (n < 2) return around(mean(values), Infinity);
+  return around(mean(values), studentCritical(alpha, n - 1) * Math.sqrt(variance(values) / n));
+}
+
+/** The largest Wilcoxon rank sum of n values that is significant at `alpha`, or -1 if none is. */
+export function signedRankCritical(alpha: number, n: number): number {
+  const chance = new Float64Array(n * (n + 1) / 2 + 1);
+  chance[0] = 2 ** -n;
+  for (let rank = 1; rank <= n; rank++) {
+    for (let total = chance.length - 1; total >= rank; total--) {
+      chance[total] += chance[total - rank];
+    }
+  }
+  let critical = -1;
+  for (let tail = chance[0]; tail <= alpha / 2; tail += chance[critical + 1]) critical++;
+  return critical;
+}
+
+/**
+ * The Hodges-Lehmann estimate with Wilcoxon's exact interval, which assumes no particular
+ * distribution. Ranks of very few values cannot reach the confidence; Student's interval then serves.
+ */
+export function rankInterval(values: readonly number[], alpha: number): Interval {
+  const averages = sorted(values.flatMap((a, i) => values.slice(i).map((b) => (a + b) / 2)));
+  const critical = signedRankCritical(alpha, values.length);
+  if (critical < 0) return meanInterval(values, alpha);
+  return {
+    centre: median(averages),
+    low: averages[critical],
+    high: averages[averages.length - 1 - critical],
+  };
+}

@@ -1,0 +1,99 @@
+/** Estimates of log(time of a task / time of its baseline). docs/verdicts.md gives the method. */
+
+import { around, type Interval, meanInterval, rankInterval, studentCritical } from "./intervals.ts";
+import { blocksOf, mean, median, sum, variance } from "./summary.ts";
+
+export interface Estimate extends Interval {
+  /** What decided: the typical pair, the sums, or neither because they may disagree. */
+  basis: "typical" | "sums" | "disputed";
+}
+
+/** Stands in for a time of zero, whose logarithm is no number: one picosecond. */
+export const LEAST_SECONDS = 1e-12;
+
+/** Neighbouring samples are not independent, so the unit of replication is a block of them. */
+const BLOCKS = 16;
+
+/** Sums overrule the typical pair only if their interval clears it by this much. */
+const CLEAR_DISAGREEMENT = Math.log(1.02);
+
+/** Sums this far from the typical pair may be rare bursts, so the interval must cover both. */
+const POSSIBLE_DISAGREEMENT = Math.log(1.1);
+
+const log = (seconds: number) => Math.log(Math.max(seconds, LEAST_SECONDS));
+
+/** For two series taken in turns: `task[i]` and `baseline[i]` are from one round. */
+export function pairedRatio(task: number[], baseline: number[], alpha: number): Estimate {
+  const rounds = Math.min(task.length, baseline.length);
+  const [a, b] = [task, baseline].map((series) => blocksOf(series.slice(0, rounds), BLOCKS));
+  const typical = rankInterval(
+    a.map((block, i) => median(block.map((time, j) => log(time) - log(b[i][j])))),
+    alpha,
+  );
+  return reconcile(typical, ratioOfSums(a.map(sum), b.map(sum), alpha));
+}
+
+/** The ratio of the totals, with its error from how much each block moves it. */
+function ratioOfSums(a: number[], b: number[], alpha: number): Interval {
+  const [meanA, meanB] = [a, b].map((blocks) => Math.max(mean(blocks), LEAST_SECONDS));
+  const { centre, high } = meanInterval(a.map((time, i) => time / meanA - b[i] / meanB), alpha);
+  return around(Math.log(meanA / meanB), high - centre);
+}
+
+function reconcile(typical: Interval, sums: Interval): Estimate {
+  const clearance = Math.max(sums.low - typical.high, typical.low - sums.high);
+  if (clearance > CLEAR_DISAGREEMENT) return { ...sums, basis: "sums" };
+  if (clearance <= 0 && Math.abs(sums.centre - typical.centre) < POSSIBLE_DISAGREEMENT) {
+    return { ...typical, basis: "typical" };
+  }
+  return {
+    centre: typical.centre,
+    low: Math.min(typical.low, sums.centre),
+    high: Math.max(typical.high, sums.centre),
+    basis: "disputed",
+  };
+}
+
+/**
+ * How far the speed of unchanged code moves between two runs, which no sample inside a run can
+ * show. docs/figures.md has the rate of false alarms that this gives.
+ */
+export const DRIFT_BETWEEN_RUNS = Math.log(1.1);
+
+/** Fewer and longer blocks than for pairs, as nothing cancels slow changes in the machine. */
+const UNPAIRED_BLOCKS = 8;
+
+/** For two series taken at different times. */
+export function unpairedRatio(task: number[], baseline: number[], alpha: number): Estimate {
+  const [a, b] = [task, baseline].map((series) => blocksOf(series, UNPAIRED_BLOCKS));
+  const df = Math.min(a.length, b.length) - 1;
+  const compareBy = (centre: (values: number[]) => number): Interval => {
+    const ratio = log(centre(task)) - log(centre(baseline));
+    if (df < 1) return around(ratio, Infinity);
+    const [first, second] = [a, b].map((blocks) =>
+      variance(blocks.map((block) => log(centre(block))))
+    );
+    const error = Math.sqrt(first / a.length + second / b.length);
+    return around(ratio, studentCritical(alpha, df) * error);
+  };
+  const estimate = reconcile(compareBy(median), compareBy(mean));
+  return {
+    ...estimate,
+    low: estimate.low - DRIFT_BETWEEN_RUNS,
+    high: estimate.high + DRIFT_BETWEEN_RUNS,
+  };
+}
+
+/** For one ratio from each of several processes. */
+export function ratioAcrossProcesses(ratios: number[], alpha: number): Estimate {
+  return { ...meanInterval(ratios.map(Math.log), alpha), basis: "typical" };
+}
+
+/** The half-width of the interval of one series' median, as a share of it. */
+export function relativeError(series: number[], alpha: number): number {
+  const { low, high } = rankInterval(
+    blocksOf(series, BLOCKS).map((block) => log(median(block))),
+    alpha,
+  );
+  return (high - low) / 2;
+}

@@ -1,0 +1,49 @@
+/** Descriptions of one sample. None changes its argument. */
+
+import type { Percentiles } from "../types.ts";
+
+export const PERCENTILES = [1, 5, 10, 25, 50, 75, 90, 95, 99] as const;
+
+export function sorted(values: ArrayLike<number>): Float64Array {
+  return Float64Array.from(values).sort();
+}
+
+/** The p-th percentile is the value of rank `floor(p * count / 100)`, counted from 0. */
+export function percentilesAt(count: number, valueOfRank: (rank: number) => number): Percentiles {
+  const entries = PERCENTILES.map((p) => [p, valueOfRank(Math.floor(p * count / 100))]);
+  return Object.fromEntries(entries);
+}
+
+export function percentilesOf(values: ArrayLike<number>): Percentiles {
+  const ranked = sorted(values);
+  return percentilesAt(ranked.length, (rank) => ranked[rank]);
+}
+
+/** Halfway between the middle two of an even count, so that swapping sides mirrors a ratio. */
+export function median(values: ArrayLike<number>): number {
+  const ranked = sorted(values);
+  return (ranked[ranked.length - 1 >> 1] + ranked[ranked.length >> 1]) / 2;
+}
+
+export function sum(values: readonly number[]): number {
+  let total = 0;
+  for (const value of values) total += value;
+  return total;
+}
+
+export function mean(values: readonly number[]): number {
+  return sum(values) / values.length;
+}
+
+/** The unbiased variance. It needs two values. */
+export function variance(values: readonly number[]): number {
+  const centre = mean(values);
+  return sum(values.map((value) => (value - centre) ** 2)) / (values.length - 1);
+}
+
+/** Cuts a series into at most `count` consecutive blocks of nearly equal length. */
+export function blocksOf(values: readonly number[], count: number): number[][] {
+  const length = Math.min(count, values.length);
+  const edge = (i: number) => Math.floor(i * values.length / length);
+  return Array.from({ length }, (_, i) => values.slice(edge(i), edge(i + 1)));
+}

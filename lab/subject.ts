@@ -1,0 +1,187 @@
+/** A task under measurement: calls its phases in order and keeps its samples. */
+
+import type { Clock } from "../platform/clock.ts";
+import { BenchTimer } from "./deno_bench.ts";
+import { guardExit } from "./exit_guard.ts";
+import { PhaseError } from "./failure.ts";
+import { createLoop, isThenable } from "./loop.ts";
+import type { Plan } from "./plan.ts";
+import type { Recorder } from "./profile/recorder.ts";
+import type { PhaseName } from "./task.ts";
+import type { Watchdog } from "./watchdog.ts";
+
+/** Done now if undefined. A synchronous task is measured without a single await. */
+export type Pending = Promise<void> | undefined;
+
+/** The subject whose code runs now, for the exit guard. */
+let running: Subject | undefined;
+
+/** Installs the exit guard if one of the rows wants it. Returns the undo. */
+export function guardExitFor(plans: Plan[]): () => void {
+  if (!plans.some((plan) => plan.guardExit)) return () => {};
+  return guardExit(() => running?.plan.guardExit === true);
+}
+
+export class Subject {
+  readonly plan: Plan;
+  /** Calls a sample. */
+  batch = 1;
+  /** Milliseconds a sample, whole batches, as the clock gave them. */
+  spans: number[] = [];
+  /** Milliseconds that the latest `call` timed. */
+  lastSpan = 0;
+  /** Milliseconds spent in `setup` and `teardown`. */
+  overhead = 0;
+  /** Runs just outside the timed span, after `beforeTask` and before `afterTask`. */
+  around: { before(): void; after(): void } | undefined;
+
+  readonly #clock: Clock;
+  readonly #watchdog: Watchdog;
+  readonly #recorder: Recorder | undefined;
+  readonly #loop: ReturnType<typeof createLoop>;
+  readonly #timer: BenchTimer | undefined;
+  #returnsThenables = false;
+  #setUp = false;
+
+  constructor(plan: Plan, clock: Clock, watchdog: Watchdog, recorder?: Recorder) {
+    this.plan = plan;
+    this.#clock = clock;
+    this.#watchdog = watchdog;
+    this.#recorder = recorder;
+    const now = recorder?.now ?? clock.now.bind(clock);
+    if (plan.bench) {
+      this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);
+      this.#loop = createLoop(
+        plan.bench.fn as Plan["phases"]["doTask"],
+        undefined,
+        this.#timer.context,
+        now,
+      );
+    } else this.#loop = createLoop(plan.phases.doTask, plan.self, plan.context, now);
+  }
+
+  /** Whether something must stay off the clock in every call, which rules out batches. */
+  get perCall(): boolean {
+    const { beforeTask, afterTask } = this.plan.phases;
+    return beforeTask !== undefined || afterTask !== undefined || this.explicitTimers;
+  }
+
+  get explicitTimers(): boolean {
+    return this.#timer?.used === true;
+  }
+
+  get sharedLoop(): boolean {
+    return this.#loop.shared;
+  }
+
+  async setup(): Promise<void> {
+    await this.#once("setup");
+    this.#setUp = true;
+  }
+
+  /** Does nothing unless setup finished. */
+  async teardown(): Promise<void> {
+    if (!this.#setUp) return;
+    this.#setUp = false;
+    this.#loop.state.cancelled = true;
+    this.#loop.state.value = undefined;
+    await this.#once("teardown");
+    running = undefined;
+  }
+
+  /** Times `count` calls, inside the hooks, into `lastSpan`. */
+  call(count: number): Pending {
+    const before = this.#phase("beforeTask");
+    if (before) return before.then(() => this.#timeThenAfter(count));
+    return this.#timeThenAfter(count);
+  }
+
+  /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
+  callNothing(): void {
+    this.around?.before();
+    this.#loop.run(0);
+    this.around?.after();
+  }
+
+  /** Keeps the latest call as a sample. */
+  keep(): void {
+    if (this.perCall && this.batch > 1) {
+      // It has only now used `b.start()` or `b.end()`, so the batches so far timed too much.
+      this.batch = 1;
+      this.discard();
+      return;
+    }
+    this.spans.push(this.lastSpan);
+    this.#recorder?.keep();
+  }
+
+  discard(): void {
+    this.spans = [];
+    this.#recorder?.discard();
+  }
+
+  async #once(phase: PhaseName): Promise<void> {
+    const start = this.#clock.now();
+    try {
+      await this.#phase(phase);
+    } finally {
+      this.overhead += this.#clock.now() - start;
+    }
+  }
+
+  #timeThenAfter(count: number): Pending {
+    this.#timer?.reset(count);
+    this.around?.before();
+    this.#recorder?.pad(this.#returnsThenables && this.perCall);
+    running = this;
+    let pending: Pending;
+    try {
+      pending = this.#returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
+    } catch (thrown) {
+      throw new PhaseError(this.plan, "doTask", thrown);
+    }
+    if (!pending) return this.#finishCall();
+    this.#returnsThenables = true;
+    return this.#await("doTask", pending).then(() => this.#finishCall());
+  }
+
+  #finishCall(): Pending {
+    this.around?.after();
+    let start = this.#loop.state.span[0];
+    let end = this.#loop.state.span[1];
+    const timer = this.#timer;
+    if (timer?.used) {
+      if (!Number.isNaN(timer.start)) start = timer.start;
+      if (!Number.isNaN(timer.end)) end = timer.end;
+      if (end < start) {
+        throw new PhaseError(this.plan, "doTask", "b.end() was called before b.start()");
+      }
+    }
+    this.lastSpan = end - start;
+    this.#recorder?.window(start, end, timer?.used === true);
+    this.#recorder?.pad(this.#returnsThenables && this.perCall);
+    return this.#phase("afterTask");
+  }
+
+  #phase(name: PhaseName): Pending {
+    const phase = this.plan.phases[name];
+    if (!phase) return undefined;
+    running = this;
+    try {
+      const value = phase.call(this.plan.self, this.plan.context);
+      return isThenable(value) ? this.#await(name, value) : undefined;
+    } catch (thrown) {
+      throw new PhaseError(this.plan, name, thrown);
+    }
+  }
+
+  #await(name: PhaseName, pending: PromiseLike<unknown>): Promise<void> {
+    return this.#watchdog.wait(pending, name !== "teardown").then(() => {}, (thrown) => {
+      this.#loop.state.cancelled = true;
+      const { signal } = this.#watchdog;
+      throw signal?.aborted && thrown === signal.reason
+        ? thrown
+        : new PhaseError(this.plan, name, thrown);
+    });
+  }
+}

@@ -1,0 +1,153 @@
+import { quote } from "../platform/errors.ts";
+
+/** One step of a task. If it returns a promise or thenable, that is awaited. */
+export type Phase<Context> = (context: Context) => unknown;
+
+/** What a phased task may have besides `doTask`. */
+export interface TaskParts<Context> {
+  /** The row's name. */
+  name?: string;
+  /** Tasks of one file and group are compared. */
+  group?: string;
+  /** Whether the rest of the group is compared with this task. */
+  baseline?: boolean;
+  /** Values to sweep. Each combination is a row, with its values in its own context. */
+  params?: { [Key in keyof Context]?: readonly Context[Key][] };
+  /** Runs once, first. Not timed. */
+  setup?(context: Context): unknown;
+  /** Runs before every call. Not timed. */
+  beforeTask?(context: Context): unknown;
+  /** Runs after every call. Not timed. */
+  afterTask?(context: Context): unknown;
+  /** Runs once, last, if `setup` finished. Not timed. */
+  teardown?(context: Context): unknown;
+  /** The Perl spelling of `beforeTask`. */
+  before_task?(context: Context): unknown;
+  /** The Perl spelling of `afterTask`. */
+  after_task?(context: Context): unknown;
+}
+
+/** A function to time, or an object, instance or module whose `doTask` is timed. */
+export type Task<Context = Record<string, unknown>> =
+  | Phase<Context>
+  | TaskParts<Context> & { doTask(context: Context): unknown }
+  | TaskParts<Context> & { do_task(context: Context): unknown };
+
+/** A task whatever its context, for lists in which the contexts differ. */
+export type AnyTask = Phase<never> | { doTask: Phase<never> } | { do_task: Phase<never> };
+
+export type PhaseName = "setup" | "beforeTask" | "doTask" | "afterTask" | "teardown";
+export type Phases = Partial<Record<PhaseName, Phase<unknown>>> & { doTask: Phase<unknown> };
+
+const SPELLINGS: Record<PhaseName, string[]> = {
+  setup: ["setup"],
+  beforeTask: ["beforeTask", "before_task"],
+  doTask: ["doTask", "do_task"],
+  afterTask: ["afterTask", "after_task"],
+  teardown: ["teardown"],
+};
+
+/** What other tools call the phases. Ignoring one would time the wrong thing in silence. */
+const FOREIGN = new Map<string, PhaseName>([
+  ["beforeall", "setup"],
+  ["beforeeach", "beforeTask"],
+  ["aftereach", "afterTask"],
+  ["afterall", "teardown"],
+]);
+
+const PHASES = Object.keys(SPELLINGS) as PhaseName[];
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null;
+}
+
+/** Whether an object is meant as one task, even a faulty one, and not as a record of tasks. */
+export function looksPhased(value: unknown): boolean {
+  if (!isObject(value) && typeof value !== "function") return false;
+  return keysOf(value).some((key) => {
+    if (PHASES.some((phase) => SPELLINGS[phase].includes(key))) {
+      // In a record, a task may well be called "setup".
+      return !isObject((value as Record<string, unknown>)[key]);
+    }
+    return resembledPhase(key) === "doTask";
+  });
+}
+
+/** Whether it has a `doTask`, however spelt. */
+export function hasTimedPhase(value: unknown): boolean {
+  return looksPhased(value) &&
+    keysOf(value as object).some((key) => resembledPhase(key) === "doTask");
+}
+
+/** Finds and checks the phases of a task, without calling any. */
+export function phasesOf(task: unknown, name: string): Phases {
+  const refuse = (reason: string) => new TypeError(`Cannot run task ${quote(name)}: ${reason}`);
+  if (typeof task === "function" && !looksPhased(task)) {
+    if (isClass(task)) throw refuse("it is a class; pass an instance of it");
+    if (isGenerator(task)) throw refuse(GENERATOR);
+    return { doTask: task as Phase<unknown> };
+  }
+  if (!isObject(task) && typeof task !== "function") {
+    throw refuse(`a task must be a function or have a doTask, received ${quote(task)}`);
+  }
+  const phases: Partial<Phases> = {};
+  for (const phase of PHASES) {
+    for (const key of SPELLINGS[phase]) {
+      const value = (task as Record<string, unknown>)[key];
+      if (value === undefined) continue;
+      if (typeof value !== "function") {
+        throw refuse(`${key} must be a function, received ${quote(value)}`);
+      }
+      if (isGenerator(value)) throw refuse(GENERATOR);
+      if (phases[phase] && phases[phase] !== value) throw refuse(`it has both ${phase} and ${key}`);
+      phases[phase] = value as Phase<unknown>;
+    }
+  }
+  for (const key of keysOf(task)) {
+    const meant = resembledPhase(key);
+    if (meant && !phases[meant] && !SPELLINGS[meant].includes(key)) {
+      if (typeof (task as Record<string, unknown>)[key] !== "function") continue;
+      throw refuse(`${key} is not a phase and would never run; did you mean ${meant}?`);
+    }
+  }
+  if (!phases.doTask) throw refuse("it has no doTask, the phase that is timed");
+  return phases as Phases;
+}
+
+const GENERATOR = "calling a generator runs none of its code; pass a function that consumes it";
+
+function isGenerator(fn: object): boolean {
+  return Object.prototype.toString.call(fn).endsWith("GeneratorFunction]");
+}
+
+function isClass(fn: object): boolean {
+  return /^class[\s{]/.test(Function.prototype.toString.call(fn));
+}
+
+/** Own and inherited keys, class methods included. */
+function keysOf(value: object): string[] {
+  if (ArrayBuffer.isView(value) || Array.isArray(value)) return [];
+  const keys: string[] = [];
+  let owner: object | null = value;
+  while (owner && owner !== Object.prototype && owner !== Function.prototype) {
+    for (const key of Object.getOwnPropertyNames(owner)) keys.push(key);
+    owner = Object.getPrototypeOf(owner);
+  }
+  return keys;
+}
+
+function resembledPhase(key: string): PhaseName | undefined {
+  const plain = key.toLowerCase().replace(/(?!^)[-_]/g, "");
+  // A slip seldom hits the first letter, while real words (`toTask`, `_setup`) differ there.
+  return FOREIGN.get(plain) ??
+    PHASES.find((phase) => phase[0] === plain[0] && oneSlipApart(plain, phase.toLowerCase()));
+}
+
+/** Equal but for one letter added, lost, changed or swapped with its neighbour. */
+function oneSlipApart(a: string, b: string): boolean {
+  let i = 0;
+  while (i < a.length && a[i] === b[i]) i++;
+  const swapped = a[i] === b[i + 1] && a[i + 1] === b[i] && a.slice(i + 2) === b.slice(i + 2);
+  return swapped || a.slice(i + 1) === b.slice(i + 1) || a.slice(i + 1) === b.slice(i) ||
+    a.slice(i) === b.slice(i + 1);
+}

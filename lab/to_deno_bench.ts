@@ -1,0 +1,51 @@
+import type { BenchContext } from "./deno_bench.ts";
+import { isThenable } from "./loop.ts";
+import type { Plan } from "./plan.ts";
+
+/** What `toDenoBench` gives. The real `Deno.bench` accepts it. */
+export interface AdaptedBench {
+  /** The task's name. */
+  name: string;
+  /** The task's group. */
+  group?: string;
+  /** Whether the task is its group's baseline. */
+  baseline: boolean;
+  /** Runs one call with its hooks, and `setup` before the first. */
+  fn(b: BenchContext): Promise<void>;
+}
+
+/** Keeps what the task returned alive. */
+const sink: { value?: unknown } = {};
+
+export function adaptPlan(plan: Plan): AdaptedBench {
+  const { name, group, baseline, self, context, phases } = plan;
+  const { setup, beforeTask, doTask, afterTask, teardown } = phases;
+  let ready = false;
+
+  // Deno tells a benchmark nothing when it is done, so teardown waits for the end of the file.
+  const tearDownAtEnd = () => {
+    const events = globalThis as unknown as EventTarget;
+    let done = false;
+    const finish = () => {
+      if (!done) sink.value = (done = true, teardown?.call(self, context));
+    };
+    for (const event of ["beforeunload", "unload"]) events.addEventListener(event, finish);
+  };
+
+  // Deno awaits only functions that are declared async, and any phase may return a promise.
+  async function fn(b: BenchContext): Promise<void> {
+    if (!ready) {
+      await setup?.call(self, context);
+      ready = true;
+      if (teardown) tearDownAtEnd();
+    }
+    if (beforeTask) await beforeTask.call(self, context);
+    b.start();
+    const value = doTask.call(self, context);
+    sink.value = isThenable(value) ? await value : value;
+    b.end();
+    if (afterTask) await afterTask.call(self, context);
+  }
+
+  return { name, ...group !== undefined && { group }, baseline, fn };
+}

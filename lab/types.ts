@@ -1,0 +1,144 @@
+/** The plain data that measuring produces. Every duration is in seconds. */
+
+/** The percentiles that every summary gives. */
+export type Percentiles = Record<1 | 5 | 10 | 25 | 50 | 75 | 90 | 95 | 99, number>;
+
+/** Something that weakens a number, and what to do about it. */
+export interface Warning {
+  /** Stable, for programs. */
+  code: string;
+  /** Symptom, likely cause and remedy. */
+  message: string;
+}
+
+/** The timings of one task. */
+export interface Result {
+  /** The task's name. A sweep's parameters follow it in brackets. */
+  name: string;
+  /** Tasks of one file and group are compared. */
+  group?: string;
+  /** URL of the file that the task came from. */
+  origin?: string;
+  /** Wall time spent on this task, untimed phases included. */
+  elapsed: number;
+  /** Sum of the timed spans. */
+  totalTime: number;
+  /** Timed calls: `timing.length * batch`. */
+  iterations: number;
+  /** Calls a sample. */
+  batch: number;
+  /** Seconds a call, one a sample, in the order taken. */
+  timing: number[];
+  /** Percentiles of `timing`. */
+  percentiles: Percentiles;
+  /** Mean of `timing`. */
+  mean: number;
+  /** Calls a second at the median. */
+  medianRate: number;
+  /** What weakens these numbers. */
+  warnings: Warning[];
+  /** Where `doTask` spent its time, if it was profiled. */
+  profile?: CpuProfile;
+  /** The cost of reading the clock that was taken off each sample. */
+  clockCost?: number;
+  /** Set when `b.start()` or `b.end()` chose what was timed. */
+  explicitTimers?: boolean;
+  /** This row's values in a sweep. */
+  params?: Record<string, string | number | boolean>;
+  /** Bytes allocated a call, if asked for; null where the runtime cannot tell. */
+  allocated?: number | null;
+  /** Which side of a comparison of two runs this is. */
+  side?: "before" | "after";
+}
+
+/** How a task's time relates to its baseline's. */
+export interface Comparison {
+  /** The task that is judged. */
+  name: string;
+  /** The task it is judged against. Between two runs, the same name. */
+  baseline: string;
+  /** The group of both. */
+  group?: string;
+  /** URL of the judged task's file. */
+  origin?: string;
+  /** Time of `name` / time of `baseline`. */
+  ratio: number;
+  /** Lower end of the ratio's interval. */
+  low: number;
+  /** Upper end of the ratio's interval. */
+  high: number;
+  /** `faster` and `slower`: the interval lies beyond the threshold. `same`: inside it. */
+  verdict: "faster" | "slower" | "same" | "unsure";
+  /** What would settle an `unsure`, or why means decided and not medians. */
+  note?: string;
+}
+
+/** A task that did not finish. */
+export interface Failure {
+  /** The task's name. */
+  name: string;
+  /** The phase that failed, or `process` or `only`. */
+  phase: string;
+  /** What was thrown. */
+  message: string;
+  /** The task's group. */
+  group?: string;
+  /** URL of the task's file. */
+  origin?: string;
+  /** Which side of a comparison of two runs it is on. */
+  side?: "before" | "after";
+  /** The stack frames of the user's code. */
+  stack?: string;
+}
+
+/** Everything one measurement found. As JSON it is the saved file. */
+export interface Run {
+  /** Marks the file as benchlab's. */
+  format: "benchlab";
+  /** Version of the file format. */
+  version: 1;
+  /** Where and when it was measured. */
+  environment: { runtime: string; cpu?: string; os?: string; date: string };
+  /** One for each task that finished. */
+  results: Result[];
+  /** One for each finished task that has a finished baseline. */
+  comparisons: Comparison[];
+  /** One for each error. */
+  failures: Failure[];
+  /** The smallest difference that counts, in percent; 1 if absent. */
+  threshold?: number;
+  /** What concerns the whole run. */
+  warnings?: Warning[];
+}
+
+/** A function in a profile's call tree. */
+export interface ProfileNode {
+  /** Unique in the profile. */
+  id: number;
+  /** Lines and columns count from 0, and are -1 when unknown. */
+  callFrame: {
+    functionName: string;
+    scriptId: string;
+    url: string;
+    lineNumber: number;
+    columnNumber: number;
+  };
+  /** Samples taken in this function itself. */
+  hitCount?: number;
+  /** The ids of its callees. */
+  children?: number[];
+}
+
+/** The `.cpuprofile` format of Chrome DevTools, which counts in microseconds. */
+export interface CpuProfile {
+  /** The call tree, root first. */
+  nodes: ProfileNode[];
+  /** When the profile starts. */
+  startTime: number;
+  /** When it ends. */
+  endTime: number;
+  /** The id of the running node at each sample. */
+  samples: number[];
+  /** The time before each sample. */
+  timeDeltas: number[];
+}

@@ -1,0 +1,93 @@
+/** From an estimated ratio to a verdict. */
+
+import { identityOf } from "./plan.ts";
+import { type Estimate, unpairedRatio } from "./statistics/ratio.ts";
+import type { Comparison, Result } from "./types.ts";
+
+/** The risk, for a whole run, that any of its intervals misses. */
+export const RUN_ALPHA = 0.05;
+
+export const DEFAULT_THRESHOLD = 1;
+
+/** JSON has no Infinity, so an interval without ends spans this factor either way. */
+export const UNBOUNDED = 1e6;
+
+export type Judgement = Omit<Comparison, "name" | "baseline" | "group" | "origin">;
+
+export interface Standard {
+  /** Percent. */
+  threshold: number;
+  /** What more evidence would look like for this kind of estimate. */
+  remedy: string;
+}
+
+/** A median time and the part of it that the harness cannot vouch for, in seconds a call. */
+export interface Blur {
+  time: number;
+  blur: number;
+}
+
+export function judge(estimate: Estimate, standard: Standard, sides?: [Blur, Blur]): Judgement {
+  const [task, baseline] = sides?.map(({ time, blur }) => time > 0 ? blur / time : 0) ?? [0, 0];
+  const ratio = Math.exp(estimate.centre);
+  const low = Math.max(
+    ratio / UNBOUNDED,
+    Math.exp(estimate.low) * Math.max(0, 1 - task) / (1 + baseline),
+  );
+  const high = Math.min(
+    ratio * UNBOUNDED,
+    baseline < 1 ? Math.exp(estimate.high) * (1 + task) / (1 - baseline) : Infinity,
+  );
+  const edge = 1 + standard.threshold / 100;
+  const verdict = estimate.high === Infinity
+    ? "unsure"
+    : low > edge
+    ? "slower"
+    : high < 1 / edge
+    ? "faster"
+    : low >= 1 / edge && high <= edge
+    ? "same"
+    : "unsure";
+  const note = verdict === "unsure"
+    ? whatWouldSettle(estimate, standard, task + baseline, Math.max(high, 1 / low))
+    : estimate.basis === "sums"
+    ? "Part of the cost comes in bursts, so this compares mean times and not medians."
+    : undefined;
+  return { ratio, low, high, verdict, ...note && { note } };
+}
+
+function whatWouldSettle(estimate: Estimate, standard: Standard, blur: number, reach: number) {
+  if (estimate.high === Infinity) return "One sample shows no spread. Take several.";
+  if (blur > (estimate.high - estimate.low) / 2) {
+    return "The calls are too short to tell apart this finely. Do more work in each.";
+  }
+  if (estimate.basis === "disputed") {
+    return `Means and medians disagree, which may be rare bursts or noise. ${standard.remedy}.`;
+  }
+  const percent = Math.ceil((reach - 1) * 100);
+  return standard.remedy + (percent <= 25 ? `, or accept a threshold of ${percent}%.` : ".");
+}
+
+/** For results that did not take turns. */
+export function judgeApart(
+  task: Result,
+  baseline: Result,
+  alpha: number,
+  standard: Standard,
+): Judgement {
+  const estimate = unpairedRatio(task.timing, baseline.timing, alpha);
+  return judge(estimate, standard, [blurOf(task), blurOf(baseline)]);
+}
+
+/** Where compiled code lands in memory can cost a cycle a call: half of one for each side. */
+export const LAYOUT_BLUR = 0.15e-9;
+
+export function blurOf(result: Result): Blur {
+  const time = Math.max(result.percentiles[50], Number.MIN_VALUE);
+  const coarse = result.warnings.some(({ code }) => code === "resolution");
+  return { time, blur: coarse ? result.clockCost || time : LAYOUT_BLUR };
+}
+
+export function comparisonOf(task: Result, baseline: Result, judgement: Judgement): Comparison {
+  return { ...identityOf(task), baseline: baseline.name, ...judgement };
+}

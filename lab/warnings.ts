@@ -1,0 +1,90 @@
+/** What weakens a result: symptom, likely cause and remedy. */
+
+import { quote } from "../platform/errors.ts";
+import { type LabOptions, MAX_SAMPLES } from "./options.ts";
+import { blocksOf, mean, median, sorted } from "./statistics/summary.ts";
+import type { Subject } from "./subject.ts";
+import type { Warning } from "./types.ts";
+
+const MESSAGES = {
+  "empty": "runs as fast as an empty function, so the engine may have removed its work. " +
+    "Return the value it computes, from input that is not a constant.",
+  "resolution":
+    "is near the clock's resolution, so its samples are mostly the clock's own noise. " +
+    "Do more work in each call, or let it be batched.",
+  "drift": "was still drifting: its last samples differ steadily from its first. Reset any state " +
+    "that grows in beforeTask, warm up for longer, or use a quieter machine.",
+  "few-samples":
+    "has too few samples for its percentiles to mean much. Allow more time or repetitions.",
+  "bimodal": "has two modes, so one median describes it badly. Look for a cache, a branch, " +
+    "garbage collection or a busy machine.",
+  "heavy-tail": "has a heavy tail: rare slow samples lift its mean far above its median. " +
+    "Go by the mean if throughput matters.",
+  "shared-loop": "ran in a loop shared with other tasks, because code generation is forbidden " +
+    "here. Each call reads a few nanoseconds too long; allow eval to avoid that.",
+  "unbatched": "was not batched, because its hooks or timers must surround every call. " +
+    "Repeat the work inside doTask instead.",
+  "sample-limit": `stopped at the limit of ${MAX_SAMPLES} samples. Use a larger batch.`,
+  "permissions": "sets permissions, which were not applied: it ran with those of the process.",
+  "profiled": "was profiled, which slows it. Take its timings from a run without the profiler.",
+  "interrupted": "was interrupted, so it has fewer samples than planned.",
+};
+
+/** The warnings whose condition holds. */
+export function warningsFor(
+  name: string,
+  conditions: Partial<Record<keyof typeof MESSAGES, boolean>>,
+): Warning[] {
+  return Object.entries(conditions).filter(([, holds]) => holds).map(([code]) => ({
+    code,
+    message: `${quote(name)} ${MESSAGES[code as keyof typeof MESSAGES]}`,
+  }));
+}
+
+/** Where the run differed from what was asked, or from an ordinary one. */
+export function runWarnings(subject: Subject, { batch, profile }: LabOptions): Warning[] {
+  const permissions = subject.plan.bench?.permissions;
+  return warningsFor(subject.plan.name, {
+    "shared-loop": subject.sharedLoop,
+    "unbatched": subject.perCall && typeof batch === "number" && batch > 1,
+    "sample-limit": subject.spans.length >= MAX_SAMPLES,
+    "permissions": permissions !== undefined && permissions !== "inherit",
+    "profiled": profile,
+  });
+}
+
+/** Below this, even the quartiles rest on two samples each. */
+const ENOUGH_SAMPLES = 10;
+/** Shapes are not judged on fewer samples than this. */
+const ENOUGH_FOR_SHAPE = 40;
+
+/** What the samples themselves give away. */
+export function shapeWarnings(name: string, timing: number[]): Warning[] {
+  const judged = timing.length >= ENOUGH_FOR_SHAPE;
+  const drift = judged && drifts(timing);
+  const bimodal = judged && !drift && hasTwoModes(sorted(timing));
+  return warningsFor(name, {
+    "few-samples": timing.length < ENOUGH_SAMPLES,
+    "drift": drift,
+    "bimodal": bimodal,
+    "heavy-tail": judged && !drift && !bimodal && mean(timing) > median(timing) * 1.25,
+  });
+}
+
+/** Every fifth of the run moves the same way, by 2% or more, and by 15% or more in all. */
+function drifts(timing: number[]): boolean {
+  const levels = blocksOf(timing, 5).map((block) => Math.log(median(block)));
+  const change = levels[4] - levels[0];
+  return Math.abs(change) > 0.15 &&
+    levels.slice(1).every((level, i) => (level - levels[i]) * Math.sign(change) > 0.02);
+}
+
+/** Away from the tails, 4% of the samples span half again their time, and a third of the range. */
+function hasTwoModes(ranked: Float64Array): boolean {
+  const at = (percent: number) => ranked[Math.floor(percent * ranked.length / 100)];
+  for (let percent = 8; percent <= 88; percent++) {
+    const gap = at(percent + 4) - at(percent);
+    if (gap > at(percent) / 2 && gap > (at(92) - at(8)) / 3) return true;
+  }
+  return false;
+}

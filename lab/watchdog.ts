@@ -1,0 +1,67 @@
+/** Ends waits that would never end, and lets signals and timers in between samples. */
+
+import { systemClock } from "../platform/clock.ts";
+
+/** Milliseconds between looks at a pending promise, and between turns of the event loop. */
+const BEAT = 50;
+
+/** A teardown after an interrupt gets this many milliseconds, so that Ctrl-C always ends. */
+const GRACE = 10_000;
+
+// Taken at load, so that a task which fakes the timers does not stop the harness.
+const { setInterval, clearInterval, setTimeout } = globalThis;
+
+export class Watchdog {
+  readonly signal: AbortSignal | undefined;
+  readonly #timeout: number;
+  readonly #onBeat: (() => void) | undefined;
+  readonly #timer: ReturnType<typeof setInterval>;
+  #waiting: { since: number; abortable: boolean; reject(reason: unknown): void } | undefined;
+  #breathed = systemClock.now();
+
+  /** The timer also keeps the process alive, which would otherwise exit on a stuck promise. */
+  constructor(timeoutSecs: number, signal?: AbortSignal, onBeat?: () => void) {
+    this.signal = signal;
+    this.#timeout = timeoutSecs * 1000;
+    this.#onBeat = onBeat;
+    this.#timer = setInterval(() => this.#look(), Math.min(BEAT, this.#timeout));
+  }
+
+  /** Waits for a promise until the timeout or, if `abortable`, the signal. One at a time. */
+  wait(pending: PromiseLike<unknown>, abortable = true): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.#waiting = { since: systemClock.now(), abortable, reject };
+      pending.then(resolve, reject);
+    });
+  }
+
+  /** A turn of the event loop if one is due. Ctrl-C is only seen during such turns. */
+  breathe(): Promise<void> | undefined {
+    if (systemClock.now() - this.#breathed < BEAT) return undefined;
+    return new Promise((resolve) =>
+      setTimeout(() => {
+        this.#breathed = systemClock.now();
+        resolve();
+      }, 0)
+    );
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  #look(): void {
+    this.#onBeat?.();
+    // Rejecting a promise that has settled does nothing, so finished waits need no clean-up.
+    if (!this.#waiting) return;
+    const { since, abortable, reject } = this.#waiting;
+    const waited = systemClock.now() - since;
+    if (this.signal?.aborted && (abortable || waited > GRACE)) reject(this.signal.reason);
+    else if (waited >= this.#timeout) {
+      const message = `timed out: its promise did not settle within ${this.#timeout / 1000} s. ` +
+        "Raise the timeout if it needs longer.";
+      reject(Object.assign(new Error(message), { stack: "" }));
+    } else return;
+    this.#waiting = undefined;
+  }
+}
