@@ -1,0 +1,89 @@
+/**
+ * Turns results into text. These functions measure nothing and print nothing.
+ *
+ * @example
+ * ```ts
+ * import { measure } from "@benchlab/benchlab/lab";
+ * import { renderRun } from "@benchlab/benchlab/report";
+ *
+ * const run = await measure({ uuid: () => crypto.randomUUID() }, { maxSecs: 0.2 });
+ * console.log(renderRun(run, { format: "markdown" }));
+ * ```
+ *
+ * @module
+ */
+
+import type { Run } from "./lab/types.ts";
+import { quote } from "./platform/errors.ts";
+import { logCsv, runCsv } from "./report/csv.ts";
+import { denoJson } from "./report/deno_json.ts";
+import { logPage } from "./report/html/log_page.ts";
+import { runPage } from "./report/html/run_page.ts";
+import { toJson } from "./report/json.ts";
+import { logText } from "./report/log_text.ts";
+import { logMarkdown, runMarkdown } from "./report/markdown.ts";
+import { runText } from "./report/run_text.ts";
+import { statsTable, type WidthOptions } from "./report/stats_table.ts";
+import type { Layout, Paint } from "./report/table.ts";
+import type { StatsLike } from "./stats/types.ts";
+import type { LogSummary } from "./timer/types.ts";
+
+export type { WidthOptions } from "./report/stats_table.ts";
+export type { Paint, Tone } from "./report/table.ts";
+
+/** `deno-json` is the shape of `deno bench --json`, and is for runs only. */
+export type Format = "text" | "json" | "markdown" | "csv" | "html" | "deno-json";
+
+/** How to render. */
+export interface RenderOptions {
+  /** Default `text`. */
+  format?: Format;
+  /** The most columns that text may take. Default 80. */
+  width?: number;
+  /** Colours text. Without it there is no colour. */
+  paint?: Paint;
+}
+
+type Renderers<Data> = Partial<Record<Format, (data: Data, layout: Layout) => string>>;
+
+function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOptions): string {
+  const { format = "text", width = 80, paint } = options;
+  if (Object.hasOwn(renderers, format)) return renderers[format]!(data, { width, paint });
+  const formats = Object.keys(renderers).join(", ");
+  throw new RangeError(
+    `Cannot render: format must be one of ${formats}, received ${quote(format)}`,
+  );
+}
+
+/** A run's table, verdicts, warnings and failures. The text ends with a newline. */
+export function renderRun(run: Run, options: RenderOptions = {}): string {
+  return render(
+    {
+      "text": runText,
+      "json": toJson,
+      "markdown": runMarkdown,
+      "csv": runCsv,
+      "html": runPage,
+      "deno-json": (run) => toJson(denoJson(run)),
+    },
+    run,
+    options,
+  );
+}
+
+/** What `summarizeLog` found: the steps and the slowest requests, or a trace's waterfall. */
+export function renderLog(summary: LogSummary, options: RenderOptions = {}): string {
+  const renderers = {
+    text: logText,
+    json: toJson,
+    markdown: logMarkdown,
+    csv: logCsv,
+    html: logPage,
+  };
+  return render<LogSummary>(renderers, summary, options);
+}
+
+/** The Catalyst table of any stats object, so that a class of your own can use it for `report`. */
+export function renderStats(stats: Pick<StatsLike, "rows">, options?: WidthOptions): string {
+  return statsTable(stats.rows(), options);
+}

@@ -1,0 +1,84 @@
+/** Times by function, from a CPU profile. In seconds. */
+
+import type { CpuProfile, ProfileNode } from "../lab/types.ts";
+import { formatPercent, formatTime } from "./units.ts";
+
+export interface Call {
+  name: string;
+  /** `file:line`, or nothing for native code. */
+  place: string;
+  self: number;
+  total: number;
+  depth: number;
+  /** The total of the calls drawn to its left. */
+  offset: number;
+}
+
+/** Every call path under the root, each before its callees. */
+export function callsOf({ nodes, samples, timeDeltas }: CpuProfile): Call[] {
+  const byId = new Map(nodes.map((node) => [node.id, node]));
+  const self = new Map<number, number>();
+  samples.forEach((id, i) => self.set(id, (self.get(id) ?? 0) + timeDeltas[i] / 1e6));
+  const calls: (Call & { parent?: Call })[] = [];
+  const stack = (nodes[0].children ?? []).map((id): [number, Call?] => [id]);
+  for (let top; (top = stack.pop());) {
+    const [id, parent] = top;
+    const { callFrame, children = [] } = byId.get(id)!;
+    const own = self.get(id) ?? 0;
+    const call = {
+      name: callFrame.functionName || "(anonymous)",
+      place: placeOf(callFrame),
+      self: own,
+      total: own,
+      depth: parent ? parent.depth + 1 : 0,
+      offset: 0,
+      parent,
+    };
+    calls.push(call);
+    for (const child of children?.toReversed() ?? []) stack.push([child, call]);
+  }
+  for (const call of calls.toReversed()) if (call.parent) call.parent.total += call.total;
+  const edges = [0];
+  for (const call of calls) {
+    call.offset = edges[call.depth + 1] = edges[call.depth];
+    edges[call.depth] += call.total;
+  }
+  return calls;
+}
+
+function placeOf({ url, lineNumber }: ProfileNode["callFrame"]): string {
+  const file = url.replace(/[?#].*/s, "").replace(/.*[\\/]/s, "");
+  return file && lineNumber >= 0 ? `${file}:${lineNumber + 1}` : file;
+}
+
+export function profileTime(calls: Call[]): number {
+  return calls.reduce((total, call) => total + call.self, 0);
+}
+
+export const HOT_TITLES = ["Function", "Self", "Share", "Total", "Source"];
+const HOTTEST = 10;
+
+/** The cells of the functions with the most time of their own. */
+export function hottest(profile: CpuProfile): string[][] {
+  const calls = callsOf(profile);
+  const functions = new Map<string, Call & { reach: number }>();
+  for (const call of calls) {
+    const key = `${call.name}\n${call.place}`;
+    const sum = functions.get(key) ?? { ...call, self: 0, total: 0, reach: 0 };
+    functions.set(key, sum);
+    sum.self += call.self;
+    // A recursive call lies within its caller's span, and is already in that total.
+    const end = call.offset + call.total;
+    sum.total += Math.max(0, end - Math.max(call.offset, sum.reach));
+    sum.reach = Math.max(sum.reach, end);
+  }
+  const all = profileTime(calls);
+  return [...functions.values()].filter(({ total }) => total > 0)
+    .sort((a, b) => b.self - a.self).slice(0, HOTTEST)
+    .map((
+      { name, self, total, place },
+    ) => [name, formatTime(self), formatPercent(self / all), formatTime(total), place]);
+}
+
+export const EMPTY_PROFILE =
+  "The profiler took no sample inside doTask. Profile for longer, or do more work in each call.";

@@ -1,0 +1,63 @@
+/** CSV after RFC 4180, for spreadsheets. Times are in seconds. */
+
+import { PERCENTILES } from "../lab/statistics/summary.ts";
+import type { Run } from "../lab/types.ts";
+import type { LogSummary } from "../timer/types.ts";
+import { shareOf } from "./log_sections.ts";
+import { sectionsOf } from "./sections.ts";
+import { harmless } from "./text.ts";
+
+type Field = string | number | null | undefined;
+
+function field(value: Field): string {
+  if (typeof value !== "string") return Number.isFinite(value) ? String(value) : "";
+  // A leading apostrophe makes a spreadsheet show as text what it would run as a formula.
+  const text = (/^\s*[=+\-@]/.test(value) ? "'" : "") + value.replace(/[^\r\n]+/g, harmless);
+  return /[",;\r\n]|^ | $/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function csv(titles: string[], rows: Field[][]): string {
+  const body = [titles, ...rows].map((row) =>
+    `${titles.map((_, i) => field(row[i])).join(",")}\r\n`
+  ).join("");
+  // Without a byte-order mark, Excel reads anything beyond ASCII in a legacy code page.
+  return /[^\0-~]/u.test(body) ? `\ufeff${body}` : body;
+}
+
+const PERCENTILE_TITLES = PERCENTILES.map((p) => `p${p}_s`);
+
+export function runCsv(run: Run): string {
+  const titles = [
+    ..."name group origin side error iterations batch mean_s".split(" "),
+    ...PERCENTILE_TITLES,
+    ..."allocated_bytes baseline ratio low high verdict warnings".split(" "),
+  ];
+  const rows = sectionsOf(run).flatMap(({ rows }) => rows).map(({ result: r, comparison: c }) => [
+    ...[r.name, r.group, r.origin, r.side, "", r.iterations, r.batch, r.mean],
+    ...PERCENTILES.map((p) => r.percentiles[p]),
+    ...[r.allocated, c?.baseline, c?.ratio, c?.low, c?.high, c?.verdict],
+    r.warnings.map(({ code }) => code).join(" "),
+  ]);
+  const failures = run.failures.map((
+    f,
+  ) => [f.name, f.group, f.origin, f.side, `${f.phase}: ${f.message}`]);
+  return csv(titles, [...rows, ...failures]);
+}
+
+export function logCsv({ groups, trace }: LogSummary): string {
+  if (trace) {
+    const rows = trace.map(({ name, depth, start, length }) => [name, depth, start, length]);
+    return csv(["step", "depth", "start_s", "length_s"], rows);
+  }
+  const tags = [...new Set(groups.flatMap((group) => Object.keys(group.tags)))];
+  return csv(
+    [...tags, "step", "count", "sum_s", "share", "mean_s", "max_s", ...PERCENTILE_TITLES],
+    groups.flatMap((group) =>
+      group.steps.map((step) => [
+        ...tags.map((tag) => Object.hasOwn(group.tags, tag) ? group.tags[tag] : ""),
+        ...[step.name, step.count, step.sum, shareOf(step, group), step.mean, step.max],
+        ...PERCENTILES.map((p) => step.percentiles[p]),
+      ])
+    ),
+  );
+}

@@ -1,0 +1,51 @@
+import type { Run } from "../../lab/types.ts";
+import { DEFAULT_THRESHOLD } from "../../lab/verdict.ts";
+import {
+  allocationOf,
+  describeEnvironment,
+  describeFailure,
+  FIGURE_TITLES,
+  figuresOf,
+  headlineOf,
+  legendOf,
+  type Row,
+  sectionsOf,
+  warningsOf,
+} from "../sections.ts";
+import { formatCount, formatTime } from "../units.ts";
+import { flameGraph } from "./flame_graph.ts";
+import { type Content, listCard, markup, page, table } from "./markup.ts";
+import { sweepPlots } from "./sweep_plot.ts";
+import { distributionPlot, ratioPlot, samplePlots } from "./timing_plots.ts";
+
+export function runPage(run: Run): string {
+  const sections = sectionsOf(run).map(({ title, rows }) => [
+    title && markup`<h2>${title}</h2>`,
+    ratioPlot(rows, run.threshold ?? DEFAULT_THRESHOLD),
+    sweepPlots(rows),
+    distributionPlot(rows),
+    samplePlots(rows),
+    figures(rows),
+    rows.map(flameGraph),
+  ]);
+  const date = run.environment.date.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC");
+  return page(headlineOf(run), `${describeEnvironment(run)}, ${date}`, [
+    listCard("Errors", "slower", run.failures.map(describeFailure)),
+    listCard("Warnings", "unsure", warningsOf(run)),
+    sections,
+    markup`<p></p><p class="quiet">${legendOf(run).join(" ")}</p>`,
+  ]);
+}
+
+function figures(rows: Row[]): Content {
+  const memory = rows.some(({ result }) => result.allocated !== undefined);
+  const cells = rows.map(({ label, result }) => [
+    label,
+    ...figuresOf(result),
+    formatTime(result.mean),
+    formatCount(result.iterations),
+    ...memory ? [allocationOf(result)] : [],
+  ]);
+  const titles = ["Task", ...FIGURE_TITLES, "Mean", "Calls", ...memory ? ["Allocated"] : []];
+  return markup`<section><h3>Figures</h3>${table(titles, "l", cells)}</section>`;
+}

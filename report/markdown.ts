@@ -1,0 +1,120 @@
+/** GitHub-flavoured Markdown that fits a pull-request comment. */
+
+import type { Run } from "../lab/types.ts";
+import type { LogSummary } from "../timer/types.ts";
+import { HOT_TITLES, hottest } from "./call_tree.ts";
+import {
+  describeLog,
+  groupTitle,
+  rankedSteps,
+  SLOWEST_TITLES,
+  slowestCells,
+  STEP_TITLES,
+  stepCells,
+} from "./log_sections.ts";
+import {
+  allocationOf,
+  baselineOf,
+  describeEnvironment,
+  describeFailure,
+  FIGURE_TITLES,
+  figuresOf,
+  headlineOf,
+  intervalOf,
+  legendOf,
+  sectionsOf,
+  VERDICTS,
+  warningsOf,
+} from "./sections.ts";
+import { harmless } from "./text.ts";
+import { formatRatio, formatTime } from "./units.ts";
+
+/** GitHub refuses a comment of more than 65,536 characters. */
+const LONGEST_COMMENT = 65_000;
+
+/** A zero-width space keeps mentions, issue numbers, emoji codes and addresses from becoming links. */
+function text(value: string): string {
+  return harmless(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")
+    .replace(/[\\`*_[\]|~$#!]/g, "\\$&")
+    .replace(/@|#(?=\d)|:(?=[\w/+-]\D)|(?<=www)\./g, "$&&#8203;");
+}
+
+/** `align` has an `l` or an `r` for each column. The cells are plain text. */
+function table(titles: string[], align: string, rows: string[][]): string {
+  const line = (cells: string[]) => `| ${cells.join(" | ")} |`;
+  const rule = titles.map((_, i) => align[i] === "l" ? ":--" : "--:");
+  return [line(titles), line(rule), ...rows.map((row) => line(row.map(text)))].join("\n");
+}
+
+function comment(blocks: (string | false)[]): string {
+  const whole = `${blocks.filter(Boolean).join("\n\n")}\n`;
+  if (whole.length <= LONGEST_COMMENT) return whole;
+  return `${whole.slice(0, whole.lastIndexOf("\n", LONGEST_COMMENT))}\n\n` +
+    "The rest does not fit in a comment. The HTML and CSV formats have all of it.\n";
+}
+
+export function runMarkdown(run: Run): string {
+  const sections = sectionsOf(run);
+  const judged = sections.flatMap(({ title, rows }) =>
+    rows.flatMap((row) =>
+      row.comparison ? [{ ...row.comparison, title, against: baselineOf(row) }] : []
+    )
+  ).sort((a, b) => VERDICTS.indexOf(a.verdict) - VERDICTS.indexOf(b.verdict));
+  const list = (label: string, items: string[]) =>
+    items.map((item) => `- **${label}:** ${text(item)}`).join("\n");
+  const memory = run.results.some(({ allocated }) => allocated !== undefined);
+  return comment([
+    `### ${headlineOf(run)}`,
+    judged.length > 0 && table(
+      ["Verdict", "Task", "Against", "Time ratio", "Interval"],
+      "lllrr",
+      judged.map((c) => [
+        c.verdict,
+        c.title ? `${c.title}: ${c.name}` : c.name,
+        c.against,
+        `${formatRatio(c.ratio)}×`,
+        intervalOf(c),
+      ]),
+    ),
+    list("Error", run.failures.map(describeFailure)),
+    list("Note", judged.flatMap(({ name, note }) => note ? [`${name}: ${note}`] : [])),
+    ...sections.flatMap(({ title, rows }) => [
+      title && `#### ${text(title)}`,
+      table(
+        ["Task", ...FIGURE_TITLES, ...memory ? ["Allocated"] : []],
+        "l",
+        rows.map((
+          { label, result },
+        ) => [label, ...figuresOf(result), ...memory ? [allocationOf(result)] : []]),
+      ),
+      ...rows.flatMap(({ label, result: { profile } }) =>
+        profile
+          ? [`Hottest functions of ${text(label)}:`, table(HOT_TITLES, "lrrrl", hottest(profile))]
+          : []
+      ),
+    ]),
+    list("Warning", warningsOf(run)),
+    text([`Measured on ${describeEnvironment(run)}.`, ...legendOf(run)].join(" ")),
+  ]);
+}
+
+export function logMarkdown(summary: LogSummary): string {
+  const { trace, groups } = summary;
+  return comment([
+    `### ${describeLog(summary)}`,
+    trace !== undefined && table(
+      ["Step", "Start", "Time"],
+      "l",
+      trace.map(({ name, depth, start, length }) => [
+        depth > 0 ? `· ${name}` : name,
+        formatTime(start),
+        formatTime(length),
+      ]),
+    ),
+    ...groups.flatMap((group) => [
+      groupTitle(group, summary) && `#### ${text(groupTitle(group, summary))}`,
+      table(STEP_TITLES, "l", rankedSteps(group).map((step) => stepCells(step, group))),
+    ]),
+    summary.slowest.length > 0 && table(SLOWEST_TITLES, "lrl", slowestCells(summary)),
+  ]);
+}

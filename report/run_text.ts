@@ -1,0 +1,119 @@
+/** A run for the terminal. */
+
+import type { Comparison, Result, Run } from "../lab/types.ts";
+import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
+import {
+  allocationOf,
+  baselineOf,
+  binsOf,
+  describeEnvironment,
+  describeFailure,
+  FIGURE_TITLES,
+  figuresOf,
+  intervalOf,
+  legendOf,
+  ratioOf,
+  type Row,
+  type Section,
+  sectionsOf,
+  warningsOf,
+} from "./sections.ts";
+import { drawTable, type Layout, type Tone } from "./table.ts";
+import { harmless, paragraph } from "./text.ts";
+import { formatRatio } from "./units.ts";
+
+const TONES: Record<Comparison["verdict"], Tone> = {
+  faster: "good",
+  slower: "bad",
+  same: "quiet",
+  unsure: "caution",
+};
+
+export function runText(run: Run, layout: Layout): string {
+  const { width, paint = (_, text) => text } = layout;
+  const labelled = (tone: Tone, label: string, text: string) =>
+    paint(tone, label) + paragraph(label, text, width).slice(label.length);
+  return [
+    paragraph("", describeEnvironment(run), width),
+    ...sectionsOf(run).map((section) => sectionText(section, layout, labelled)),
+    legendOf(run).map((text) => paragraph("", text, width)).join(""),
+    warningsOf(run).map((text) => labelled("caution", "warning: ", text)).join(""),
+    run.failures.map((failure) => {
+      const frames = failure.stack?.split("\n").map((frame) => `${harmless(frame)}\n`) ?? [];
+      const [first, ...rest] = describeFailure(failure).split("\n");
+      // Not wrapped, so that a message can be searched for.
+      return [
+        `${paint("bad", "error:")} ${harmless(first)}\n`,
+        ...rest.map((line) => `  ${harmless(line)}\n`),
+        ...frames,
+      ].join("");
+    }).join(""),
+  ].filter(Boolean).join("\n");
+}
+
+function sectionText(
+  { title, rows }: Section,
+  layout: Layout,
+  labelled: (tone: Tone, label: string, text: string) => string,
+): string {
+  const compared = rows.some((row) => row.comparison);
+  const table = drawTable(
+    [
+      { title: "Task" },
+      ...FIGURE_TITLES.map((title) => ({ title, right: true })),
+      { title: "Shape" },
+      ...compared ? [{ title: "Ratio", right: true }] : [],
+    ],
+    rows.map((row) => [
+      row.label,
+      ...figuresOf(row.result),
+      histogram(row.result),
+      ...compared ? [{ text: ratioOf(row), tone: TONES[row.comparison?.verdict ?? "same"] }] : [],
+    ]),
+    { ...layout, shrink: true },
+  );
+  const verdicts = rows.map((row) => {
+    const { comparison } = row;
+    if (!comparison) return "";
+    const { name, verdict, ratio, note } = comparison;
+    const text = `${name} takes ${formatRatio(ratio)}× the time of ${baselineOf(row)} (${
+      intervalOf(comparison)
+    }).`;
+    return labelled(TONES[verdict], verdict.padEnd(8), note ? `${text} ${note}` : text);
+  });
+  return (title && paragraph("", title, layout.width)) + table + verdicts.join("") +
+    memoryTable(rows, layout) + rows.map((row) => profileTable(row, layout)).join("");
+}
+
+const BARS = " ▁▂▃▄▅▆▇█";
+
+/** From the 1st percentile to the 99th. Any bin with a sample shows. */
+function histogram({ timing, percentiles: p }: Result): string {
+  const bins = binsOf(timing, 7, (time) => p[99] > p[1] ? (time - p[1]) / (p[99] - p[1]) : 0.5);
+  const tallest = Math.max(1, ...bins);
+  return bins.map((count) => BARS[Math.ceil(count / tallest * 8)]).join("");
+}
+
+function memoryTable(rows: Row[], layout: Layout): string {
+  if (rows.every(({ result }) => result.allocated === undefined)) return "";
+  return "\n" + drawTable(
+    [{ title: "Task" }, { title: "Allocated a call", right: true }],
+    rows.map(({ label, result }) => [label, allocationOf(result)]),
+    { ...layout, shrink: true },
+  );
+}
+
+function profileTable({ label, result: { profile } }: Row, layout: Layout): string {
+  if (!profile) return "";
+  const rows = hottest(profile);
+  const source = rows.reduce((most, row) => Math.max(most, row[4].length), 6);
+  const columns = HOT_TITLES.map((title, i) => ({
+    title,
+    right: i > 0 && i < 4,
+    width: i === 4 ? Math.min(source, 28) : undefined,
+  }));
+  return "\n" + paragraph("", `Hottest functions of ${label}`, layout.width) +
+    (rows.length > 0
+      ? drawTable(columns, rows, { ...layout, shrink: true })
+      : paragraph("", EMPTY_PROFILE, layout.width));
+}

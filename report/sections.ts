@@ -1,0 +1,158 @@
+/** What every format says about a run, before any is drawn. */
+
+import { pathWithin } from "../lab/match.ts";
+import type { Comparison, Failure, Result, Run } from "../lab/types.ts";
+import { DEFAULT_THRESHOLD } from "../lab/verdict.ts";
+import { quote } from "../platform/errors.ts";
+import {
+  formatBytes,
+  formatCount,
+  formatPercent,
+  formatRate,
+  formatRatio,
+  formatTime,
+  plural,
+} from "./units.ts";
+
+export interface Row {
+  label: string;
+  result: Result;
+  comparison?: Comparison;
+  isBaseline: boolean;
+}
+
+/** The rows of one file and group. */
+export interface Section {
+  /** Empty when the run has nothing to tell apart. */
+  title: string;
+  rows: Row[];
+}
+
+export function sectionsOf(run: Run): Section[] {
+  const current = run.results.filter(({ side }) => side !== "before");
+  const manyFiles = new Set(current.map(({ origin }) => origin)).size > 1;
+  const path = pathWithin(current);
+  const key = (name: string, { origin, group }: Result | Comparison) =>
+    JSON.stringify([origin ?? "", group ?? "", name]);
+  const comparisons = new Map(run.comparisons.map((c) => [key(c.name, c), c]));
+  const baselines = new Set(run.comparisons.map((c) => key(c.baseline, c)));
+  const sections = new Map<string, Row[]>();
+  for (const [i, result] of run.results.entries()) {
+    const { name, side, group } = result;
+    // A "before" row belongs with the "after" row that follows it.
+    const file = path(side === "before" ? run.results[i + 1] ?? result : result);
+    const title = [manyFiles && file, group].filter(Boolean).join(": ");
+    if (!sections.has(title)) sections.set(title, []);
+    sections.get(title)!.push({
+      label: side ? `${name} (${side})` : name,
+      result,
+      comparison: side === "before" ? undefined : comparisons.get(key(name, result)),
+      isBaseline: side ? side === "before" : baselines.has(key(name, result)),
+    });
+  }
+  return [...sections].map(([title, rows]) => ({ title, rows }));
+}
+
+export const FIGURE_TITLES = ["Median", "Spread", "p99", "Rate/s"];
+
+/** The spread is half the distance between the quartiles, which one sample does not have. */
+export function figuresOf({ percentiles: p, timing }: Result): string[] {
+  const known = timing.length > 1 && p[50] >= 1e-11;
+  const spread = known ? `±${formatPercent((p[75] - p[25]) / 2 / p[50])}` : "-";
+  return [formatTime(p[50]), spread, formatTime(p[99]), formatRate(p[50])];
+}
+
+export function allocationOf({ allocated }: Result): string {
+  return typeof allocated === "number" ? formatBytes(allocated) : "not available";
+}
+
+/** A ratio that is not settled carries a question mark. */
+export function ratioOf({ comparison, isBaseline }: Row): string {
+  if (!comparison) return isBaseline ? "base" : "";
+  return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
+}
+
+/** Rounded outwards, so that it never looks tighter than it is. */
+export function intervalOf({ ratio, low, high }: Comparison): string {
+  if (high > ratio * 1000 || low < ratio / 1000) return "no usable interval";
+  return `${formatRatio(low, Math.floor)} to ${formatRatio(high, Math.ceil)}`;
+}
+
+export function baselineOf({ comparison, result }: Row): string {
+  return result.side ? "before" : comparison?.baseline ?? "";
+}
+
+export function describeEnvironment({ environment: { runtime, cpu, os } }: Run): string {
+  return [runtime, os, cpu].filter(Boolean).join(", ");
+}
+
+function subjectOf({ name, group, side }: Pick<Result, "name" | "group" | "side">): string {
+  return JSON.stringify(group ? `${group}/${name}` : name) + (side ? ` (${side})` : "");
+}
+
+export function describeFailure({ name, group, side, phase, message }: Failure): string {
+  const task = subjectOf({ name, group, side });
+  return phase === "only" ? `${task}: ${message}` : `${task} failed in ${phase}: ${message}`;
+}
+
+/** How to read the numbers. */
+export function legendOf(run: Run): string[] {
+  const batches = run.results.map(({ batch }) => batch).filter((batch) => batch > 1).sort((a, b) =>
+    a - b
+  );
+  const sizes = [...new Set([batches[0], batches.at(-1)!])].map(formatCount).join(" to ");
+  const which = batches.length === run.results.length ? "Samples" : "Some tasks' samples";
+  return [
+    run.comparisons.length > 0
+      ? `Intervals hold together with 95% confidence. Differences under ${
+        run.threshold ?? DEFAULT_THRESHOLD
+      }% count as the same.`
+      : "",
+    batches.length > 0
+      ? `${which} are batches of ${sizes} calls, so spread and percentiles describe batches, not single calls.`
+      : "",
+  ].filter(Boolean);
+}
+
+/** All the warnings, with those that say the same of several tasks joined. */
+export function warningsOf(run: Run): string[] {
+  const subjects = new Map<string, Set<string>>();
+  const whole: string[] = [];
+  for (const { name, group, side, warnings } of run.results) {
+    for (const { message } of warnings) {
+      if (!message.startsWith(`${quote(name)} `)) whole.push(message);
+      else {
+        const rest = message.slice(quote(name).length);
+        const subject = subjectOf({ name, group, side });
+        subjects.set(rest, (subjects.get(rest) ?? new Set()).add(subject));
+      }
+    }
+  }
+  const joined = [...subjects].map(([rest, names]) =>
+    `${names.size > 1 ? "Each of " : ""}${[...names].join(", ")}${rest}`
+  );
+  return [...(run.warnings ?? []).map(({ message }) => message), ...whole, ...joined];
+}
+
+/** How many samples fall in each of `count` equal bins. `place` maps a sample to 0..1. */
+export function binsOf(timing: number[], count: number, place: (time: number) => number): number[] {
+  const bins = new Array<number>(count).fill(0);
+  for (const time of timing) {
+    const share = place(time);
+    if (share >= 0 && share <= 1) bins[Math.min(count - 1, Math.floor(share * count))]++;
+  }
+  return bins;
+}
+
+/** In the order that a reviewer wants them. */
+export const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
+
+/** For example `1 slower, 3 same`. */
+export function headlineOf({ comparisons, failures, results }: Run): string {
+  const counts = VERDICTS.map((
+    verdict,
+  ) => [comparisons.filter((c) => c.verdict === verdict).length, verdict]);
+  const parts = [[failures.length, "failed"], ...counts].filter(([count]) => count !== 0);
+  return parts.map((part) => part.join(" ")).join(", ") ||
+    `${plural(results.length, "task")} measured`;
+}

@@ -1,0 +1,42 @@
+/** Numbers as people read them: three digits and a unit. */
+
+function scaled(value: number, units: string[], base = 1000): string {
+  let unit = 0;
+  // From 999.5 on, three digits would round up to four.
+  for (; value >= 999.5 && unit < units.length - 1; unit++) value /= base;
+  return value.toFixed(value >= 99.95 ? 0 : value >= 9.995 ? 1 : 2) + units[unit];
+}
+
+export function formatTime(seconds: number): string {
+  if (seconds === 0) return "0";
+  return seconds < 1e-11 ? "~0 ns" : scaled(seconds * 1e9, [" ns", " µs", " ms", " s"]);
+}
+
+/** Calls a second. */
+export function formatRate(seconds: number): string {
+  if (seconds < 1e-11) return "-";
+  return seconds > 100 ? "<0.01" : scaled(1 / seconds, ["", "k", "M", "G"]);
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes < 1000 ? `${Math.round(bytes)} B` : scaled(bytes, [" B", " kB", " MB", " GB"]);
+}
+
+export function formatPercent(share: number): string {
+  return `${(share * 100).toFixed(share >= 0.09995 ? 0 : 1)}%`;
+}
+
+/** Ratios near 1 get a digit more, since that is where thresholds lie. */
+export function formatRatio(ratio: number, round: (value: number) => number = Math.round): string {
+  if (ratio >= 999.5) return scaled(ratio, ["", "k", "M", "G"]);
+  const digits = ratio > 0.9 && ratio < 1.1 ? 3 : Math.min(9, 2 - Math.floor(Math.log10(ratio)));
+  return (round(ratio * 10 ** digits) / 10 ** digits).toFixed(digits);
+}
+
+export function formatCount(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,0 +1,53 @@
+import type { Point } from "./tree.ts";
+
+/** The blocks that have begun and not ended. They need not end in order. */
+export class OpenBlocks {
+  /** The innermost open block, or the root. */
+  top: Point;
+  readonly #root: Point;
+  /** Made at the first `end` that is out of order, so that no `end` searches the whole stack. */
+  #byName: Map<string, Point[]> | undefined;
+
+  constructor(root: Point) {
+    this.top = this.#root = root;
+  }
+
+  push(block: Point): void {
+    block.outer = this.top;
+    this.top = block;
+    if (this.#byName) this.#index(block);
+  }
+
+  /** The innermost open block of that name. */
+  find(name: string): Point | undefined {
+    if (this.top.action === name && this.top !== this.#root && !this.#byName) return this.top;
+    if (!this.#byName) {
+      const open: Point[] = [];
+      for (let block = this.top; block !== this.#root; block = block.outer!) open.push(block);
+      this.#byName = new Map();
+      for (const block of open.reverse()) this.#index(block);
+    }
+    const blocks = this.#byName.get(name);
+    while (blocks?.at(-1)?.closed) blocks.pop();
+    return blocks?.at(-1);
+  }
+
+  /** Ends a block at `now`. Blocks inside it stay open. */
+  close(block: Point, now: number): void {
+    block.from = block.at;
+    block.to = now;
+    this.release(block);
+  }
+
+  /** Takes a block off the stack, though its time may run on. */
+  release(block: Point): void {
+    block.closed = true;
+    while (this.top.closed && this.top !== this.#root) this.top = this.top.outer!;
+  }
+
+  #index(block: Point): void {
+    const blocks = this.#byName!.get(block.action);
+    if (blocks) blocks.push(block);
+    else this.#byName!.set(block.action, [block]);
+  }
+}

@@ -1,0 +1,60 @@
+/** Puts any stats object on a time axis, for grafting, spans and log lines. */
+
+import type { StatsBranch, StatsLike, StatsNode, StatsValue } from "./types.ts";
+
+/** Epoch milliseconds. */
+export function createdAt({ created: [seconds, microseconds] }: StatsLike): number {
+  return seconds * 1000 + microseconds / 1000;
+}
+
+export function rootValue(stats: StatsLike): StatsValue {
+  return (stats as { getNodeValue?(): StatsValue }).getNodeValue?.() ?? {};
+}
+
+/** The nodes, each before its children. A class without `traverse` has its rows laid end to end. */
+export function nodesOf(stats: StatsLike): StatsNode[] {
+  const nodes: StatsNode[] = [];
+  if (stats.traverse) {
+    stats.traverse((node) => nodes.push(node));
+    return nodes;
+  }
+  const path: StatsNode[] = [];
+  for (const { depth, description, time, rollup } of stats.rows()) {
+    const [sibling] = path.splice(depth);
+    const parent = path.at(-1);
+    const node: StatsNode = {
+      uid: nodes.length + 1,
+      depth: path.length,
+      ...rollup ? { action: description } : { comment: description.replace(/^- /, "") },
+      start: sibling ? sibling.start + sibling.elapsed : parent?.start ?? 0,
+      elapsed: time,
+      children: [],
+    };
+    parent?.children.push(node);
+    path.push(node);
+    nodes.push(node);
+  }
+  return nodes;
+}
+
+/** A whole stats object as one branch of a tree that was created at `wall`. */
+export function branchOf(stats: StatsLike, wall: number): StatsBranch {
+  const start = (createdAt(stats) - wall) / 1000;
+  const nodes = nodesOf(stats);
+  const copies = new Map(nodes.map((node) => [node, { ...node, start: node.start + start }]));
+  for (const copy of copies.values()) {
+    copy.children = copy.children.map((child) => copies.get(child)!);
+  }
+  const { action = "stats", comment, elapsed = stats.elapsed } = rootValue(stats);
+  return {
+    action,
+    comment,
+    elapsed,
+    start,
+    children: [...copies.values()].filter(({ depth }) => depth === 0),
+  };
+}
+
+export function nameOf({ action, comment }: StatsValue): string {
+  return action || comment || "(unnamed)";
+}

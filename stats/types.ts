@@ -1,0 +1,90 @@
+/** The plain data of nested timings. Every duration is in seconds. */
+
+import type { WidthOptions } from "../report/stats_table.ts";
+
+/** Names a point, so that another may choose it as its parent. */
+export type Uid = string | number;
+
+/** One call of `profile`. */
+export interface ProfilePoint {
+  /** Opens a block of this name. */
+  begin?: string;
+  /** Closes the innermost open block of this name. */
+  end?: string;
+  /** Describes the point. */
+  comment?: string;
+  /** The point's UID, instead of a number that is chosen for it. */
+  uid?: Uid;
+  /** Hangs the point under this one, and times it from there. Ignored if that is unknown. */
+  parent?: Uid;
+}
+
+/** One row of the report. */
+export interface StatsRow {
+  /** 0 at the top level. */
+  depth: number;
+  /** The block's name and the comment. */
+  description: string;
+  /** A block's whole time, or the time since the previous point. */
+  time: number;
+  /** Whether it is a block. */
+  rollup: boolean;
+}
+
+/** What a node of the tree holds. */
+export interface StatsValue {
+  /** The block's name; a plain point has none. */
+  action?: string;
+  /** The comment. */
+  comment?: string;
+  /** The time shown for it. */
+  elapsed?: number;
+}
+
+/** A subtree to graft. A {@linkcode StatsNode} is one. */
+export interface StatsBranch extends StatsValue {
+  /** Seconds from the creation of the stats to the start of its time. By default it ends now. */
+  start?: number;
+  /** What happened inside it. */
+  children?: readonly StatsBranch[];
+}
+
+/** A snapshot of one node of the tree. */
+export interface StatsNode extends StatsBranch {
+  /** What `profile` returned for it. */
+  uid: Uid;
+  /** 0 at the top level. */
+  depth: number;
+  /** Seconds from the creation of the stats to the start of its time. */
+  start: number;
+  /** The time shown for it. */
+  elapsed: number;
+  /** What happened inside it. */
+  children: StatsNode[];
+}
+
+/** Walks the tree for `accept`. */
+export interface StatsVisitor {
+  /** Called for each node, before its children. */
+  visit(node: StatsNode): void;
+  /** Called for each node, after its children. */
+  leave?(node: StatsNode): void;
+}
+
+/** What a stats class of your own must offer. Everything that takes a `Stats` takes this. */
+export interface StatsLike {
+  /** Turns collection on or off. */
+  enable(on: boolean): unknown;
+  /** Records a point and returns its UID. */
+  profile(point: string | ProfilePoint): Uid | undefined;
+  /** When it was created: epoch seconds and microseconds. */
+  readonly created: readonly [seconds: number, microseconds: number];
+  /** Seconds since it was created. */
+  readonly elapsed: number;
+  /** The report as data. */
+  rows(): StatsRow[];
+  /** The report as text. */
+  report(options?: WidthOptions): string;
+  /** Gives spans and log lines true start times. Without it, rows are laid end to end. */
+  traverse?(fn: (node: StatsNode) => void): void;
+}

@@ -1,0 +1,37 @@
+/**
+ * Lets any string into a log line. A character that would break the line is written `\x{3b}`.
+ * Nothing else changes, not even `%` or a backslash, so ordinary lines stay as Perl writes them.
+ */
+
+/** Field separators, controls, marks that reorder text, broken pairs, and look-alike escapes. */
+const ALWAYS = String.raw`[;\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]|\\(?=x\{)`;
+/** A name's first character is escaped if the name would pass for one of the line's own fields. */
+const RESERVED = String.raw`^(?=0$|tot$|m\d*:).`;
+
+const STEP = new RegExp(String.raw`${ALWAYS}|${RESERVED}|=|^\s|\s$`, "gu");
+const TAG = new RegExp(String.raw`${ALWAYS}|${RESERVED}|[=\s]`, "gu");
+const VALUE = new RegExp(ALWAYS, "gu");
+/** Only the last `word=` of the first field tells the first tag from a logger's prefix. */
+const FIRST_VALUE = new RegExp(String.raw`${ALWAYS}|\s(?=\S*=)`, "gu");
+
+const code = (char: string) => `\\x{${char.charCodeAt(0).toString(16)}}`;
+
+export function escapeStep(name: string): string {
+  return name.replace(STEP, code) || "\\x{}";
+}
+
+export function escapeTag(name: string): string {
+  return name.replace(TAG, code) || "\\x{}";
+}
+
+export function escapeValue(value: string, first: boolean): string {
+  return value.replace(first ? FIRST_VALUE : VALUE, code);
+}
+
+export function unescape(text: string): string {
+  if (!text.includes("\\x{")) return text;
+  return text.replace(
+    /\\x\{([0-9a-f]{0,4})\}/g,
+    (_, hex) => hex && String.fromCharCode(parseInt(hex, 16)),
+  );
+}

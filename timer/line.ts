@@ -1,0 +1,139 @@
+/** Writes a timer as a log line and reads it back. docs/formats.md gives the format. */
+
+import { quote } from "../platform/errors.ts";
+import { escapeStep, escapeTag, escapeValue, unescape } from "./escape.ts";
+import { findStamp, readStamp, Scanner } from "./scanner.ts";
+import { type Entry, FROM_START, PLAIN } from "./types.ts";
+
+/** Everything that a line holds. */
+export interface Line {
+  tags: Map<string, string>;
+  stamp: string;
+  /** The stamp, in milliseconds since local midnight. */
+  timeOfDay: number;
+  total: number;
+  entries: Entry[];
+}
+
+/** An interval as text, alone or with the seconds that rounding lost. */
+export type FormattedInterval = string | [text: string, error: number];
+
+export function writeLine(
+  { tags, stamp, total, entries }: Omit<Line, "timeOfDay">,
+  interval: (seconds: number) => FormattedInterval,
+): string {
+  let line = "";
+  for (const name of [...tags.keys()].sort()) {
+    line += `${escapeTag(name)}=${escapeValue(tags.get(name)!, line === "")}; `;
+  }
+  line += `0=${stamp}; tot=${withError(total, interval)[0]}`;
+  let carried = 0;
+  for (const entry of entries) {
+    const [text, error] = withError(entry.length + carried, interval);
+    line += `; ${prefixOf(entry)}${escapeStep(entry.name)}=${text}`;
+    carried = error;
+  }
+  return line;
+}
+
+function withError(seconds: number, interval: (seconds: number) => FormattedInterval) {
+  const formatted = interval(Math.max(0, seconds));
+  if (typeof formatted !== "string") {
+    return [formatted[0], formatted[1] + Math.min(0, seconds)] as const;
+  }
+  // Text in another unit, such as "20ms" or "20", says nothing about seconds lost.
+  const error = seconds - Number(formatted);
+  return [formatted, formatted.includes(".") && Math.abs(error) < 0.1 ? error : 0] as const;
+}
+
+export function prefixOf({ mark }: Pick<Entry, "mark">): string {
+  return mark === PLAIN ? "" : mark === FROM_START ? "m:" : `m${mark}:`;
+}
+
+/** Reads a line. With `prefixed`, text before the first field is allowed, and is returned. */
+export function readLine(text: string, prefixed: boolean): Line & { prefix: string } {
+  const refuse = (reason: string) =>
+    new SyntaxError(`Cannot parse timer line ${quote(text)}: ${reason}`);
+  if (typeof text !== "string") throw refuse("it must be a string");
+  const line = text.trim();
+  if (/[\n\r]/.test(line)) throw refuse("it is more than one line");
+  const at = findStamp(line);
+  if (at < 0) throw refuse('it lacks "0=HH:MM:SS.mmm; tot=", the start and the total');
+  const scanner = new Scanner();
+  const problem = scanner.scan(line, at);
+  if (problem) throw refuse(problem);
+  const { tags, prefix } = readTags(line, at, prefixed);
+  if (prefix && !prefixed) {
+    throw refuse(`${quote(prefix)} is not a tag. Timer.fromSyslog reads lines with a header`);
+  }
+  const { text: stamp, timeOfDay } = readStamp(line, at);
+  return { tags, prefix, stamp, timeOfDay, total: scanner.total, entries: entriesOf(scanner) };
+}
+
+/** Splits what precedes the stamp at `at` into tags and the text before them. */
+export function readTags(
+  line: string,
+  at: number,
+  prefixed: boolean,
+): { tags: Map<string, string>; prefix: string } {
+  const fields: string[] = [];
+  // Fields are taken from the right, and `end` is where the one taken last starts.
+  let end = at;
+  while (end >= 2 && line.startsWith("; ", end - 2)) {
+    const separator = end >= 4 ? line.lastIndexOf("; ", end - 4) : -1;
+    const start = separator < 0 ? 0 : separator + 2;
+    const field = line.slice(start, end - 2);
+    const whole = prefixed ? start > 0 && /^[^\s=]+=/.test(field) : /^(?:(?!: )[^=])+=/.test(field);
+    const word = whole ? 0 : prefixed ? lastWordWithEquals(field) : -1;
+    if (word < 0) break;
+    fields.push(field.slice(word));
+    end = start + word;
+    if (!whole) break;
+  }
+  const tags = new Map<string, string>();
+  for (const field of fields.reverse()) {
+    const equals = field.indexOf("=");
+    tags.set(unescape(field.slice(0, equals)), unescape(field.slice(equals + 1)));
+  }
+  return { tags, prefix: line.slice(0, end).trim() };
+}
+
+function lastWordWithEquals(field: string): number {
+  for (let end = field.length; end > 0;) {
+    const equals = field.lastIndexOf("=", end - 1);
+    if (equals < 0) break;
+    let start = equals;
+    while (start > 0 && field.charCodeAt(start - 1) > 32) start--;
+    if (field[start] !== "=") return start;
+    end = start;
+  }
+  return -1;
+}
+
+/** Places the scanned lengths on the time axis. */
+export function entriesOf(scanner: Scanner): Entry[] {
+  const marks: number[] = [];
+  let latest = 0;
+  return scanner.labels.slice(0, scanner.count).map(({ name, mark }, i) => {
+    const length = scanner.lengths[i];
+    const start = mark === FROM_START ? 0 : scanner.since[i] ? marks[mark] : latest;
+    // Sums of decimals pick up binary noise, and nothing in a line is finer than a nanosecond.
+    latest = Math.round((start + length) * 1e9) / 1e9;
+    const setsMark = mark === marks.length;
+    if (setsMark) marks.push(latest);
+    return { name, start, length, mark, setsMark };
+  });
+}
+
+/** The entries under the names that summaries use: `fanout/db` for a step relative to a mark. */
+export function withPaths(entries: readonly Entry[]): Entry[] {
+  const marks: string[] = [];
+  return entries.map((entry) => {
+    if (entry.setsMark) marks.push(entry.name);
+    if (entry.setsMark || entry.mark === PLAIN) return entry;
+    return {
+      ...entry,
+      name: `${entry.mark === FROM_START ? "0" : marks[entry.mark]}/${entry.name}`,
+    };
+  });
+}

@@ -1,0 +1,113 @@
+/** The headers that syslog daemons and journald put before a message. */
+
+import { quote } from "../platform/errors.ts";
+import { DAY, latestStart, type Moment } from "./calendar.ts";
+import { type Line, readLine } from "./line.ts";
+
+export interface Header {
+  moment?: Moment;
+  hostname?: string;
+  process?: string;
+  /** Set when the header has a date, but one that does not exist. */
+  impossible?: boolean;
+  /** What follows the header. */
+  message: string;
+}
+
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const PRIORITY = String.raw`(?:<\d{1,3}>)?`;
+const ISO = String.raw`\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?`;
+/** `host process[pid]: `, of which the process may be missing. A word with `=` is a tag already. */
+const SENDER = String.raw`(?: +([\w.:-]*\w)(?: +([^\s[\]=]+?)(?:\[[^\]\s]*\])?:)?(?= |$))?`;
+const STRUCTURED = String.raw`(?:-|(?:\[(?:[^\]"]|"(?:[^"\\]|\\.)*")*\])+)`;
+
+const CLASSIC = new RegExp(
+  String.raw`^${PRIORITY}(${MONTHS.join("|")}) +(\d\d?) (\d\d):(\d\d):(\d\d)(\.\d+)?${SENDER}`,
+);
+const DATED = new RegExp(`^${PRIORITY}(${ISO})(?= )${SENDER}`);
+const RFC_5424 = new RegExp(String.raw`^${PRIORITY}1 (${ISO}|-) (\S+) (\S+) \S+ \S+ ${STRUCTURED}`);
+
+/** Reads a timer's line with its header. Only RFC 5424 may leave it without a date. */
+export function readSyslogLine(
+  line: string,
+  now: number,
+): { read: Line; start: number; dated: boolean } {
+  if (!Number.isFinite(now)) {
+    throw new RangeError("Cannot read a syslog line: now must be a valid date");
+  }
+  const header = readHeader(String(line).trim(), now);
+  if (!header || header.impossible) {
+    const reason = header
+      ? "its date does not exist"
+      : "it starts with no classic, ISO-dated or RFC 5424 header";
+    throw new SyntaxError(`Cannot parse syslog line ${quote(line)}: ${reason}`);
+  }
+  const read = readLine(header.message, true);
+  addHeaderTags(read.tags, header, read.prefix);
+  const start = latestStart(read.timeOfDay, header.moment ?? { time: now, precision: 1 });
+  return { read, start, dated: header.moment !== undefined };
+}
+
+/** A classic header has no year; it gets the latest that does not put it after `now`. */
+export function readHeader(line: string, now: number): Header | undefined {
+  const modern = RFC_5424.exec(line) ?? DATED.exec(line);
+  const match = modern ?? CLASSIC.exec(line);
+  if (!match) return undefined;
+  const [hostname, process] = match.slice(-2).map((field) => field === "-" ? undefined : field);
+  const moment = modern ? isoMoment(match[1]) : classicMoment(match, now);
+  const impossible = !moment && match[1] !== "-";
+  return {
+    moment,
+    impossible,
+    hostname,
+    process,
+    message: line.slice(match[0].length).trimStart(),
+  };
+}
+
+/** Undefined for a date that does not exist. */
+export function isoMoment(text: string): Moment | undefined {
+  const parts = /^(.{19})(?:[.,](\d+))?(Z|([+-])(\d\d):?(\d\d))?$/.exec(text);
+  if (!parts) return undefined;
+  const [, seconds, decimals = "", zone, sign, hours = "0", minutes = "0"] = parts;
+  const offset = zone ? (sign === "-" ? -1 : 1) * (+hours * 60 + +minutes) * 60_000 : undefined;
+  const whole = offset === undefined ? Date.parse(seconds) : Date.parse(`${seconds}Z`) - offset;
+  return Number.isNaN(whole) ? undefined : { ...withDecimals(whole, decimals), offset };
+}
+
+function withDecimals(whole: number, decimals: string): Moment {
+  const precision = Math.max(1, 1000 / 10 ** decimals.length);
+  return { time: whole + Number(`0.${decimals}0`) * 1000, precision };
+}
+
+function classicMoment(match: RegExpExecArray, now: number): Moment | undefined {
+  const [day, hours, minutes, seconds] = match.slice(2, 6).map(Number);
+  if (hours > 23 || minutes > 59 || seconds > 60) return undefined;
+  // A day's slack allows for a writer in a zone ahead of ours; 29 February may be 8 years back.
+  const latest = new Date(now + DAY).getFullYear();
+  for (let year = latest; year >= latest - 8; year--) {
+    const date = new Date(
+      year,
+      MONTHS.indexOf(match[1]),
+      day,
+      hours,
+      minutes,
+      Math.min(seconds, 59),
+    );
+    if (date.getDate() === day && date.getTime() <= now + DAY) {
+      return withDecimals(date.getTime(), match[6]?.slice(1) ?? "");
+    }
+  }
+}
+
+/** Adds `hostname`, `process` and `comment`. A tag that the line sets itself is kept. */
+export function addHeaderTags(
+  tags: Map<string, string>,
+  header: Partial<Header> | undefined,
+  comment: string,
+): void {
+  const { hostname, process } = header ?? {};
+  for (const [name, value] of Object.entries({ hostname, process, comment })) {
+    if (value && !tags.has(name)) tags.set(name, value);
+  }
+}

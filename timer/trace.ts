@@ -1,0 +1,34 @@
+/** Lays the lines of one request on one time axis. */
+
+import { aroundTheClock, latestStart, type Moment } from "./calendar.ts";
+import { withPaths } from "./line.ts";
+import type { Entry, TraceRow } from "./types.ts";
+
+export interface TracedLine {
+  name: string;
+  timeOfDay: number;
+  moment?: Moment;
+  total: number;
+  entries: Entry[];
+}
+
+export function traceRows(lines: TracedLine[]): TraceRow[] {
+  // Dates tell hosts in different zones apart, but only if every line has one.
+  const dated = lines.every(({ moment }) => moment);
+  const starts = lines.map(({ timeOfDay, moment }) =>
+    dated ? latestStart(timeOfDay, moment!) : aroundTheClock(timeOfDay, lines[0].timeOfDay)
+  );
+  const first = Math.min(...starts);
+  const micros = (seconds: number) => Math.round(seconds * 1e6) / 1e6;
+  return lines.map((line, i) => ({ ...line, start: micros((starts[i] - first) / 1000) }))
+    .sort((a, b) => a.start - b.start)
+    .flatMap(({ name, start, total, entries }) => [
+      { name, start, length: total, depth: 0 },
+      ...withPaths(entries).map((step) => ({
+        name: step.name,
+        start: micros(start + step.start),
+        length: step.length,
+        depth: 1,
+      })),
+    ]);
+}
