@@ -1,0 +1,48 @@
+/**
+ * The `benchlab` command: runs task files and URLs, compares runs, and summarises timer logs.
+ *
+ * @example
+ * ```ts
+ * import { main } from "@benchlab/benchlab/cli";
+ *
+ * const exitCode = await main(["--version"]);
+ * ```
+ *
+ * @module
+ */
+
+import { parseFlags } from "./cli/flags.ts";
+import { HELP } from "./cli/help.ts";
+import { complain, exitWith, print } from "./cli/terminal.ts";
+import { isUsageError } from "./cli/usage_error.ts";
+import { messageOf } from "./platform/errors.ts";
+
+/** Each is loaded only when it is used, which keeps `--help` quick. */
+const COMMANDS = {
+  run: () => import("./cli/run.ts"),
+  compare: () => import("./cli/compare.ts"),
+  report: () => import("./cli/report.ts"),
+  log: () => import("./cli/log.ts"),
+};
+
+/**
+ * Runs a command line and returns its exit code. 0: done. 1: a task failed or the gate tripped.
+ * 2: wrong usage or unreadable input. 130: interrupted.
+ */
+export async function main(args: readonly string[]): Promise<number> {
+  try {
+    const flags = parseFlags(args);
+    if (flags.help) await print(HELP);
+    else if (flags.version) {
+      const manifest = await import("./deno.json", { with: { type: "json" } });
+      await print(`benchlab ${manifest.default.version}\n`);
+    } else return await (await COMMANDS[flags.command]()).execute(flags);
+    return 0;
+  } catch (thrown) {
+    if (!isUsageError(thrown)) throw thrown;
+    complain(`error: ${messageOf(thrown)}`);
+    return 2;
+  }
+}
+
+if (import.meta.main) exitWith(main);

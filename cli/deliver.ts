@@ -1,0 +1,34 @@
+/** What `run` and `compare` do with a finished run. */
+
+import type { Run } from "../lab/types.ts";
+import { describeFailure } from "../report/sections.ts";
+import { renderRun } from "../report.ts";
+import { writeAtomically, writeProfiles } from "./files.ts";
+import type { Flags } from "./flags.ts";
+import { complain, print, renderOptions } from "./terminal.ts";
+
+export function wasInterrupted(run: Run): boolean {
+  return run.warnings?.some(({ code }) => code === "interrupted") === true;
+}
+
+/** Prints, then saves, so that a full disk loses no result. Returns the exit code. */
+export async function deliver(run: Run, flags: Flags, shown = false): Promise<number> {
+  // In text, failures are diagnostics. The other formats also carry them as data.
+  const printed = flags.format === "text" ? { ...run, failures: [] } : run;
+  const nothing = run.results.length === 0 && !run.warnings?.length;
+  if (flags.format !== "text" || !shown && !nothing) {
+    await print(renderRun(printed, renderOptions(flags.format)));
+  }
+  for (const failure of run.failures) {
+    complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));
+  }
+  if (flags.profileFolder !== undefined) {
+    for (const path of writeProfiles(flags.profileFolder, run)) complain(`Wrote ${path}`);
+  }
+  if (wasInterrupted(run)) {
+    if (flags.save !== undefined) complain(`Interrupted, so ${flags.save} is left as it was.`);
+    return 130;
+  }
+  if (flags.save !== undefined) writeAtomically(flags.save, run);
+  return run.failures.length > 0 ? 1 : 0;
+}

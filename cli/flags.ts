@@ -1,0 +1,170 @@
+/** The command line, checked once into typed options. */
+
+import { parseArgs } from "node:util";
+import { MAX_SAMPLES, type MeasureOptions } from "../lab/options.ts";
+import { quote } from "../platform/errors.ts";
+import type { Format } from "../report.ts";
+import type { LogOptions } from "../timer/log_summary.ts";
+import { UsageError } from "./usage_error.ts";
+
+export type Command = "run" | "compare" | "report" | "log";
+
+export interface Flags {
+  command: Command;
+  inputs: string[];
+  help: boolean;
+  version: boolean;
+  format: Format;
+  measure: MeasureOptions;
+  log: LogOptions;
+  filter?: string;
+  allowHttp: boolean;
+  forks?: number;
+  isolate: boolean;
+  profileFolder?: string;
+  save?: string;
+  failAbove?: number;
+  /** The flags that were given, without their dashes. */
+  given: string[];
+}
+
+export const MEASURING_FLAGS = ("filter reps min-secs max-secs min-reps max-reps warmup batch " +
+  "timeout sequential forks isolate profile memory").split(" ");
+const RUN = [...MEASURING_FLAGS, "threshold", "save", "allow-http", "verbose"];
+const FLAGS: Record<Command, string[]> = {
+  run: RUN,
+  compare: [...RUN, "fail-above"],
+  report: [],
+  log: ["by", "where", "trace"],
+};
+const EVERYWHERE = ["format", "json", "help", "version"];
+const SWITCHES = "sequential isolate memory allow-http verbose json help version".split(" ");
+const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
+const MAX_FORKS = 100;
+
+/** Each flag's values in order. A switch has an empty one. */
+function split(args: readonly string[]): { values: Map<string, string[]>; positionals: string[] } {
+  const options = Object.fromEntries(ALL.map((name) => [name, {
+    type: SWITCHES.includes(name) ? "boolean" as const : "string" as const,
+    ...name === "help" && { short: "h" },
+  }]));
+  // Not strict, because each runtime words its errors differently, and none names a remedy.
+  const { tokens, positionals } = parseArgs({
+    args: [...args],
+    options,
+    strict: false,
+    tokens: true,
+  });
+  const values = new Map<string, string[]>();
+  for (const token of tokens) {
+    if (token.kind !== "option") continue;
+    const { name, rawName, value, inlineValue } = token;
+    if (!ALL.includes(name)) throw new UsageError(`Unknown flag ${rawName}. See --help.`);
+    if (SWITCHES.includes(name)) {
+      if (value !== undefined) throw new UsageError(`${rawName} takes no value`);
+    } else if (!value || !inlineValue && value.startsWith("--")) {
+      throw new UsageError(`${rawName} needs a value`);
+    }
+    values.set(name, [...values.get(name) ?? [], value ?? ""]);
+  }
+  return { values, positionals };
+}
+
+export function parseFlags(args: readonly string[]): Flags {
+  const { values, positionals } = split(args);
+  const named = Object.hasOwn(FLAGS, positionals[0] ?? "");
+  const command = named ? positionals[0] as Command : "run";
+  for (const [name, list] of values) {
+    if (!FLAGS[command].includes(name) && !EVERYWHERE.includes(name) && !values.has("help")) {
+      throw new UsageError(`--${name} is not a flag of ${command}. See --help.`);
+    }
+    if (new Set(list).size > 1 && !FLAGS.log.includes(name)) {
+      throw new UsageError(`--${name} is given twice, with different values`);
+    }
+  }
+  const text = (name: string) => values.get(name)?.[0];
+  const number = (name: string, expected: string, holds: (value: number) => boolean) => {
+    const given = text(name);
+    if (given === undefined) return undefined;
+    const value = given.trim() === "" ? NaN : Number(given);
+    if (Number.isFinite(value) && holds(value)) return value;
+    throw new UsageError(`--${name} must be ${expected}, received ${quote(given)}`);
+  };
+  const count = (name: string, least: number, most: number) =>
+    number(
+      name,
+      `a whole number from ${least} to ${most}`,
+      (n) => Number.isInteger(n) && n >= least && n <= most,
+    );
+  const amount = (name: string, unit: string) => number(name, `${unit}, 0 or more`, (n) => n >= 0);
+
+  const reps = count("reps", 1, MAX_SAMPLES);
+  const clash = ["min-reps", "max-reps", "min-secs", "max-secs", "batch"].find((name) =>
+    values.has(name)
+  );
+  if (reps && clash) {
+    throw new UsageError(`--reps fixes the number of calls, so it cannot go with --${clash}`);
+  }
+  const measure: MeasureOptions = {
+    minSecs: amount("min-secs", "a number of seconds"),
+    maxSecs: amount("max-secs", "a number of seconds"),
+    minReps: reps ?? count("min-reps", 1, MAX_SAMPLES),
+    maxReps: reps ?? count("max-reps", 1, 1e9),
+    warmup: count("warmup", 0, 1e9) ?? (reps && 0),
+    batch: text("batch") === "auto" ? "auto" : count("batch", 1, 1e9) ?? (reps && 1),
+    timeout: number("timeout", "a positive number of seconds", (n) => n > 0),
+    threshold: amount("threshold", "a number of percent"),
+    sequential: values.has("sequential"),
+    profile: values.has("profile"),
+    memory: values.has("memory"),
+    verbose: values.has("verbose"),
+  };
+  return {
+    command,
+    inputs: positionals.slice(named ? 1 : 0),
+    help: values.has("help"),
+    version: values.has("version"),
+    format: formatOf(command, text("format"), values.has("json")),
+    measure,
+    log: { by: values.get("by"), where: tagsOf("where", values), trace: tagsOf("trace", values) },
+    filter: text("filter"),
+    allowHttp: values.has("allow-http"),
+    forks: count("forks", 1, MAX_FORKS),
+    isolate: values.has("isolate"),
+    profileFolder: text("profile"),
+    save: text("save"),
+    failAbove: amount("fail-above", "a number of percent"),
+    given: [...values.keys()],
+  };
+}
+
+function formatOf(command: Command, given: string | undefined, json: boolean): Format {
+  const formats = [
+    "text",
+    "json",
+    "markdown",
+    "csv",
+    "html",
+    ...command === "log" ? [] : ["deno-json"],
+  ];
+  const format = given ?? (json ? "json" : "text");
+  if (!formats.includes(format)) {
+    throw new UsageError(
+      `--format must be one of ${formats.join(", ")}, received ${quote(format)}`,
+    );
+  }
+  if (json && format !== "json") throw new UsageError(`--json cannot go with --format ${format}`);
+  return format as Format;
+}
+
+function tagsOf(flag: string, values: Map<string, string[]>): Record<string, string> | undefined {
+  const pairs = values.get(flag)?.map((pair) => {
+    const equals = pair.indexOf("=");
+    if (equals < 1) throw new UsageError(`--${flag} must be TAG=VALUE, received ${quote(pair)}`);
+    return [pair.slice(0, equals), pair.slice(equals + 1)];
+  });
+  if (pairs && new Set(pairs.map(([tag]) => tag)).size < pairs.length) {
+    throw new UsageError(`--${flag} names a tag twice, and no line can have two values for it`);
+  }
+  return pairs && Object.fromEntries(pairs);
+}

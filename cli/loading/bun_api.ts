@@ -1,0 +1,31 @@
+/** The part of Bun's API that loading uses, so that the package needs no Bun types. */
+
+export type Loader = "ts" | "tsx" | "jsx" | "js";
+
+interface Builder {
+  onResolve(
+    match: { filter: RegExp; namespace?: string },
+    resolve: (
+      request: { path: string; importer: string },
+    ) => { path: string; namespace: string } | undefined,
+  ): void;
+  onLoad(
+    match: { filter: RegExp; namespace?: string },
+    load: (request: { path: string }) => Promise<{ contents: string; loader: Loader }>,
+  ): void;
+}
+
+interface BunApi {
+  plugin(plugin: { name: string; setup(builder: Builder): void }): void;
+  resolveSync(specifier: string, folder: string): string;
+  Transpiler: new (options: {
+    loader: Loader;
+    define?: Record<string, string>;
+    deadCodeElimination?: boolean;
+  }) => {
+    transformSync(source: string): string;
+    scanImports(source: string): { path: string }[];
+  };
+}
+
+export const bun: BunApi = (globalThis as unknown as { Bun: BunApi }).Bun;

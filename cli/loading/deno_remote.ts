@@ -1,0 +1,138 @@
+/**
+ * Deno's own loader keeps a URL's content for good and trusts its content type, so remote tasks go
+ * through module hooks instead. Hooks are synchronous: a worker downloads while this thread waits.
+ */
+
+import * as nodeModule from "node:module";
+import { type Fetched, fetchModule } from "./fetch_module.ts";
+import {
+  download,
+  downloadError,
+  downloads,
+  type FetchPolicy,
+  remember,
+  type RemoteModule,
+  remoteTarget,
+} from "./remote.ts";
+
+/** An import of an http URL would make Deno download it too, so it goes through a stand-in. */
+const STAND_IN = "benchlab-remote:";
+/** Room for the largest module and a header. Untouched pages take no memory. */
+const MAILBOX_BYTES = 17_000_000;
+
+const packages = new Set<string>();
+let hooked = false;
+let courier: { worker: Worker; mailbox: SharedArrayBuffer } | undefined;
+
+export async function importOnDeno(
+  url: string,
+  policy: FetchPolicy,
+): Promise<Record<string, unknown>> {
+  // A missing net permission is asked for here; the worker could not ask.
+  await download(url, policy);
+  await startCourier();
+  if (!hooked) hook(policy);
+  hooked = true;
+  for (const resolved = new Set<string>();;) {
+    try {
+      return (await import(STAND_IN + url)).module;
+    } catch (thrown) {
+      // Deno resolves npm: and jsr: packages only for imports that it sees for itself.
+      const unresolved = [...packages].filter((specifier) => !resolved.has(specifier));
+      const named = (specifier: string) =>
+        String(thrown).includes(specifier.slice(4).split(/(?!^)@/)[0]);
+      if (!unresolved.some(named)) throw thrown;
+      for (const specifier of unresolved) {
+        await import(specifier).finally(() => resolved.add(specifier));
+      }
+    }
+  }
+}
+
+function hook(policy: FetchPolicy): void {
+  nodeModule.registerHooks({
+    resolve(specifier, context, next) {
+      const parent = context.parentURL ?? "";
+      if (specifier.startsWith(STAND_IN)) return { url: specifier, shortCircuit: true };
+      if (!parent.startsWith(STAND_IN) && !downloads.has(parent)) return next(specifier, context);
+      const address = remoteTarget(specifier, downloads.has(parent) ? parent : specifier);
+      if (address) {
+        return {
+          url: (downloads.get(address) ?? downloadNow(address, policy)).url,
+          shortCircuit: true,
+        };
+      }
+      if (/^(?:npm|jsr):/.test(specifier)) packages.add(specifier);
+      return next(specifier, context);
+    },
+    load(url, context, next) {
+      if (url.startsWith(STAND_IN)) {
+        const source = `export * as module from ${JSON.stringify(url.slice(STAND_IN.length))};`;
+        return { format: "module", source, shortCircuit: true };
+      }
+      const module = downloads.get(url);
+      if (!module) return next(url, context);
+      const { syntax, text } = module;
+      if (syntax.endsWith("x")) {
+        return next(`data:text/${syntax},${encodeURIComponent(text)}`, context);
+      }
+      const source = syntax === "ts" ? toJavaScript(module) : text;
+      return { format: syntax === "json" ? "json" : "module", source, shortCircuit: true };
+    },
+  });
+}
+
+function toJavaScript({ text, url }: RemoteModule): string {
+  const strip = nodeModule.stripTypeScriptTypes as (code: string, options: object) => string;
+  // The source map names a placeholder, and stack traces should name the URL.
+  return strip(text, { mode: "transform", sourceMap: true }).replace(
+    /(?<=;base64,)\S+\s*$/,
+    (encoded) => {
+      const { mappings } = JSON.parse(atob(encoded));
+      return btoa(JSON.stringify({ version: 3, sources: [url], names: [], mappings }));
+    },
+  );
+}
+
+/** The worker. It leaves a JSON header, a newline and the body in the mailbox, after their length. */
+function serve(fetcher: typeof fetchModule): void {
+  const scope = globalThis as unknown as Worker;
+  scope.onmessage = async ({ data: { address, policy, mailbox } }) => {
+    const { body, ...rest } = await fetcher(address, policy.allowHttp, policy.seconds)
+      .catch((error) => ({ error: error.message, body: new Uint8Array() }));
+    const header = new TextEncoder().encode(`${JSON.stringify(rest)}\n`);
+    new Uint8Array(mailbox, 4).set(header);
+    new Uint8Array(mailbox, 4).set(body, header.length);
+    const length = new Int32Array(mailbox, 0, 1);
+    Atomics.store(length, 0, header.length + body.length);
+    Atomics.notify(length, 0);
+  };
+  scope.postMessage("ready");
+}
+
+async function startCourier(): Promise<void> {
+  if (courier) return;
+  const source = new Blob([`(${serve})(${fetchModule});`], { type: "text/javascript" });
+  const worker = new Worker(URL.createObjectURL(source), { type: "module" });
+  await new Promise((resolve, reject) =>
+    Object.assign(worker, { onmessage: resolve, onerror: reject })
+  );
+  // An idle worker must not keep a program that called `main` alive.
+  (worker as { unref?(): void }).unref?.();
+  courier = { worker, mailbox: new SharedArrayBuffer(MAILBOX_BYTES) };
+}
+
+function downloadNow(address: string, policy: FetchPolicy): RemoteModule {
+  const { worker, mailbox } = courier!;
+  const length = new Int32Array(mailbox, 0, 1);
+  Atomics.store(length, 0, 0);
+  worker.postMessage({ address, policy, mailbox });
+  Atomics.wait(length, 0, 0);
+  const reply = new Uint8Array(mailbox, 4, length[0]).slice();
+  const newline = reply.indexOf(10);
+  const header: Fetched & { error?: string } = JSON.parse(
+    new TextDecoder().decode(reply.subarray(0, newline)),
+  );
+  if (header.error !== undefined) throw downloadError(address, header.error);
+  return remember(address, { ...header, body: reply.subarray(newline + 1) });
+}

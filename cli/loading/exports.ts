@@ -1,0 +1,48 @@
+/** Finds the tasks among a module's exports. */
+
+import { type Plan, planTasks } from "../../lab/plan.ts";
+import { hasTimedPhase, isObject, looksPhased } from "../../lab/task.ts";
+import type { Warning } from "../../lab/types.ts";
+import { quote } from "../../platform/errors.ts";
+
+export interface Exports {
+  module: Record<string, unknown>;
+  /** The file's name without its extension. */
+  stem: string;
+  source: string;
+  /** Whether it has benchmarks of another kind, so that its exports may be mere helpers. */
+  otherwiseUsed: boolean;
+}
+
+export function exportedPlans(file: Exports): { plans: Plan[]; warnings: Warning[] } {
+  const { module, stem, source, otherwiseUsed } = file;
+  const { default: main, ...named } = module;
+  if (hasTimedPhase(module) || looksPhased(module) && !otherwiseUsed) {
+    return { plans: planTasks(module, stem), warnings: [] };
+  }
+  const useMain = main !== undefined && (!otherwiseUsed || hasTimedPhase(main));
+  const inMain = isObject(main) && useMain ? [main, ...Object.values(main)] : [];
+  const candidates = Object.entries(named)
+    .filter(([, value]) => isObject(value) && looksPhased(value) && !inMain.includes(value))
+    .sort(([a], [b]) => declaredAt(source, a) - declaredAt(source, b));
+  const complete = candidates.filter(([, value]) => hasTimedPhase(value));
+  // Beside real tasks, phases with no doTask may be a base that they share.
+  const tasks = complete.length > 0 || useMain || otherwiseUsed ? complete : candidates;
+  return {
+    plans: [
+      ...useMain ? planTasks(main, stem) : [],
+      ...tasks.flatMap(([key, task]) => planTasks({ [key]: task })),
+    ],
+    warnings: candidates.filter((entry) => !tasks.includes(entry)).map(([key]) => ({
+      code: "not-a-task",
+      message: `The export ${quote(key)} has phases but no doTask, so it did not run by itself.`,
+    })),
+  };
+}
+
+/** A module lists its exports by alphabet, but its author expects the first written to be first. */
+function declaredAt(source: string, name: string): number {
+  const word = name.replace(/[^\w]/g, ".");
+  const at = source.search(new RegExp(String.raw`\b(?:const|let|var|as)\s+${word}(?![\w$])`));
+  return at < 0 ? source.length : at;
+}

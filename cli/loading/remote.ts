@@ -1,0 +1,55 @@
+/** What the remote loaders of Deno and Bun share. Each process downloads a module once. */
+
+import { decodeText } from "../../platform/encoding.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { type Fetched, fetchModule } from "./fetch_module.ts";
+
+export interface FetchPolicy {
+  allowHttp: boolean;
+  /** Seconds for each download. */
+  seconds?: number;
+}
+
+export interface RemoteModule {
+  url: string;
+  text: string;
+  syntax: "ts" | "tsx" | "jsx" | "js" | "json";
+}
+
+/** Everything downloaded so far, by the address asked for and by the one redirected to. */
+export const downloads: Map<string, RemoteModule> = new Map();
+
+export function remember(address: string, { url, contentType, body }: Fetched): RemoteModule {
+  const module = downloads.get(url) ??
+    { url, text: decodeText(body), syntax: syntaxOf(url, contentType) };
+  downloads.set(address, module).set(url, module);
+  return module;
+}
+
+/** Servers call `.ts` anything from video to Qt translations, so the path has the first word. */
+function syntaxOf(url: string, contentType: string): RemoteModule["syntax"] {
+  const extension = /\.[cm]?([jt]sx?|json)$/.exec(new URL(url).pathname)?.[1];
+  if (extension) return extension as RemoteModule["syntax"];
+  return /\bjson\b/.test(contentType) ? "json" : "ts";
+}
+
+/** The address that an import in a remote module names, or undefined for a package or built-in. */
+export function remoteTarget(specifier: string, parent: string): string | undefined {
+  if (/^(?:https?:|\.{0,2}\/)/i.test(specifier)) return new URL(specifier, parent).href;
+  if (/^file:/i.test(specifier)) {
+    throw new Error(`${parent} is remote, so it may not import ${specifier}`);
+  }
+}
+
+export function downloadError(address: string, reason: string): Error {
+  return new Error(`Cannot load ${address}: ${reason}`);
+}
+
+export async function download(address: string, policy: FetchPolicy): Promise<RemoteModule> {
+  try {
+    return downloads.get(address) ??
+      remember(address, await fetchModule(address, policy.allowHttp, policy.seconds));
+  } catch (thrown) {
+    throw downloadError(address, messageOf(thrown));
+  }
+}

@@ -1,0 +1,66 @@
+/** Results go to stdout; progress and diagnostics to stderr. */
+
+import process from "node:process";
+import { styleText } from "node:util";
+import { environmentVariable } from "../platform/runtime.ts";
+import type { Format, RenderOptions, Tone } from "../report.ts";
+import { harmless, wrap } from "../report/text.ts";
+import { UsageError } from "./usage_error.ts";
+
+// Taken before a task can replace them, or its own printing is diverted.
+const writeOut = process.stdout.write.bind(process.stdout);
+const exit = process.exit.bind(process);
+
+const COLOURS = { good: "green", bad: "red", caution: "yellow", quiet: "dim" } as const;
+
+/** Resolves when the text is written. A reader that has gone away, like `head`, is no error. */
+export function print(text: string): Promise<void> {
+  if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", () => {});
+  return new Promise((resolve, reject) => {
+    const done = (error?: Error | null) =>
+      !error || /EPIPE|Broken ?pipe/i.test(`${(error as { code?: string }).code} ${error}`)
+        ? resolve()
+        : reject(new UsageError(`Cannot write the output: ${error.message}`));
+    try {
+      writeOut(text, done);
+    } catch (thrown) {
+      done(thrown as Error);
+    }
+  });
+}
+
+export function complain(text: string): void {
+  showProgress("");
+  console.error("%s", text.split("\n").map(harmless).join("\n"));
+}
+
+export function renderOptions(format: Format): RenderOptions {
+  const { isTTY, columns } = process.stdout;
+  // Deno lets every program read NO_COLOR.
+  const colour = isTTY && !process.env.NO_COLOR && environmentVariable("TERM") !== "dumb";
+  const paint = (tone: Tone, text: string) =>
+    styleText(COLOURS[tone], text, { validateStream: false });
+  return { format, width: isTTY && columns ? Math.min(columns, 120) : 80, ...colour && { paint } };
+}
+
+let shown = "";
+
+/** Replaces the progress line, on a terminal only. An empty text removes it. */
+export function showProgress(text: string): void {
+  if (text === shown || !process.stderr.isTTY || environmentVariable("TERM") === "dumb") return;
+  shown = text;
+  process.stderr.write(`\r\x1b[K${wrap(harmless(text), (process.stderr.columns || 80) - 1)[0]}`);
+}
+
+/** Ends the process with `main`'s code, even if a task has left a timer or a server open. */
+export function exitWith(main: (args: string[]) => Promise<number>): void {
+  // Otherwise a file whose top-level await never settles would end the process as a success.
+  process.exitCode = 2;
+  const stuck = () =>
+    complain("error: A task file never finished loading: nothing settles its await.");
+  process.once("beforeExit", stuck);
+  main(process.argv.slice(2)).then(exit, (thrown) => {
+    console.error(thrown);
+    exit(1);
+  });
+}
