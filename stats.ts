@@ -17,12 +17,12 @@
  * @module
  */
 
-import { type Clock, systemClock } from "./platform/clock.ts";
+import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
 import { statsTable, type WidthOptions } from "./report/stats_table.ts";
 import { OpenBlocks } from "./stats/open_blocks.ts";
 import { type ServerOptions, statsOfRequest, wrapHandler } from "./stats/server.ts";
 import { branchOf } from "./stats/timeline.ts";
-import { checkValue, type Point, rowOf, snapshot, toSeconds, Tree } from "./stats/tree.ts";
+import { checkValue, OPEN, type Point, rowOf, RUNNING, Tree } from "./stats/tree.ts";
 import type {
   ProfilePoint,
   StatsBranch,
@@ -60,7 +60,7 @@ export class Stats implements StatsLike {
     const now = adopted?.root.at ?? clock.now();
     this.#wall = adopted?.wall ?? clock.wall();
     this.#tree = adopted?.tree ?? new Tree();
-    this.#root = adopted?.root ?? this.#tree.add(undefined, "", undefined, now, now);
+    this.#root = adopted?.root ?? this.#tree.add(undefined, "", undefined, now);
     this.#open = new OpenBlocks(this.#root);
     adopted = undefined;
   }
@@ -72,14 +72,22 @@ export class Stats implements StatsLike {
   }
 
   /** Records a point, or opens or closes a block. Returns its UID, unless it was ignored. */
-  profile(point: string | ProfilePoint = {}): Uid | undefined {
-    return this.#tree.enabled ? this.#record(point) : undefined;
+  profile(point?: string | ProfilePoint): Uid | undefined {
+    if (!this.#tree.enabled) return undefined;
+    // Taken apart here, the caller's object need never be allocated.
+    return typeof point === "object"
+      ? this.#record(point.begin, point.end, point.comment, point.uid, point.parent)
+      : this.#tree.add(this.#open.top, "", point, this.#clock.now()).uid;
   }
 
-  #record(point: string | ProfilePoint): Uid | undefined {
+  #record(
+    begin?: string,
+    end?: string,
+    comment?: string,
+    uid?: Uid,
+    parent?: Uid,
+  ): Uid | undefined {
     const now = this.#clock.now();
-    if (typeof point === "string") return this.#add("", point, now).uid;
-    const { begin, end, comment, uid, parent } = point;
     const block = end === undefined ? undefined : this.#open.find(end);
     if (block) {
       this.#open.close(block, now);
@@ -87,18 +95,11 @@ export class Stats implements StatsLike {
     }
     const owner = parent === undefined ? undefined : this.#tree.find(parent);
     if (parent !== undefined && !owner) return undefined;
-    const added = owner
-      ? this.#tree.add(owner, begin ?? "", comment, owner.at, now)
-      : this.#add(begin ?? "", comment, now);
+    const added = this.#tree.add(this.#open.top, begin ?? "", comment, now);
+    if (owner) added.parent = owner;
     if (uid !== undefined) this.#tree.name(added, uid);
     if (begin) this.#open.push(added);
     return added.uid;
-  }
-
-  /** Adds a point to the innermost open block, timed from the end of the previous one there. */
-  #add(action: string, comment: string | undefined, now: number): Point {
-    const { top } = this.#open;
-    return this.#tree.add(top, action, comment, top.last ? top.last.to : top.at, now);
   }
 
   /** Opens a block that ends when it is disposed of: `using _ = stats.block("name")`. */
@@ -106,13 +107,13 @@ export class Stats implements StatsLike {
     const block = this.#tree.enabled ? this.#begin(name) : undefined;
     return {
       [Symbol.dispose]: () => {
-        if (block && !block.closed) this.#open.close(block, this.#clock.now());
+        if (block?.to === OPEN) this.#open.close(block, this.#clock.now());
       },
     };
   }
 
   #begin(name: string): Point {
-    const block = this.#add(name, undefined, this.#clock.now());
+    const block = this.#tree.add(this.#open.top, name, undefined, this.#clock.now());
     this.#open.push(block);
     return block;
   }
@@ -136,7 +137,7 @@ export class Stats implements StatsLike {
     }
     if (typeof (value as PromiseLike<unknown> | undefined)?.then === "function") {
       // What the caller records while this waits is beside the block, not inside it.
-      open.release(block);
+      open.close(block, RUNNING);
       return Promise.resolve(value).finally(close) as Value;
     }
     close();
@@ -156,7 +157,7 @@ export class Stats implements StatsLike {
 
   /** The report as data. */
   rows(): StatsRow[] {
-    return snapshot(this.#root, this.#root.at).map(rowOf);
+    return this.#tree.snapshot(this.#root).map(rowOf);
   }
 
   /** The report as a table that ends with a newline. */
@@ -166,7 +167,7 @@ export class Stats implements StatsLike {
 
   /** Calls `fn` for each node, parents first. */
   traverse(fn: (node: StatsNode) => void): void {
-    for (const node of snapshot(this.#root, this.#root.at)) fn(node);
+    for (const node of this.#tree.snapshot(this.#root)) fn(node);
   }
 
   /** Shows each node to a visitor on the way down and, if it has `leave`, on the way up. */

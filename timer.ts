@@ -16,7 +16,7 @@
  * @module
  */
 
-import { type Clock, systemClock } from "./platform/clock.ts";
+import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
 import { quote } from "./platform/errors.ts";
 import { CATALYST_WIDTH, statsTable, type WidthOptions } from "./report/stats_table.ts";
 import { waterfallTable } from "./report/waterfall.ts";
@@ -171,7 +171,7 @@ export class Timer {
 
   /** Seconds from the start to the stop, or until now while it runs. */
   get elapsed(): number {
-    return this.#total ?? (this.#clock.now() - this.#origin) / 1000;
+    return this.#total ?? toSeconds(this.#clock.now() - this.#origin);
   }
 
   /** The start, in seconds since midnight UTC. */

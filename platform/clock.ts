@@ -13,3 +13,8 @@ export const systemClock: Clock = {
   now: () => monotonic.now(),
   wall: () => Date.now(),
 };
+
+/** To the nanosecond, which drops the binary noise of adding or subtracting decimals. */
+export function toSeconds(milliseconds: number): number {
+  return Math.round(milliseconds * 1e6) / 1e9;
+}

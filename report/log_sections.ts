@@ -6,7 +6,7 @@ import { formatCount, formatPercent, formatTime, plural } from "./units.ts";
 export function describeLog({ records, skipped, damaged, exact }: LogSummary): string {
   const broken = damaged > 0 ? ` (${formatCount(damaged)} damaged)` : "";
   return `${plural(records, "record")}, ${plural(skipped, "line")} skipped${broken}.` +
-    (exact ? "" : " Percentiles are within 0.8%.");
+    (exact ? "" : " Percentiles are within 0.6%.");
 }
 
 export function describeTags(tags: Record<string, string>): string {

@@ -1,4 +1,4 @@
-import type { Point } from "./tree.ts";
+import { OPEN, type Point } from "./tree.ts";
 
 /** The blocks that have begun and not ended. They need not end in order. */
 export class OpenBlocks {
@@ -13,7 +13,6 @@ export class OpenBlocks {
   }
 
   push(block: Point): void {
-    block.outer = this.top;
     this.top = block;
     if (this.#byName) this.#index(block);
   }
@@ -28,21 +27,14 @@ export class OpenBlocks {
       for (const block of open.reverse()) this.#index(block);
     }
     const blocks = this.#byName.get(name);
-    while (blocks?.at(-1)?.closed) blocks.pop();
+    while (blocks?.length && blocks[blocks.length - 1].to !== OPEN) blocks.pop();
     return blocks?.at(-1);
   }
 
-  /** Ends a block at `now`. Blocks inside it stay open. */
-  close(block: Point, now: number): void {
-    block.from = block.at;
-    block.to = now;
-    this.release(block);
-  }
-
-  /** Takes a block off the stack, though its time may run on. */
-  release(block: Point): void {
-    block.closed = true;
-    while (this.top.closed && this.top !== this.#root) this.top = this.top.outer!;
+  /** Takes a block off the stack at `to`, a time or `RUNNING`. Blocks inside it stay open. */
+  close(block: Point, to: number): void {
+    block.to = to;
+    while (this.top.to !== OPEN && this.top !== this.#root) this.top = this.top.outer!;
   }
 
   #index(block: Point): void {

@@ -1,75 +1,119 @@
 /** The points that a `Stats` and its children record. Nothing here recurses, so depth is no limit. */
 
+import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import type { StatsBranch, StatsNode, StatsRow, StatsValue, Uid } from "./types.ts";
 
-/** Times are milliseconds on the clock. */
+/**
+ * Times are milliseconds on the clock. Allocating one is most of what recording costs, so it holds
+ * only what cannot be worked out later.
+ */
 export interface Point {
   uid: Uid;
   /** Empty for a plain point. */
   action: string;
   comment: string | undefined;
-  /** The time shown runs from `from` to `to`. Closing a block moves both. */
-  from: number;
-  to: number;
-  first: Point | undefined;
-  last: Point | undefined;
-  next: Point | undefined;
-  /** For a block, the one that was innermost when it began. */
-  outer: Point | undefined;
-  /** Whether a block has left the stack of open ones. */
-  closed: boolean;
-  /** When it was recorded. */
   at: number;
+  /** When a block closed; else `OPEN` or `RUNNING`. */
+  to: number;
+  /** The innermost open block when it was recorded, and so its parent unless it was given one. */
+  outer: Point | undefined;
+  /** The point recorded before it, anywhere in the tree. */
+  previous: Point | undefined;
+  /** The parent that it was given, from whose start its time then counts. */
+  parent: Point | undefined;
 }
+
+/** On the stack of open blocks, or a plain point. */
+export const OPEN = -Infinity;
+/** Off the stack, but waiting for a promise. */
+export const RUNNING = Infinity;
 
 export class Tree {
   enabled = true;
-  /** By automatic UID. */
-  readonly #points: Point[] = [];
-  #named: Map<Uid, Point> | undefined;
+  #latest: Point | undefined;
+  #count = 0;
+  /** Made when a UID is first given or looked for, so that other recording pays nothing for it. */
+  #byUid: Map<Uid, Point> | undefined;
 
-  /** Adds a point at `at`, whose time counts from `from`. */
-  add(
-    parent: Point | undefined,
-    action: string,
-    comment: string | undefined,
-    from: number,
-    at: number,
-  ): Point {
-    const points = this.#points;
+  add(outer: Point | undefined, action: string, comment: string | undefined, at: number): Point {
     const point: Point = {
-      uid: points.length,
+      uid: this.#count++,
       action,
       comment,
-      from,
-      to: at,
-      first: undefined,
-      last: undefined,
-      next: undefined,
-      outer: undefined,
-      closed: false,
       at,
+      to: OPEN,
+      outer,
+      previous: this.#latest,
+      parent: undefined,
     };
-    points.push(point);
-    if (parent) {
-      if (parent.last) parent.last.next = point;
-      else parent.first = point;
-      parent.last = point;
-    }
-    if (this.#named?.has(point.uid)) this.name(point, `#${point.uid}`);
+    this.#latest = point;
+    if (this.#byUid) this.name(point, this.#byUid.has(point.uid) ? `#${point.uid}` : point.uid);
     return point;
   }
 
   name(point: Point, uid: Uid): void {
-    point.uid = uid;
-    (this.#named ??= new Map()).set(uid, point);
+    const index = this.#index();
+    if (index.get(point.uid) === point) index.delete(point.uid);
+    index.set(point.uid = uid, point);
   }
 
   find(uid: Uid): Point | undefined {
-    const point = this.#named?.get(uid) ??
-      (typeof uid === "number" ? this.#points[uid] : undefined);
-    return point?.uid === uid ? point : undefined;
+    return this.#index().get(uid);
+  }
+
+  #index(): Map<Uid, Point> {
+    return this.#byUid ??= new Map(
+      this.#since(undefined).slice(1).map((point) => [point.uid, point]),
+    );
+  }
+
+  /** The points recorded after `start`, in order. */
+  #since(start: Point | undefined): Point[] {
+    const points: Point[] = [];
+    for (let point = this.#latest; point && point !== start; point = point.previous) {
+      points.push(point);
+    }
+    return points.reverse();
+  }
+
+  /** The nodes under `root`, each before its children. */
+  snapshot(root: Point): StatsNode[] {
+    const top: StatsNode[] = [];
+    const owners = new Map<Point, { children: StatsNode[]; depth: number; last?: Point }>();
+    owners.set(root, { children: top, depth: 0 });
+    for (const point of this.#since(root)) {
+      const { uid, action, comment, at, to } = point;
+      const parent = point.parent ?? point.outer!;
+      const owner = owners.get(parent);
+      if (!owner) continue;
+      const { last, depth } = owner;
+      // A point counts from the one before it, or from that block's end if it had closed by then.
+      const reached = !last || point.parent
+        ? parent.at
+        : last.to <= at
+        ? Math.max(last.to, last.at)
+        : last.at;
+      const [from, until] = Number.isFinite(to) ? [at, to] : [reached, at];
+      const node: StatsNode = {
+        uid,
+        depth,
+        ...action !== "" && { action },
+        ...comment !== undefined && { comment },
+        start: toSeconds(from - root.at),
+        elapsed: toSeconds(until - from),
+        children: [],
+      };
+      owner.children.push(node);
+      owner.last = point;
+      owners.set(point, { children: node.children, depth: depth + 1 });
+    }
+    const nodes: StatsNode[] = [];
+    for (let stack = top.reverse(), node; (node = stack.pop());) {
+      nodes.push(node);
+      for (const child of node.children.toReversed()) stack.push(child);
+    }
+    return nodes;
   }
 
   /** Copies a branch under `parent`. `origin` is the clock's reading at the branch's time 0. */
@@ -83,17 +127,16 @@ export class Tree {
       seen.add(node);
       for (const child of node.children ?? []) queue.push([child, index]);
     }
-    const added: Point[] = [];
+    const added: { point: Point; free: number }[] = [];
     for (const [node, index] of queue) {
-      const owner = added[index];
       const length = (node.elapsed ?? 0) * 1000;
-      const follows = owner ? owner.last?.to ?? owner.from : now - length;
-      const from = node.start === undefined ? follows : origin + node.start * 1000;
-      const point = this.add(owner ?? parent, node.action ?? "", node.comment, from, from + length);
-      if (node.action) point.at = from;
-      added.push(point);
+      const owner = added[index] ?? { point: parent, free: now - length };
+      const from = node.start === undefined ? owner.free : origin + node.start * 1000;
+      const point = this.add(owner.point, node.action ?? "", node.comment, from);
+      owner.free = point.to = from + length;
+      added.push({ point, free: from });
     }
-    return added[0].uid;
+    return added[0].point.uid;
   }
 }
 
@@ -109,34 +152,6 @@ export function checkValue(value: StatsBranch): void {
       } and ${quote(value.start)}`,
     );
   }
-}
-
-/** The nodes under `root`, each before its children. */
-export function snapshot(root: Point, origin: number): StatsNode[] {
-  const nodes: StatsNode[] = [];
-  const stack: [Point, StatsNode | undefined][] = root.first ? [[root.first, undefined]] : [];
-  for (let top; (top = stack.pop());) {
-    const [{ uid, action, comment, from, to, first, next }, parent] = top;
-    const node: StatsNode = {
-      uid,
-      depth: parent ? parent.depth + 1 : 0,
-      ...action !== "" && { action },
-      ...comment !== undefined && { comment },
-      start: toSeconds(from - origin),
-      elapsed: toSeconds(to - from),
-      children: [],
-    };
-    nodes.push(node);
-    parent?.children.push(node);
-    if (next) stack.push([next, parent]);
-    if (first) stack.push([first, node]);
-  }
-  return nodes;
-}
-
-/** To the nanosecond, which drops the binary noise of subtracting two readings. */
-export function toSeconds(milliseconds: number): number {
-  return Math.round(milliseconds * 1e6) / 1e9;
 }
 
 export function describe({ action, comment }: StatsValue): string {

@@ -1,5 +1,6 @@
 /** What a running timer records, and how that becomes steps. */
 
+import { toSeconds } from "../platform/clock.ts";
 import { type Entry, FROM_START, PLAIN } from "./types.ts";
 
 /** One call of `did` or `mark`. Recording is one small allocation, linked to the one before. */
@@ -23,8 +24,8 @@ export function toEntries(latest: TimerEvent | undefined, origin: number): Entry
     const from = !relative ? previous?.at ?? origin : mark === FROM_START ? origin : marks[mark];
     return {
       name: String(name),
-      start: (from - origin) / 1000,
-      length: (at - from) / 1000,
+      start: toSeconds(from - origin),
+      length: toSeconds(at - from),
       mark,
       setsMark,
     };

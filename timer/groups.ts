@@ -7,17 +7,17 @@ import { FROM_START, type LogGroup } from "./types.ts";
 
 const MAX_GROUPS = 1000;
 const MAX_STEP_NAMES = 1000;
-/** Steps of all groups together. Each takes 2 kB for every doubling that its times span. */
+/** Steps of all groups together. Each takes 8 kB. */
 const MAX_SERIES = 20_000;
-/** Percentiles are exact until a log has this many times, totals included. */
-const MAX_EXACT_TIMES = 500_000;
+/** Percentiles are exact until the series hold this many distinct times beside their counters. */
+const MAX_EXACT_TIMES = 50_000;
 
 interface Group {
   tags: Record<string, string>;
   total: Series;
   steps: Map<string, Series>;
-  /** Saves building `mark/step` for each line: by the mark's name, then the step's. */
-  relative: Map<string, Map<string, Series>>;
+  /** By label id, the series that it went to last time, and the mark that it then counted from. */
+  recent: ({ series: Series; since: Label | undefined } | undefined)[];
 }
 
 export class Groups {
@@ -36,11 +36,17 @@ export class Groups {
   /** `tags` are only needed when grouping. */
   add(line: Scanner, tags: Map<string, string> | undefined): void {
     const group = this.#by.length > 0 ? this.#group(tags) : this.#ungrouped ??= this.#group(tags);
-    group.total.add(line.total);
+    if (group.total.add(line.total)) this.#times++;
     for (let i = 0; i < line.count; i++) {
-      this.#step(group, line.labels[i], line.since[i]).add(line.lengths[i]);
+      const label = line.labels[i];
+      const since = line.relative[i] ? line.marks[label.mark] : undefined;
+      const recent = group.recent[label.id];
+      const series = recent && recent.since === since
+        ? recent.series
+        : this.#step(group, label, since);
+      if (series.add(line.lengths[i])) this.#times++;
     }
-    if (this.exact && (this.#times += line.count + 1) > MAX_EXACT_TIMES) {
+    if (this.exact && this.#times > MAX_EXACT_TIMES) {
       this.exact = false;
       for (const { total, steps } of this.#groups.values()) {
         for (const series of [total, ...steps.values()]) series.compact();
@@ -72,22 +78,17 @@ export class Groups {
         values[i] === undefined ? [] : [[name, detached(values[i])]]
       );
       const total = this.#newSeries("tot");
-      group = { tags: Object.fromEntries(present), total, steps: new Map(), relative: new Map() };
+      group = { tags: Object.fromEntries(present), total, steps: new Map(), recent: [] };
       this.#groups.set(key, group);
     }
     return group;
   }
 
-  #step(group: Group, { name, mark }: Label, since: Label | undefined): Series {
+  #step(group: Group, { id, name, mark }: Label, since: Label | undefined): Series {
     const from = mark === FROM_START ? "0" : since?.name;
-    if (from === undefined) return group.steps.get(name) ?? this.#named(group, name);
-    let steps = group.relative.get(from);
-    if (!steps) group.relative.set(from, steps = new Map());
-    let series = steps.get(name);
-    if (!series) {
-      const path = `${from}/${name}`;
-      steps.set(name, series = group.steps.get(path) ?? this.#named(group, path));
-    }
+    const path = from === undefined ? name : `${from}/${name}`;
+    const series = group.steps.get(path) ?? this.#named(group, path);
+    if (id >= 0) group.recent[id] = { series, since };
     return series;
   }
 

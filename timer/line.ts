@@ -1,5 +1,6 @@
 /** Writes a timer as a log line and reads it back. docs/formats.md gives the format. */
 
+import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import { escapeStep, escapeTag, escapeValue, unescape } from "./escape.ts";
 import { findStamp, readStamp, Scanner } from "./scanner.ts";
@@ -67,7 +68,14 @@ export function readLine(text: string, prefixed: boolean): Line & { prefix: stri
     throw refuse(`${quote(prefix)} is not a tag. Timer.fromSyslog reads lines with a header`);
   }
   const { text: stamp, timeOfDay } = readStamp(line, at);
-  return { tags, prefix, stamp, timeOfDay, total: scanner.total, entries: entriesOf(scanner) };
+  return {
+    tags,
+    prefix,
+    stamp,
+    timeOfDay,
+    total: toSeconds(scanner.total),
+    entries: entriesOf(scanner),
+  };
 }
 
 /** Splits what precedes the stamp at `at` into tags and the text before them. */
@@ -116,12 +124,11 @@ export function entriesOf(scanner: Scanner): Entry[] {
   let latest = 0;
   return scanner.labels.slice(0, scanner.count).map(({ name, mark }, i) => {
     const length = scanner.lengths[i];
-    const start = mark === FROM_START ? 0 : scanner.since[i] ? marks[mark] : latest;
-    // Sums of decimals pick up binary noise, and nothing in a line is finer than a nanosecond.
-    latest = Math.round((start + length) * 1e9) / 1e9;
+    const start = mark === FROM_START ? 0 : scanner.relative[i] ? marks[mark] : latest;
+    latest = start + length;
     const setsMark = mark === marks.length;
     if (setsMark) marks.push(latest);
-    return { name, start, length, mark, setsMark };
+    return { name, start: toSeconds(start), length: toSeconds(length), mark, setsMark };
   });
 }
 

@@ -1,5 +1,6 @@
 /** Summarises a log one line at a time, in memory that does not grow with its length. */
 
+import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import { withoutColour } from "../report/text.ts";
 import { unwrap } from "./envelope.ts";
@@ -41,7 +42,8 @@ export class LogReader {
   /** The pieces so far of a message that a container runtime cut up, by stream. */
   readonly #pieces = new Map<string, string>();
   readonly #now = Date.now();
-  #records = 0;
+  /** Milliseconds that a record must exceed to be among the slowest. */
+  #slowFrom = -1;
   #skipped = 0;
   #damaged = 0;
   #file: string | undefined;
@@ -99,30 +101,28 @@ export class LogReader {
     const problem = this.#scanner.scan(text, at);
     if (problem) return this.#damage(problem);
     this.timerLines++;
-    this.#record(text, at, envelope);
+    // Most lines of a large log need no more than their numbers.
+    if (this.#needsTags || this.#scanner.total > this.#slowFrom) this.#record(text, at, envelope);
+    else this.#groups.add(this.#scanner, undefined);
   }
 
   #record(text: string, at: number, envelope: Header | undefined): void {
-    const { total } = this.#scanner;
+    const total = toSeconds(this.#scanner.total);
     const slowest = this.#slowest;
-    const slow = slowest.length < LISTED_SLOWEST || total > slowest[LISTED_SLOWEST - 1].total;
-    // Most lines of a large log need no more than their numbers.
-    const { tags, moment } = slow || this.#needsTags
-      ? this.#context(text, at, envelope)
-      : NO_CONTEXT;
-    for (const [name, value] of this.#filters) if (tags?.get(name) !== value) return;
-    this.#records++;
+    const { tags, moment } = this.#context(text, at, envelope);
+    for (const [name, value] of this.#filters) if (tags.get(name) !== value) return;
     this.#groups.add(this.#scanner, tags);
-    if (slow && tags) {
+    if (this.#scanner.total > this.#slowFrom) {
       const kept = Object.fromEntries([...tags].map((pair) => pair.map(detached)));
       slowest.push({ ...this.#place(), total, tags: kept });
       slowest.sort((a, b) => b.total - a.total).splice(LISTED_SLOWEST);
+      this.#slowFrom = (slowest[LISTED_SLOWEST - 1]?.total ?? -1) * 1000;
     }
     if (!this.#traced) return;
     if (this.#traced.length >= MAX_TRACED_LINES) {
       throw new RangeError(`more than ${MAX_TRACED_LINES} lines match the trace. Name one request`);
     }
-    const sender = [tags?.get("hostname"), tags?.get("process")].filter(Boolean).join(" ");
+    const sender = [tags.get("hostname"), tags.get("process")].filter(Boolean).join(" ");
     const name = sender || `${this.#file?.replace(/.*[\\/]/, "") ?? "line"}:${this.#line}`;
     const { timeOfDay } = readStamp(text, at);
     this.#traced.push({ name, timeOfDay, moment, total, entries: entriesOf(this.#scanner) });
@@ -148,10 +148,11 @@ export class LogReader {
 
   summary(): LogSummary {
     this.open(undefined);
+    const groups = this.#groups.summary();
     return {
-      records: this.#records,
+      records: groups.reduce((total, { count }) => total + count, 0),
       skipped: this.#skipped,
-      groups: this.#groups.summary(),
+      groups,
       exact: this.#groups.exact,
       slowest: this.#slowest,
       damaged: this.#damaged,
@@ -161,8 +162,7 @@ export class LogReader {
   }
 }
 
-type Context = { tags?: Map<string, string> } & Pick<Header, "moment">;
-const NO_CONTEXT: Context = {};
+type Context = { tags: Map<string, string> } & Pick<Header, "moment">;
 
 function checkLength(line: string): string {
   if (line.length <= MAX_LINE_LENGTH) return line;

@@ -10,28 +10,34 @@ import { FROM_START, PLAIN } from "./types.ts";
 
 /** The name part of a field, such as `m0:db`, shared by all the lines that have it. */
 export interface Label {
-  readonly text: string;
+  /** Counts up from 0, so that arrays can stand in for maps. */
+  readonly id: number;
+  readonly codes: number[];
   readonly name: string;
   /** The number in its prefix, or `PLAIN`, or `FROM_START`. */
   readonly mark: number;
-  /** The label that followed it last time, which is the best guess for this time. */
-  next?: Label;
+  /** Labels that have followed it, which are tried before any string is made. */
+  readonly followers: Label[];
 }
 
-const [SPACE, DOT, ZERO, COLON, SEMICOLON, EQUALS] = [32, 46, 48, 58, 59, 61];
-/** The labels are forgotten when there are this many, so that odd logs cannot fill the memory. */
+const SPACE = 32;
+const DOT = 46;
+const ZERO = 48;
+const SEMICOLON = 59;
+const EQUALS = 61;
+/** Labels past this many are not remembered, so that odd logs cannot fill the memory. */
 const MAX_LABELS = 10_000;
-const STAMP = /0=([01]\d|2[0-3]):([0-5]\d):([0-5]\d\.\d{3,6})(?=; tot[=:])/y;
+const MAX_FOLLOWERS = 8;
+const STAMP = /0=([01]\d|2[0-3]):([0-5]\d):([0-5]\d\.\d{3,6})/y;
+const ANCHOR = new RegExp(`(?<=^|\\s)${STAMP.source.replaceAll("(", "(?:")}; tot(?:=|: )`, "y");
 
-/** Where a line's stamp field starts, or -1 if it has no stamp followed by a total. */
+/** Where a line's first stamp field starts, or -1 if that is no stamp followed by a total. */
 export function findStamp(line: string): number {
-  for (let end = line.indexOf("; tot"); end >= 0; end = line.indexOf("; tot", end + 1)) {
-    // "0=12:34:56.123" has 14 characters, and up to 3 more decimals.
-    for (let at = end - 14; at >= end - 17 && at >= 0; at--) {
-      if (line.charCodeAt(at + 1) !== EQUALS) continue;
-      STAMP.lastIndex = at;
-      if (STAMP.test(line) && (at === 0 || line.charCodeAt(at - 1) <= SPACE)) return at;
-    }
+  for (let at = line.indexOf("0="); at >= 0; at = line.indexOf("0=", at + 2)) {
+    ANCHOR.lastIndex = at;
+    if (ANCHOR.test(line)) return at;
+    // An earlier stamp field is left of a line that lost its end, newline and all.
+    if (at === 0 || line.startsWith("; ", at - 2)) break;
   }
   return -1;
 }
@@ -44,59 +50,69 @@ export function readStamp(line: string, at: number): { text: string; timeOfDay: 
   return { text: field.slice(2), timeOfDay: (+hours * 60 + +minutes) * 60_000 + micros / 1000 };
 }
 
+/** Its times are in milliseconds, in which nearly all are small integers. */
 export class Scanner {
   total = 0;
   /** The steps of the latest line are the first `count` entries of the arrays below. */
   count = 0;
   readonly labels: Label[] = [];
   readonly lengths: number[] = [];
-  /** For a step that counts from a mark, the step that set the mark. */
-  readonly since: (Label | undefined)[] = [];
+  /** The labels that set its marks. A step counts from a mark unless it is the first to name it. */
+  readonly marks: Label[] = [];
+  readonly relative: boolean[] = [];
 
   readonly #known = new Map<string, Label>();
-  readonly #first: Label = { text: "tot", name: "tot", mark: PLAIN };
-  readonly #marks: Label[] = [];
-  #value = 0;
-  #decimals = 0;
+  readonly #first: Label = { id: -1, codes: [], name: "tot", mark: PLAIN, followers: [] };
 
   /** Reads the fields after the stamp at `at`. Returns what is wrong with them, if anything. */
   scan(line: string, at: number): string | undefined {
-    if (at > 0 && runsOn(line, at)) return "it runs on from another timer's line";
-    let end = this.#number(line, line.indexOf(";", at + 14) + 6);
-    if (end < 0) return "its total is not a number of seconds";
-    this.total = this.#value;
-    const decimals = this.#decimals;
-    let previous = this.#first;
-    let marks = 0;
-    let count = 0;
-    while (end < line.length) {
-      const start = end + 2;
-      if (line.charCodeAt(end + 1) !== SPACE || start >= line.length) return "it is cut short";
-      let label = previous.next;
-      if (
-        !label || line.charCodeAt(start + label.text.length) !== EQUALS ||
-        !line.startsWith(label.text, start)
-      ) {
-        label = this.#label(line, start);
-        if (!label) return `${fieldAt(line, start)} is not a step with its time`;
-        previous.next = label;
+    const { labels, lengths, marks, relative } = this;
+    const { length } = line;
+    let start = at + 14;
+    while (line.charCodeAt(start) !== SEMICOLON) start++;
+    start += 2;
+    let label = this.#first;
+    let i = start + 4;
+    let marksSet = 0;
+    let expected = 3;
+    // The total is field -1.
+    for (let count = -1;; count++) {
+      let value = millisecondsAt(line, i);
+      let decimals = 3;
+      if (value >= 0) i += 5;
+      else {
+        const text = numberAt(line, i);
+        if (text === undefined) {
+          return `${fieldAt(line, start)} does not end in a number of seconds`;
+        }
+        value = Math.abs(Number(`${text}e3`));
+        decimals = text.split(".")[1]?.length ?? 0;
+        i += text.length;
       }
-      end = this.#number(line, start + label.text.length + 1);
-      if (end < 0) return `${fieldAt(line, start)} does not end in a number of seconds`;
-      if (label.mark > marks) return `${fieldAt(line, start)} counts from a mark that was not set`;
-      this.since[count] = label.mark >= 0 && label.mark < marks
-        ? this.#marks[label.mark]
-        : undefined;
-      if (label.mark === marks) this.#marks[marks++] = label;
-      this.labels[count] = previous = label;
-      this.lengths[count++] = this.#value;
+      if (count >= 0) {
+        const { mark } = label;
+        if (mark > marksSet) return `${fieldAt(line, start)} counts from a mark that was not set`;
+        relative[count] = mark >= 0 && mark < marksSet;
+        if (mark === marksSet) marks[marksSet++] = label;
+        labels[count] = label;
+        lengths[count] = value;
+      } else this.total = value;
+      if (i === length) {
+        this.count = count + 1;
+        // Losing digits leaves a valid number, but one with fewer decimals than the total.
+        return decimals < expected ? "it is cut short" : undefined;
+      }
+      if (count < 0 && decimals < 3) expected = decimals;
+      start = i + 2;
+      if (start >= length || line.charCodeAt(i + 1) !== SPACE) return "it is cut short";
+      const next = followerAt(label.followers, line, start) ?? this.#label(label, line, start);
+      if (!next) return `${fieldAt(line, start)} is not a step with its time`;
+      label = next;
+      i = start + label.codes.length + 1;
     }
-    this.count = count;
-    // Losing digits leaves a valid number, but one with fewer decimals than the others.
-    if (this.#decimals < (count > 0 ? Math.min(decimals, 3) : 3)) return "it is cut short";
   }
 
-  #label(line: string, start: number): Label | undefined {
+  #label(previous: Label, line: string, start: number): Label | undefined {
     const stop = line.indexOf(";", start);
     const field = line.slice(start, stop < 0 ? undefined : stop);
     const equals = field.indexOf("=");
@@ -104,46 +120,53 @@ export class Scanner {
     if (text === "" || text === "0" || text === "tot") return undefined;
     let label = this.#known.get(text);
     if (!label) {
-      if (this.#known.size >= MAX_LABELS) this.#known.clear();
-      const [, prefix, number, name] = /^(m(\d*):)?(.*)$/s.exec(detached(text))!;
-      const mark = !prefix ? PLAIN : number ? Number(number) : FROM_START;
-      label = { text: (prefix ?? "") + name, name: unescape(name), mark };
-      this.#known.set(label.text, label);
+      const own = detached(text);
+      const [, prefix, number, name] = /^(m(\d*):)?(.*)$/s.exec(own)!;
+      label = {
+        id: this.#known.size < MAX_LABELS ? this.#known.size : -1,
+        codes: own.split("").map((char) => char.charCodeAt(0)),
+        name: unescape(name),
+        mark: !prefix ? PLAIN : number ? Number(number) : FROM_START,
+        followers: [],
+      };
+      if (label.id >= 0) this.#known.set(own, label);
+    }
+    if (equals >= 0 && label.id >= 0 && previous.followers.length < MAX_FOLLOWERS) {
+      previous.followers.push(label);
     }
     return label;
   }
+}
 
-  /** Reads a decimal that fills the rest of a field. Returns where it ends, or -1. */
-  #number(line: string, start: number): number {
-    // The manual of Profile::Log writes `minor: 0.020`.
-    if (line.charCodeAt(start - 1) === COLON && line.charCodeAt(start++) !== SPACE) return -1;
-    let digits = 0;
-    let scale = 0;
-    let dot = -1;
-    let i = start;
-    for (; i < line.length; i++) {
-      const char = line.charCodeAt(i);
-      if (char >= ZERO && char <= ZERO + 9) {
-        digits = digits * 10 + (char - ZERO);
-        scale *= 10;
-      } else if (char === SEMICOLON) break;
-      else if (char === DOT && dot < 0 && i > start) {
-        dot = i;
-        scale = 1;
-      } else if (i === start && line.startsWith("-0.000", i)) continue; // Perl's rounding leaves these.
-      else return -1;
-    }
-    if (i === start || dot === i - 1 || i - start > 18) return -1;
-    this.#value = dot < 0 ? digits : digits / scale;
-    this.#decimals = dot < 0 ? 0 : i - dot - 1;
-    return i;
+function followerAt(followers: Label[], line: string, start: number): Label | undefined {
+  for (let f = 0; f < followers.length; f++) {
+    const { codes } = followers[f];
+    const end = start + codes.length;
+    if (end >= line.length || line.charCodeAt(end) !== EQUALS) continue;
+    let i = 0;
+    while (i < codes.length && codes[i] === line.charCodeAt(start + i)) i++;
+    if (i === codes.length) return followers[f];
   }
 }
 
-/** Whether an earlier stamp field shows that a line lost its end, newline and all. */
-function runsOn(line: string, at: number): boolean {
-  const earlier = line.indexOf("; 0=");
-  return earlier >= 0 && earlier < at - 2 || line.startsWith("0=");
+/** Nearly every time is `d.ddd`, after an `=` and up to the end of its field. Otherwise -1. */
+function millisecondsAt(line: string, i: number): number {
+  if (i + 5 > line.length || i + 5 < line.length && line.charCodeAt(i + 5) !== SEMICOLON) return -1;
+  if (line.charCodeAt(i + 1) !== DOT || line.charCodeAt(i - 1) !== EQUALS) return -1;
+  const a = line.charCodeAt(i) - ZERO;
+  const b = line.charCodeAt(i + 2) - ZERO;
+  const c = line.charCodeAt(i + 3) - ZERO;
+  const d = line.charCodeAt(i + 4) - ZERO;
+  const digits = (a | b | c | d | 9 - a | 9 - b | 9 - c | 9 - d) >= 0;
+  return digits ? a * 1000 + b * 100 + c * 10 + d : -1;
+}
+
+/** The manual of Profile::Log writes `minor: 0.020`, and its rounding can leave `-0.000`. */
+const NUMBER = /(?:(?<==)|(?<=:) )(?:\d{1,9}(?:\.\d{1,9})?|-0\.000)(?=;|$)/y;
+
+function numberAt(line: string, i: number): string | undefined {
+  NUMBER.lastIndex = i;
+  return NUMBER.exec(line)?.[0];
 }
 
 function fieldAt(line: string, start: number): string {

@@ -1,75 +1,72 @@
-/** The times of one step: every value while the log is small, then a histogram of fixed size. */
+/** The times of one step, in memory that does not grow with the log. Times come in milliseconds. */
 
-import { percentilesAt, percentilesOf } from "../lab/statistics/summary.ts";
+import { percentilesAt } from "../lab/statistics/summary.ts";
+import { toSeconds } from "../platform/clock.ts";
 import type { StepSummary } from "./types.ts";
 
-/** Buckets to a doubling. A bucket is represented by one of its values, so the error is under 1/128. */
+/** Whole milliseconds below this, which is nearly all times, are simply counted. */
+const COUNTED = 2048;
+/** Other times are kept until `compact`, then put in buckets, this many to a doubling. */
 const BUCKETS = 128;
-/** The exponent, as a float stores it, of 2^-64. No time in a line but zero is smaller. */
-const LOWEST_EXPONENT = 1023 - 64;
-
-const float = new DataView(new ArrayBuffer(8));
 
 export class Series {
   readonly name: string;
-  #count = 0;
-  #sum = 0;
-  #max = 0;
-  #values: number[] | undefined = [];
-  /** For each doubling that has values, each bucket's count and latest value. */
-  readonly #octaves: (Float64Array | undefined)[] = [];
+  readonly #counts = new Uint32Array(COUNTED);
+  /** The other times, with how often each occurred. A bucket goes by the first time in it. */
+  readonly #others = new Map<number, { time: number; count: number }>();
+  #othersSum = 0;
+  #othersMax = 0;
+  #bucketed = false;
 
   constructor(name: string) {
     this.name = name;
   }
 
-  add(seconds: number): void {
-    this.#count++;
-    this.#sum += seconds;
-    if (seconds > this.#max) this.#max = seconds;
-    if (this.#values) this.#values.push(seconds);
-    else this.#bucket(seconds);
-  }
-
-  /** Gives up the exact values for the histogram. */
-  compact(): void {
-    for (const seconds of this.#values ?? []) this.#bucket(seconds);
-    this.#values = undefined;
-  }
-
-  #bucket(seconds: number): void {
-    // A float's exponent and first seven binary digits are a logarithm that costs nothing.
-    float.setFloat64(0, seconds);
-    const bits = float.getUint32(0);
-    const exponent = Math.max(0, (bits >>> 20) - LOWEST_EXPONENT);
-    const octave = this.#octaves[exponent] ??= new Float64Array(BUCKETS * 2);
-    const slot = (bits >>> 13 & BUCKETS - 1) * 2;
-    octave[slot]++;
-    octave[slot + 1] = seconds;
-  }
-
-  #valueOfRank(rank: number): number {
-    let below = 0;
-    for (const octave of this.#octaves) {
-      for (let slot = 0; octave && slot < octave.length; slot += 2) {
-        if ((below += octave[slot]) > rank) return octave[slot + 1];
-      }
+  /** Returns whether the time took new memory. */
+  add(time: number): boolean {
+    if (time < COUNTED && (time | 0) === time) {
+      this.#counts[time]++;
+      return false;
     }
-    return this.#max;
+    this.#othersSum += time;
+    this.#othersMax = Math.max(this.#othersMax, time);
+    return this.#count(time, 1);
+  }
+
+  /** Trades exact values for an error of under 0.6%, a bucket's width. */
+  compact(): void {
+    const others = [...this.#others.values()];
+    this.#others.clear();
+    this.#bucketed = true;
+    for (const { time, count } of others) this.#count(time, count);
+  }
+
+  #count(time: number, count: number): boolean {
+    const key = this.#bucketed ? Math.floor(Math.log2(time) * BUCKETS) : time;
+    const known = this.#others.get(key);
+    if (known) known.count += count;
+    else this.#others.set(key, { time, count });
+    return !known;
   }
 
   summary(): StepSummary {
-    // Sums of decimals pick up binary noise.
-    const sum = Number(this.#sum.toPrecision(12));
+    const times = [...this.#others.values()];
+    let sum = this.#othersSum;
+    this.#counts.forEach((count, time) => {
+      if (count > 0) times.push({ time, count });
+      sum += time * count;
+    });
+    times.sort((a, b) => a.time - b.time);
+    const count = times.reduce((total, entry) => total + entry.count, 0);
+    const valueOfRank = (rank: number) =>
+      toSeconds(times.find((entry) => (rank -= entry.count) < 0)!.time);
     return {
       name: this.name,
-      count: this.#count,
-      sum,
-      mean: sum / this.#count,
-      max: this.#max,
-      percentiles: this.#values
-        ? percentilesOf(this.#values)
-        : percentilesAt(this.#count, (rank) => this.#valueOfRank(rank)),
+      count,
+      sum: toSeconds(sum),
+      mean: toSeconds(sum) / count,
+      max: toSeconds(Math.max(this.#othersMax, times[times.length - 1].time)),
+      percentiles: percentilesAt(count, valueOfRank),
     };
   }
 }

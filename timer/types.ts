@@ -42,7 +42,7 @@ export interface StepSummary {
   mean: number;
   /** Its longest time. */
   max: number;
-  /** Exact for small logs, within 0.8% for large ones. */
+  /** Exact for small logs, within 0.6% for large ones. */
   percentiles: Percentiles;
 }
 
