@@ -1,0 +1,3 @@
+export function mark(name: string): void;
+export function stop(name: string): unknown;
+export function clear(): void;

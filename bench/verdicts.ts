@@ -1,0 +1,138 @@
+/** How often verdicts are wrong, and how soon they are right. */
+
+import { formatTime } from "../report/units.ts";
+import {
+  benchlab,
+  executable,
+  type Figure,
+  medianOf,
+  repeat,
+  type Runtime,
+  scratchFile,
+} from "./harness.ts";
+import { toolsFor } from "./peers.ts";
+import { ALLOCATING, arithmetic, ASYNC, BURSTY, LITTERING, taskFile } from "./workloads.ts";
+
+type Measured = ReturnType<typeof benchlab>;
+
+const verdictOf = ({ run }: Measured) => run.comparisons[0].verdict;
+const called = (runs: Measured[], ...verdicts: string[]) =>
+  runs.filter((run) => verdicts.includes(verdictOf(run))).length;
+
+function runs(runtime: Runtime, count: number, tasks: Record<string, string>): Measured[] {
+  const file = scratchFile("verdict.js", taskFile(tasks));
+  return repeat(count, () => benchlab(runtime, file));
+}
+
+export function falseAlarms(runtime: Runtime, load = "quiet"): Figure[] {
+  return Object.entries({ arithmetic: arithmetic(), allocating: ALLOCATING, async: ASYNC }).map(
+    ([kind, task]) => {
+      const all = runs(runtime, 100, { a: task, b: task });
+      const wrong = called(all, "faster", "slower");
+      return {
+        name: `identical ${kind} tasks called different, ${load}`,
+        value: `${wrong} of 100 (${called(all, "same")} same; ${
+          formatTime(medianOf(all, (run) => run.seconds))
+        } each)`,
+        target: ["2", wrong <= 2],
+      };
+    },
+  );
+}
+
+export function falseAlarmsWhenBusy(runtime: Runtime): Figure[] {
+  const args = [scratchFile("busy.js", "for (;;);")];
+  const neighbour = new Deno.Command(executable("bun"), { args }).spawn();
+  try {
+    return falseAlarms(runtime, "other core busy");
+  } finally {
+    neighbour.kill("SIGKILL");
+  }
+}
+
+export function sensitivity(runtime: Runtime): Figure[] {
+  const [base, slow] = [arithmetic(350), arithmetic(357)];
+  const { benchlab: _, ...peers } = toolsFor(runtime, { base, slow });
+  const fastest = Math.min(
+    ...Object.values(peers).map((peer) => medianOf(repeat(3, peer), (r) => r.seconds)),
+  );
+  const all = runs(runtime, 100, { base, slow });
+  const inTime = called(all.filter(({ seconds }) => seconds <= fastest / 3), "slower");
+  const reversed = called(
+    runs(runtime, 20, { slow, base: `{ baseline: true, doTask: ${base} }` }),
+    "slower",
+  );
+  const bursty = runs(runtime, 10, { base, bursty: BURSTY });
+  const littering = runs(runtime, 10, { base: ALLOCATING, littering: LITTERING });
+  const tidy = runs(runtime, 10, { base: ALLOCATING, other: ALLOCATING });
+  const baseMean = (list: Measured[]) => medianOf(list, ({ run }) => run.results[0].mean);
+  const found = (list: Measured[]): Omit<Figure, "name"> => ({
+    value: `${called(list, "slower")} of 10, ratio ${
+      medianOf(list, ({ run }) => run.comparisons[0].ratio).toFixed(2)
+    }`,
+    target: ["10", called(list, "slower") === 10],
+  });
+  return [
+    {
+      name: "2% slowdown called slower",
+      value: `${called(all, "slower")} of 100; ${
+        formatTime(medianOf(all, (run) => run.seconds))
+      } each`,
+    },
+    {
+      name: `and within 1/3 of the fastest peer's ${formatTime(fastest)}`,
+      value: `${inTime} of 100`,
+      target: ["95", inTime >= 95],
+    },
+    {
+      name: "the same with the order reversed",
+      value: `${reversed} of 20`,
+      target: ["19", reversed >= 19],
+    },
+    { name: "every 5,000th call slow, called slower", ...found(bursty) },
+    { name: "bursts of garbage, called slower", ...found(littering) },
+    {
+      name: "its neighbour's mean, over that beside a tidy task",
+      value: (baseMean(littering) / baseMean(tidy)).toFixed(2),
+    },
+  ];
+}
+
+export function gates(runtime: Runtime): Figure[] {
+  const kinds = (i: number) =>
+    i % 5 === 3 ? ALLOCATING : i % 5 === 4 ? ASYNC : arithmetic(100 + 50 * i);
+  const suite = taskFile(
+    Object.fromEntries(Array.from({ length: 20 }, (_, i) => [`task${i}`, kinds(i)])),
+  );
+  const sides = [scratchFile("before.js", suite), scratchFile("after.js", suite)];
+  const gated = repeat(25, () => benchlab(runtime, "compare", ...sides, "--fail-above", "2"));
+  const tripped = gated.filter(({ code }) => code !== 0).length;
+  return [{
+    name: "20 tasks against a copy trip --fail-above 2",
+    value: `${tripped} of 25; ${formatTime(medianOf(gated, (run) => run.seconds))} each`,
+    target: ["1", tripped <= 1],
+  }];
+}
+
+export function savedRuns(runtime: Runtime): Figure[] {
+  return Object.entries({ arithmetic: arithmetic(), allocating: ALLOCATING, async: ASYNC }).map(
+    ([kind, task]) => {
+      const file = scratchFile("saved.js", taskFile({ task }));
+      const save = (i: number) => scratchFile(`run${i}.json`, benchlab(runtime, file).stdout);
+      // All the first runs come before all the second, so that the two of a pair are not neighbours.
+      const paths = Array.from({ length: 40 }, (_, i) => save(i));
+      const compared = paths.slice(0, 20).map((path, i) =>
+        benchlab(runtime, "compare", path, paths[i + 20])
+      );
+      const wrong = called(compared, "faster", "slower");
+      const drift = Math.max(
+        ...compared.map(({ run }) => Math.abs(Math.log(run.comparisons[0].ratio))),
+      );
+      return {
+        name: `two saved runs of unchanged ${kind} code called different`,
+        value: `${wrong} of 20; largest drift ${(Math.expm1(drift) * 100).toFixed(0)}%`,
+        target: ["1", wrong <= 1],
+      };
+    },
+  );
+}
