@@ -8,11 +8,11 @@ import { checkWritable, prepareProfileFolder } from "./files.ts";
 import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 import { findSources } from "./loading/sources.ts";
 import { buildSuite, type SuiteSpec } from "./suite.ts";
-import { complain, showProgress } from "./terminal.ts";
+import { complain, exit, showProgress } from "./terminal.ts";
 import { UsageError } from "./usage_error.ts";
 
-/** Seconds that a download may take, however long `--timeout` lets a task be. */
-const LONGEST_DOWNLOAD = 15;
+/** A download gets the seconds of `--timeout`, within these bounds. */
+const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
 
 /** Finds out before measuring whether the results could be kept. */
 export function checkOutputs({ save, profileFolder }: Flags): void {
@@ -34,7 +34,10 @@ export async function measureLive(
     sources: findSources(inputs),
     filter: flags.filter,
     allowHttp: flags.allowHttp,
-    seconds: Math.min(flags.measure.timeout ?? Infinity, LONGEST_DOWNLOAD),
+    seconds: Math.max(
+      SHORTEST_DOWNLOAD,
+      Math.min(flags.measure.timeout ?? Infinity, LONGEST_DOWNLOAD),
+    ),
   };
   const { groups, failures, warnings, ownRuns, printed } = await buildSuite(spec);
   const unused = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
@@ -44,8 +47,8 @@ export async function measureLive(
 
   const interrupt = new AbortController();
   const onInterrupt = () => {
-    // A second Ctrl-C finds no listener, and ends the process at once.
-    process.off("SIGINT", onInterrupt);
+    // A second Ctrl-C does not wait for teardown.
+    if (interrupt.signal.aborted) exit(130);
     interrupt.abort();
   };
   const start = performance.now();

@@ -2,9 +2,10 @@
 
 import { quote } from "../platform/errors.ts";
 import { renderLog } from "../report.ts";
-import { describePlace, describeTags } from "../report/log_sections.ts";
+import { describeTags } from "../report/log_sections.ts";
 import { formatCount, plural } from "../report/units.ts";
 import { LogReader } from "../timer/log_summary.ts";
+import { describePlace } from "../timer/types.ts";
 import type { Flags } from "./flags.ts";
 import { readLines } from "./lines.ts";
 import { complain, print, renderOptions, showProgress } from "./terminal.ts";

@@ -9,9 +9,16 @@ import { UsageError } from "./usage_error.ts";
 
 // Taken before a task can replace them, or its own printing is diverted.
 const writeOut = process.stdout.write.bind(process.stdout);
-const exit = process.exit.bind(process);
+export const exit: (code: number) => never = process.exit.bind(process);
 
 const COLOURS = { good: "green", bad: "red", caution: "yellow", quiet: "dim" } as const;
+
+let printing = false;
+
+/** Whether the write now under way is `print`'s own, which Deno passes through its public API. */
+export function isPrinting(): boolean {
+  return printing;
+}
 
 /** Resolves when the text is written. A reader that has gone away, like `head`, is no error. */
 export function print(text: string): Promise<void> {
@@ -22,9 +29,12 @@ export function print(text: string): Promise<void> {
         ? resolve()
         : reject(new UsageError(`Cannot write the output: ${error.message}`));
     try {
+      printing = true;
       writeOut(text, done);
     } catch (thrown) {
       done(thrown as Error);
+    } finally {
+      printing = false;
     }
   });
 }

@@ -97,6 +97,11 @@ export class Runner {
     return turns >= MISFIT && (turns * 2 >= this.turns.length || wall >= HICCUP);
   }
 
+  /** Whether its latest turns may be the start of a misfit. */
+  get unsteady(): boolean {
+    return this.#misfits.turns > 1;
+  }
+
   /** One step of warm-up, which also fits the batch. */
   async warmUp(): Promise<void> {
     const { subject } = this;

@@ -123,6 +123,7 @@ export class Schedule {
       }
       const sampled = this.#wall() - start;
       if (round % 2 === 1 && round >= FIRST_LOOK_ROUNDS - 1 && sampled >= nextLook) {
+        if (affordable && active.some((runner) => runner.unsteady)) continue;
         nextLook = sampled * 2;
         this.#look();
       }

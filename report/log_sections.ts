@@ -1,6 +1,6 @@
 /** What every format says about a log, before any is drawn. */
 
-import type { LogGroup, LogPlace, LogSummary, StepSummary } from "../timer/types.ts";
+import { describePlace, type LogGroup, type LogSummary, type StepSummary } from "../timer/types.ts";
 import { formatCount, formatPercent, formatTime, plural } from "./units.ts";
 
 export function describeLog({ records, skipped, damaged, exact }: LogSummary): string {
@@ -11,10 +11,6 @@ export function describeLog({ records, skipped, damaged, exact }: LogSummary): s
 
 export function describeTags(tags: Record<string, string>): string {
   return Object.entries(tags).map(([name, value]) => `${name}=${value}`).join(" ");
-}
-
-export function describePlace({ file, line }: LogPlace): string {
-  return file === undefined ? `line ${line}` : `${file}:${line}`;
 }
 
 /** Empty when the log is not split into groups. */

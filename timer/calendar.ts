@@ -29,7 +29,7 @@ export function latestStart(timeOfDay: number, { time, precision, offset }: Mome
   const limit = time + precision - 0.001;
   const inZone = (zone: number) =>
     Math.floor((limit + zone - timeOfDay) / DAY) * DAY + timeOfDay - zone;
-  if (offset) return inZone(offset);
+  if (offset && offset !== localOffset(time)) return inZone(offset);
   // The clocks may have changed since the start, so each nearby offset is tried against itself.
   const zones = [localOffset(time), localOffset(time - DAY)];
   const local = zones.flatMap((zone) =>

@@ -11,8 +11,6 @@ const RESERVED = String.raw`^(?=0$|tot$|m\d*:).`;
 const STEP = new RegExp(String.raw`${ALWAYS}|${RESERVED}|=|^\s|\s$`, "gu");
 const TAG = new RegExp(String.raw`${ALWAYS}|${RESERVED}|[=\s]`, "gu");
 const VALUE = new RegExp(ALWAYS, "gu");
-/** Only the last `word=` of the first field tells the first tag from a logger's prefix. */
-const FIRST_VALUE = new RegExp(String.raw`${ALWAYS}|\s(?=\S*=)`, "gu");
 
 const code = (char: string) => `\\x{${char.charCodeAt(0).toString(16)}}`;
 
@@ -25,7 +23,9 @@ export function escapeTag(name: string): string {
 }
 
 export function escapeValue(value: string, first: boolean): string {
-  return value.replace(first ? FIRST_VALUE : VALUE, code);
+  const escaped = value.replace(VALUE, code);
+  // A reader takes the last `word=` of the first field for the end of a logger's prefix.
+  return first ? escaped.replace(/ .*/s, (rest) => rest.replaceAll("=", code)) : escaped;
 }
 
 export function unescape(text: string): string {

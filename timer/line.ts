@@ -84,26 +84,24 @@ export function readTags(
   at: number,
   prefixed: boolean,
 ): { tags: Map<string, string>; prefix: string } {
-  const fields: string[] = [];
-  // Fields are taken from the right, and `end` is where the one taken last starts.
-  let end = at;
-  while (end >= 2 && line.startsWith("; ", end - 2)) {
-    const separator = end >= 4 ? line.lastIndexOf("; ", end - 4) : -1;
-    const start = separator < 0 ? 0 : separator + 2;
-    const field = line.slice(start, end - 2);
-    const whole = prefixed ? start > 0 && /^[^\s=]+=/.test(field) : /^(?:(?!: )[^=])+=/.test(field);
-    const word = whole ? 0 : prefixed ? lastWordWithEquals(field) : -1;
-    if (word < 0) break;
-    fields.push(field.slice(word));
-    end = start + word;
-    if (!whole) break;
-  }
+  const fields = line.slice(0, at).split("; ");
+  let prefix = fields.pop()!;
+  let first = fields.length;
+  if (prefix === "") {
+    const isTag = prefixed ? /^[^\s=]+=/ : /^(?:(?!: )[^=])+=/;
+    while (first > 0 && isTag.test(fields[first - 1])) first--;
+    // A logger's prefix runs into the first tag, which starts at the last `word=` of its field.
+    if (prefixed && first > 0 && lastWordWithEquals(fields[first - 1]) >= 0) first--;
+    const word = prefixed && first < fields.length ? lastWordWithEquals(fields[first]) : 0;
+    prefix = [...fields.slice(0, first), fields[first]?.slice(0, word) ?? ""].join("; ");
+    if (word > 0) fields[first] = fields[first].slice(word);
+  } else prefix = line.slice(0, at);
   const tags = new Map<string, string>();
-  for (const field of fields.reverse()) {
+  for (const field of fields.slice(first)) {
     const equals = field.indexOf("=");
     tags.set(unescape(field.slice(0, equals)), unescape(field.slice(equals + 1)));
   }
-  return { tags, prefix: line.slice(0, end).trim() };
+  return { tags, prefix: prefix.trim() };
 }
 
 function lastWordWithEquals(field: string): number {

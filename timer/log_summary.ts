@@ -9,7 +9,7 @@ import { entriesOf, readTags } from "./line.ts";
 import { detached, findStamp, readStamp, Scanner } from "./scanner.ts";
 import { addHeaderTags, type Header, readHeader } from "./syslog.ts";
 import { type TracedLine, traceRows } from "./trace.ts";
-import type { LogPlace, LogSummary } from "./types.ts";
+import { describePlace, type LogPlace, type LogSummary } from "./types.ts";
 
 /** Which records to count, and how to split them. */
 export interface LogOptions {
@@ -73,8 +73,7 @@ export class LogReader {
       this.#read(line);
     } catch (thrown) {
       if (!(thrown instanceof RangeError)) throw thrown;
-      const place = this.#file === undefined ? "line " : `${this.#file}:`;
-      throw new RangeError(`Cannot summarise the log at ${place}${this.#line}: ${thrown.message}.`);
+      throw new RangeError(`Cannot summarise the log at ${this.#where()}: ${thrown.message}.`);
     }
   }
 
@@ -123,7 +122,7 @@ export class LogReader {
       throw new RangeError(`more than ${MAX_TRACED_LINES} lines match the trace. Name one request`);
     }
     const sender = [tags.get("hostname"), tags.get("process")].filter(Boolean).join(" ");
-    const name = sender || `${this.#file?.replace(/.*[\\/]/, "") ?? "line"}:${this.#line}`;
+    const name = sender || this.#where().replace(/.*[\\/]/, "");
     const { timeOfDay } = readStamp(text, at);
     this.#traced.push({ name, timeOfDay, moment, total, entries: entriesOf(this.#scanner) });
   }
@@ -140,6 +139,10 @@ export class LogReader {
   #damage(message: string): void {
     this.#skipped++;
     if (++this.#damaged <= LISTED_PROBLEMS) this.#problems.push({ ...this.#place(), message });
+  }
+
+  #where(): string {
+    return describePlace(this.#place());
   }
 
   #place(): LogPlace {

@@ -64,6 +64,10 @@ export interface LogPlace {
   line: number;
 }
 
+export function describePlace({ file, line }: LogPlace): string {
+  return file === undefined ? `line ${line}` : `${file}:${line}`;
+}
+
 /** What a log says about where the time goes. */
 export interface LogSummary {
   /** Timer lines that were read and that matched the filters. */

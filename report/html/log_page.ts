@@ -1,7 +1,6 @@
-import type { LogGroup, LogSummary, TraceRow } from "../../timer/types.ts";
+import { describePlace, type LogGroup, type LogSummary, type TraceRow } from "../../timer/types.ts";
 import {
   describeLog,
-  describePlace,
   groupTitle,
   rankedSteps,
   shareOf,

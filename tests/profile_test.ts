@@ -1,0 +1,80 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { Lab } from "../lab.ts";
+import { cutProfile } from "../lab/profile/cut.ts";
+import { hottest } from "../report/call_tree.ts";
+import { codes, fakeClock } from "./support/fakes.ts";
+import { CLI, cli, DENO, folder, start } from "./support/processes.ts";
+
+const TASKS = `interface Filler {
+  lines: "that transpiling removes";
+}
+function shared(): number { let sum = 0; for (let i = 0; i < 1e6; i++) sum += Math.sqrt(i + sum); return sum; }
+function inHook(): number { return shared() + 1; }
+function inTask(): number { return shared() + 1; }
+const pause = () => new Promise((resolve) => setTimeout(resolve, 1));
+const hooks = { setup: inHook, teardown: inHook, afterTask: inHook };
+export default {
+  "../sync": { ...hooks, beforeTask: inHook, doTask: inTask },
+  "SYNC": { ...hooks, async beforeTask() { await pause(); inHook(); }, async doTask() { await pause(); return inTask() + 1; } },
+};`;
+
+test("a profile holds doTask and its continuations, and nothing of hooks or harness", async () => {
+  const cwd = folder({ "task.ts": TASKS });
+  const { code, stdout, stderr } = await cli(["task.ts", "--profile", "out", "--min-secs", "0.5"], {
+    cwd,
+  });
+  assert.equal(code, 0, stderr);
+  assert.match(stdout, /\| (shared .*task\.ts:4|inTask .*task\.ts:6) [^]*was profiled/);
+  const files = fs.readdirSync(`${cwd}/out`).sort();
+  assert.deepEqual(files, ["SYNC-2.cpuprofile", "sync.cpuprofile"]);
+  for (const file of files) {
+    const { nodes, samples, timeDeltas, startTime, endTime } = JSON.parse(
+      fs.readFileSync(`${cwd}/out/${file}`, "utf8"),
+    );
+    const frames = nodes.map(({ callFrame }) => `${callFrame.functionName} ${callFrame.url}`).join(
+      "\n",
+    );
+    assert.match(frames, /^\(root\) \ndoTask [^]*(shared|inTask) /);
+    assert.doesNotMatch(frames, /inHook|beforeTask|benchlab[A-Z]|\/lab\//);
+    assert.ok(samples.length > 0 && samples.length === timeDeltas.length && endTime > startTime);
+    assert.ok(samples.every((id) => nodes.some((node) => node.id === id)));
+  }
+});
+
+test("a profiled Lab run stops at the minimums", async () => {
+  const clock = fakeClock();
+  const result = await new Lab({ clock, profile: true, minReps: 3 }).start(() => clock.tick(1));
+  assert.deepEqual([result.iterations, codes(result)], [3, ["profiled"]]);
+  assert.equal(result.profile.nodes[0].callFrame.functionName, "(root)");
+});
+
+test("samples count by their window, and recursion is counted once in a total", () => {
+  const node = (id, functionName, children = []) => ({
+    id,
+    children,
+    callFrame: { functionName, url: "x.js", scriptId: "1", lineNumber: 4, columnNumber: 0 },
+  });
+  const profile = cutProfile({
+    nodes: [node(1, "(root)", [2, 4]), node(2, "walk", [3]), node(3, "walk"), node(4, "(idle)")],
+    startTime: 0,
+    endTime: 600,
+    samples: [2, 2, 3, 4, 3, 2],
+    timeDeltas: [100, 100, 100, 100, 100, 100],
+  }, { windows: [150, 450, 550, 650], partial: false, taskName: "job", hookNames: [] });
+  assert.deepEqual(hottest(profile), [["walk", "300 µs", "100%", "300 µs", "x.js:5"], [
+    "doTask",
+    "0",
+    "0.0%",
+    "300 µs",
+    "",
+  ]]);
+});
+
+test("Deno without the permission is told what to do", async () => {
+  const args = ["run", "--allow-read", "--allow-write", CLI, "task.ts", "--profile", "out"];
+  const { code, stderr } = await start(DENO, args, { cwd: folder({ "task.ts": TASKS }) }).done;
+  assert.equal(code, 2);
+  assert.match(stderr, /--allow-sys/);
+});

@@ -1,0 +1,71 @@
+import { spawn } from "node:child_process";
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const CLI = join(ROOT, "cli.ts");
+export const MOD = new URL("../../mod.ts", import.meta.url).href;
+export const onBun = Boolean(process.versions.bun);
+export const DENO = onBun ? join(ROOT, "node_modules/.bin/deno") : process.execPath;
+
+const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
+process.on("exit", () => fs.rmSync(scratch, { recursive: true, force: true }));
+
+/** A new folder with these files in it. */
+export function folder(files = {}) {
+  const path = fs.mkdtempSync(join(scratch, "case-"));
+  for (const [name, content] of Object.entries(files)) {
+    fs.mkdirSync(dirname(join(path, name)), { recursive: true });
+    fs.writeFileSync(join(path, name), content);
+  }
+  return path;
+}
+
+/** Starts a program. `done` gives its exit code and output; `saw` waits for a text in its output. */
+export function start(command, args, { cwd = scratch, env = {}, input = "" } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: "1", ...env } });
+  const output = { stdout: "", stderr: "" };
+  const waiting = [];
+  const notify = () =>
+    waiting.forEach(([text, resolve]) =>
+      (output.stdout + output.stderr).includes(text) && resolve()
+    );
+  for (const name of ["stdout", "stderr"]) {
+    child[name].setEncoding("utf8").on("data", (text) => (output[name] += text, notify()));
+  }
+  child.stdin.on("error", () => {}).end(input);
+  const done = new Promise((resolve, reject) =>
+    child.on("error", reject).on("close", (code) => resolve({ code, ...output }))
+  );
+  const saw = (text) =>
+    Promise.race([
+      new Promise((resolve) => (waiting.push([text, resolve]), notify())),
+      done.then(() => Promise.reject(new Error(`It ended without ${text}: ${output.stderr}`))),
+    ]);
+  return { child, done, saw, output };
+}
+
+/** Starts a script on the runtime that runs the tests. `deno` replaces Deno's flags. */
+export function startScript(args, { deno = ["-A"], ...options } = {}) {
+  // Deno's node:child_process grants everything to a `deno run` that is granted nothing.
+  const flags = deno.length > 0 ? deno : ["--allow-sys=loadavg"];
+  return start(process.execPath, onBun ? args : ["run", "--no-prompt", ...flags, ...args], options);
+}
+
+export const script = (args, options) => startScript(args, options).done;
+
+export async function cli(args, options) {
+  const result = await script([CLI, ...args], options);
+  const json = args.includes("--json") && result.stdout;
+  return { ...result, json: json ? JSON.parse(json) : undefined };
+}
+
+/** Runs the CLI on one task file. */
+export function cliOn(source, args = [], options = {}) {
+  return cli(["task.ts", ...args], { cwd: folder({ "task.ts": source }), ...options });
+}
+
+export const names = (run) => run.results.map((result) => result.name);

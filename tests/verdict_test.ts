@@ -1,0 +1,208 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import fc from "fast-check";
+import { compare, measure } from "../lab.ts";
+import {
+  meanInterval,
+  rankInterval,
+  signedRankCritical,
+  studentCritical,
+} from "../lab/statistics/intervals.ts";
+import { pairedRatio, unpairedRatio } from "../lab/statistics/ratio.ts";
+import { percentilesOf } from "../lab/statistics/summary.ts";
+import { judge } from "../lab/verdict.ts";
+import { codes, fakeClock, near, random, SEEDED } from "./support/fakes.ts";
+import { runOf } from "./support/runs.ts";
+
+const scipy = JSON.parse(fs.readFileSync(new URL("data/scipy.json", import.meta.url), "utf8"));
+const standard = { threshold: 1, remedy: "More" };
+
+test("critical values and intervals agree with SciPy", () => {
+  for (const [alpha, df, t] of scipy.student) near(studentCritical(alpha, df) / t, 1, 1e-6);
+  for (const [alpha, n, critical] of scipy.signedRank) {
+    assert.equal(signedRankCritical(alpha, n), critical);
+  }
+  for (const { values, alpha, mean, rank } of scipy.intervals) {
+    for (
+      const [interval, [low, high]] of [[meanInterval(values, alpha), mean], [
+        rankInterval(values, alpha),
+        rank,
+      ]]
+    ) {
+      near(interval.low, low, 1e-6);
+      near(interval.high, high, 1e-6);
+    }
+  }
+});
+
+test("intervals cover the truth under drift, outliers and autocorrelation", () => {
+  const disturbances = {
+    plain: () => () => 0,
+    drift: () => (_, round) => round / 1000,
+    outliers: (next) => () => next() < 0.02 ? 2 * next() : 0,
+    // Each side wanders by itself, so that pairing cannot cancel it.
+    autocorrelation: (next, level = [0, 0]) => (side) =>
+      level[side] = 0.8 * level[side] + 0.01 * next.normal(),
+  };
+  for (const [name, make] of Object.entries(disturbances)) {
+    let covered = 0;
+    for (let seed = 1; seed <= 300; seed++) {
+      const next = random(seed);
+      const disturbance = make(next);
+      const [a, b] = [1.02, 1].map((time, side) =>
+        Array.from(
+          { length: 640 },
+          (_, round) => time * Math.exp(0.01 * next.normal() + disturbance(side, round)),
+        )
+      );
+      const { low, high } = pairedRatio(a, b, 0.05);
+      if (low <= Math.log(1.02) && Math.log(1.02) <= high) covered++;
+      assert.ok(high - low < 0.25);
+    }
+    // 95% of 300, less three standard errors.
+    assert.ok(covered >= 274, `${name}: ${covered} of 300`);
+  }
+});
+
+test("any samples give finite, ordered numbers, mirrored when the sides swap", () => {
+  const time = fc.oneof(
+    fc.constant(0),
+    fc.constant(1e-6),
+    fc.double({ min: 1e-9, max: 10, noNaN: true }),
+  );
+  const series = fc.array(time, { minLength: 1, maxLength: 80, size: "max" });
+  const opposite = { faster: "slower", slower: "faster", same: "same", unsure: "unsure" };
+  fc.assert(
+    fc.property(series, series, (a, b) => {
+      for (const estimate of [pairedRatio, unpairedRatio]) {
+        const [one, other] = [estimate(a, b, 0.05), estimate(b, a, 0.05)].map((e) =>
+          judge(e, standard)
+        );
+        assert.ok(
+          one.low > 0 && one.low <= one.ratio && one.ratio <= one.high && one.high < Infinity,
+        );
+        near(one.ratio * other.ratio, 1, 1e-6);
+        assert.equal(one.verdict, opposite[other.verdict]);
+        if (a.length === 1) assert.equal(one.verdict, "unsure");
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test("percentiles are values of the sample, in order, and leave it as it was", () => {
+  fc.assert(
+    fc.property(fc.array(fc.nat(), { minLength: 1, maxLength: 300, size: "max" }), (values) => {
+      const ranked = values.toSorted((a, b) => a - b);
+      for (const [p, value] of Object.entries(percentilesOf(Object.freeze(values)))) {
+        assert.equal(value, ranked[Math.floor(p * values.length / 100)]);
+      }
+    }),
+    SEEDED,
+  );
+});
+
+async function verdictOf(timeOf, options = {}, seed = 1) {
+  const clock = fakeClock();
+  const next = random(seed);
+  const noise = () => Math.exp((options.noise ?? 0.01) * next.normal());
+  let call = 0;
+  const run = await measure({
+    base: () => clock.tick(0.1 * noise()),
+    other: () => clock.tick(0.1 * timeOf(++call) * noise()),
+  }, { clock, threshold: options.threshold });
+  return { ...run.comparisons[0], spent: clock.time, run };
+}
+
+test("a verdict needs significance and the minimum effect", async () => {
+  const cases = [[1, "same"], [1.005, "same"], [1.02, "slower"], [0.98, "faster"], [
+    1.01,
+    "unsure",
+  ]];
+  for (const [factor, verdict] of cases) {
+    assert.equal((await verdictOf(() => factor)).verdict, verdict);
+  }
+  assert.equal((await verdictOf(() => 1.02, { threshold: 5 })).verdict, "same");
+});
+
+test("it stops early when sure, and otherwise uses the budget and says what would settle it", async () => {
+  assert.ok((await verdictOf(() => 1.02)).spent < 400);
+  const unsure = await verdictOf(() => 1.01);
+  assert.ok(unsure.spent > 3900 && unsure.spent < 4100);
+  assert.match(unsure.note, /--max-secs.*threshold of 2%/);
+});
+
+test("repeated looks do not inflate false alarms", async () => {
+  let alarms = 0;
+  for (let seed = 1; seed <= 100; seed++) {
+    if ((await verdictOf(() => 1, { noise: 0.2, threshold: 0 }, seed)).verdict !== "unsure") {
+      alarms++;
+    }
+  }
+  assert.ok(alarms <= 8, `${alarms} of 100`);
+});
+
+test("more comparisons in a run widen each interval", async () => {
+  const width = async (extra) => {
+    const clock = fakeClock();
+    const next = random(1);
+    const doTask = () => clock.tick(1 + next() / 10);
+    const others = Array.from({ length: extra }, () => ({ group: "other", doTask }));
+    const { comparisons: [c] } = await measure([doTask, doTask, ...others], {
+      clock,
+      minReps: 32,
+      maxReps: 32,
+    });
+    return c.high - c.low;
+  };
+  assert.ok(await width(30) > await width(0) * 1.2);
+});
+
+test("cost that comes in bursts counts, though the medians are equal", async () => {
+  const { verdict, ratio, note, run } = await verdictOf((call) => call % 50 === 0 ? 26 : 1);
+  assert.equal(verdict, "slower");
+  near(ratio, 1.5, 0.05);
+  assert.match(note, /bursts/);
+  assert.deepEqual(run.results.map(codes), [[], ["heavy-tail"]]);
+  assert.notEqual((await verdictOf((call) => call % 1000 === 0 ? 501 : 1)).verdict, "same");
+});
+
+test("tasks that read zero are never judged", async () => {
+  const task = { beforeTask() {}, doTask() {} };
+  const run = await measure({ a: task, b: task }, { clock: fakeClock(), maxReps: 50, warmup: 0 });
+  assert.equal(run.comparisons[0].verdict, "unsure");
+  assert.deepEqual(JSON.parse(JSON.stringify(run)), run);
+  assert.equal(compare(run, run).comparisons[0].verdict, "unsure");
+});
+
+test("compare allows for drift between runs, and lists what it cannot match", async () => {
+  const before = await runOf({ steady: 1, drifted: 1, broken: 1, mended: 2, old: 1 });
+  const after = await runOf({ fresh: 1, steady: 1, drifted: 1.06, broken: 2, mended: 1 }, {
+    seed: 2,
+  });
+  after.environment = { ...after.environment, runtime: "Other 1.0" };
+  const run = compare(before, after);
+  assert.deepEqual(run.comparisons.map((c) => c.verdict), ["unsure", "unsure", "slower", "faster"]);
+  assert.deepEqual(codes(run), ["environment", "added", "removed"]);
+  assert.equal(compare(before, after, { threshold: 50 }).comparisons[0].verdict, "same");
+  assert.throws(() => compare(before, { ...after, results: [] }), /no task in common/);
+  assert.throws(() => compare(before, {}), /not a benchlab run/);
+});
+
+test("compare tells namesakes apart by their file", async () => {
+  const side = async (root, times) => {
+    const run = await runOf(times);
+    const results = run.results.map((r) => ({
+      ...r,
+      name: "parse",
+      origin: `file:///${root}/${r.name}.ts`,
+    }));
+    return { ...run, results };
+  };
+  const run = compare(await side("old", { a: 1, b: 5 }), await side("new", { b: 5, a: 3 }));
+  assert.deepEqual(run.comparisons.map((c) => [c.origin, Math.round(c.ratio)]), [
+    ["file:///new/b.ts", 1],
+    ["file:///new/a.ts", 3],
+  ]);
+});
