@@ -53,8 +53,8 @@ export function fitBatch(batch: number, span: number, target: number): number {
 
 const emptyCalls = new WeakMap<Clock, number>();
 
-/** What one call reads when the engine has reduced the task to returning a constant. */
-export function emptyCall(clock: Clock): number {
+/** The most that a call reads when the engine has reduced the task to returning a constant. */
+export function emptyLimit(clock: Clock): number {
   let cost = emptyCalls.get(clock);
   if (cost === undefined) {
     const calls = 50_000;
@@ -66,5 +66,6 @@ export function emptyCall(clock: Clock): number {
     cost = median(spans.slice(-100)) / calls;
     emptyCalls.set(clock, cost);
   }
-  return cost;
+  // Such loops differ by a few cycles, and by no more than a nanosecond.
+  return Math.min(cost * 2.5, cost + 1e-6);
 }

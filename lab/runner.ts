@@ -1,7 +1,7 @@
 /** One task's share of a tuned run: its limits, its warm-up and its turns. */
 
 import type { Clock } from "../platform/clock.ts";
-import { type Calibration, emptyCall, fitBatch, MAX_BATCH } from "./calibration.ts";
+import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./calibration.ts";
 import { PhaseError } from "./failure.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "./options.ts";
 import { fold, resultOf, shorten } from "./result.ts";
@@ -220,7 +220,7 @@ export class Runner {
     const time = median(timing);
     const coarse = this.#coarse(time);
     // Timing the empty function takes a moment, and no loop here takes 20 ns a call.
-    const empty = !coarse && time < 20e-9 && time * 1000 < emptyCall(this.#clock) * 2.5;
+    const empty = !coarse && time < 20e-9 && time * 1000 < emptyLimit(this.#clock);
     const foldable = this.#batched && this.maxReps === Infinity && !this.#options.minReps;
     const result = resultOf(subject.plan, {
       ...foldable ? fold(timing, subject.batch) : { timing, batch: subject.batch },

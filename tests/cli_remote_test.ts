@@ -15,7 +15,7 @@ test("a URL runs with TypeScript, relative imports, redirects, queries and odd c
       import { join } from "node:path";
       enum Mode { Fast }
       const late = await import("./la" + "te.js");
-      export default { [join(name, data.key, late.word, Mode[0])]: (): number => 1 };`,
+      export default { [join(name, data.key, late.word, Mode[0], new URL(import.meta.url).pathname)]: (): number => 1 };`,
     "/v2/lib/name.ts": `export * from "/v2/cycle.ts"; export const name: string = "old";`,
     "/v2/cycle.ts": `import "./lib/name.ts";`,
     "/v2/late.js": `export const word = "late";`,
@@ -24,9 +24,13 @@ test("a URL runs with TypeScript, relative imports, redirects, queries and odd c
   return serving(routes, async (base) => {
     const run = () => cli([`${base}/latest?v=2`, ...QUICK], { deno: ["--allow-net=127.0.0.1"] });
     const first = await run();
-    assert.deepEqual([first.code, names(first.json)], [0, ["old/json/late/Fast"]], first.stderr);
+    assert.deepEqual(
+      [first.code, names(first.json)],
+      [0, ["old/json/late/Fast/v2/task.ts"]],
+      first.stderr,
+    );
     routes["/v2/lib/name.ts"] = `export const name = "new";`;
-    assert.deepEqual(names((await run()).json), ["new/json/late/Fast"]);
+    assert.deepEqual(names((await run()).json), ["new/json/late/Fast/v2/task.ts"]);
   });
 });
 
@@ -58,7 +62,7 @@ test("each kind of bad URL gets one clear line", async () => {
       [`${base}/stall.ts`, /timed out/],
       [`${base}/huge.ts`, /too large/],
       [`${base}/loop.ts`, /redirects more than 10/],
-      [`${base}/local.ts`, /may not import file:/],
+      [`${base}/local.ts`, onBun ? /127.*no\/such\/file\.ts: .*404/ : /may not import file:/],
     ];
     for (const [url, message] of cases) {
       const { code, stderr } = await cli([url, "--timeout", url.includes("stall") ? "0.3" : "15"]);

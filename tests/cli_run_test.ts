@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { join } from "node:path";
+import process from "node:process";
 import { test } from "node:test";
 import stringWidth from "string-width";
 import {
@@ -152,7 +153,7 @@ test("Ctrl-C runs teardown, prints what is finished, keeps the old file and exit
     cwd,
   });
   await saw("started");
-  child.kill("SIGINT");
+  process.kill(child.pid, "SIGINT");
   const { code, stdout, stderr } = await done;
   assert.equal(code, 130);
   assert.match(stdout, /\| done[^]*interrupted/);

@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { measure } from "../lab.ts";
 import { createLoop } from "../lab/loop.ts";
 import { codes, fakeClock, near, random } from "./support/fakes.ts";
-import { folder, MOD, names, script } from "./support/processes.ts";
+import { folder, MOD, names, onBun, script } from "./support/processes.ts";
 
 test("measure takes a task, an array or a record, and gives plain data", async () => {
   const clock = fakeClock();
@@ -222,9 +222,10 @@ test("warnings name drift, two modes, a heavy tail and a coarse clock, and nothi
 test("where code generation is forbidden a plain loop runs, and the result says so", async () => {
   const cwd = folder({
     "main.ts": `import { measure } from "${MOD}";
-      globalThis.Function = new Proxy(Function, { construct() { throw new EvalError("forbidden"); } });
       const run = await measure(() => Math.random(), { maxReps: 20, warmup: 0 });
       console.log(run.results[0].warnings.map((w) => w.code).join());`,
   });
-  assert.match((await script(["main.ts"], { cwd })).stdout, /shared-loop/);
+  const flag = "--disallow-code-generation-from-strings";
+  const args = [onBun ? flag : `--v8-flags=${flag}`, "main.ts"];
+  assert.match((await script(args, { cwd })).stdout, /shared-loop/);
 });

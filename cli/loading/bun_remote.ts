@@ -4,37 +4,47 @@ import { bun } from "./bun_api.ts";
 import { redirectDenoBench } from "./bun_bench.ts";
 import { download, downloads, type FetchPolicy, remoteTarget } from "./remote.ts";
 
+/** Addresses by the name that Bun knows them by. Bun drops a query, so a name has its `?` encoded. */
+const addresses = new Map<string, string>();
 let installed = false;
+
+function locate(address: string): { namespace: string; path: string } {
+  const known = addresses.get(address) ?? new URL(address).href;
+  const name = known.replaceAll("?", "%3F");
+  addresses.set(name, known);
+  const colon = name.indexOf(":");
+  return { namespace: name.slice(0, colon), path: name.slice(colon + 1) };
+}
 
 export function enableUrlsOnBun(policy: FetchPolicy): void {
   if (installed) return;
   installed = true;
-  const located = (address: string) => {
-    const colon = address.indexOf(":");
-    return { namespace: address.slice(0, colon), path: address.slice(colon + 1) };
-  };
   bun.plugin({
     name: "benchlab remote tasks",
     setup(builder) {
-      builder.onResolve({ filter: /^(?:\.{0,2}\/|file:)/ }, ({ path, importer }) => {
-        const parent = downloads.get(importer);
+      // Bun turns a file: URL into a path first, so a remote module cannot reach a local one.
+      builder.onResolve({ filter: /^\.{0,2}\// }, ({ path, importer }) => {
+        const parent = downloads.get(addresses.get(importer.replace(/^\//, "")) ?? "");
         const address = parent && remoteTarget(path, parent.url);
-        return address ? located(address) : undefined;
+        return address ? locate(address) : undefined;
       });
       for (const namespace of ["http", "https"]) {
-        builder.onResolve(
-          { filter: /./, namespace },
-          ({ path }) => located(new URL(`${namespace}:${path}`).href),
-        );
+        builder.onResolve({ filter: /./, namespace }, ({ path }) => locate(`${namespace}:${path}`));
         builder.onLoad({ filter: /./, namespace }, async ({ path }) => {
-          const { text, syntax } = await download(`${namespace}:${path}`, policy);
+          const name = `${namespace}:${path}`;
+          const { url, text, syntax } = await download(addresses.get(name) ?? name, policy);
           if (syntax === "json") {
             return {
               contents: `export default JSON.parse(${JSON.stringify(text)});`,
               loader: "js",
             };
           }
-          return { contents: redirectDenoBench(text, syntax), loader: syntax };
+          // Bun would give it a file: URL. On the first line, this keeps line numbers right.
+          const ownUrl = text.includes("import.meta")
+            ? `Object.defineProperty(import.meta, "url", { value: ${JSON.stringify(url)} });`
+            : "";
+          const contents = ownUrl + redirectDenoBench(text, syntax).replace(/^#!.*/, "");
+          return { contents, loader: syntax };
         });
       }
     },
