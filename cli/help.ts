@@ -9,7 +9,7 @@ Usage
 run and compare
   --filter TEXT        only tasks whose name has TEXT, or matches /regex/
   --reps N             exactly N calls: no batch, no warm-up unless --warmup
-  --min-secs S         --max-secs S     time a task (default: up to 2 s)
+  --min-secs S         --max-secs S     time a task (default: up to 1 s)
   --min-reps N         --max-reps N     samples a task
   --warmup N           untimed calls first (default: until timings settle)
   --batch N|auto       calls a sample (default: auto)

@@ -11,6 +11,8 @@ export interface Calibration {
   cost: number;
   /** How long a batch should take. */
   target: number;
+  /** Lowers `cost` if it now reads less. */
+  remeasure(): void;
 }
 
 /** Short enough that neighbouring batches meet the same machine noise. */
@@ -21,7 +23,7 @@ const LONGEST_BATCH_MILLISECONDS = 50;
 /** A batch this large that still reads zero is on a clock that does not move. */
 export const MAX_BATCH = 2 ** 26;
 
-export function calibrate(clock: Clock): Calibration {
+function emptySpan(clock: Clock): number {
   const loop = createLoop(() => {}, undefined, undefined, clock.now.bind(clock));
   const { span } = loop.state;
   const spans: number[] = [];
@@ -30,10 +32,22 @@ export function calibrate(clock: Clock): Calibration {
     loop.run(1);
     if (i >= 0) spans.push(span[1] - span[0]);
   }
-  const cost = median(spans);
+  return median(spans);
+}
+
+export function calibrate(clock: Clock): Calibration {
+  const cost = emptySpan(clock);
   const step = cost > 0 ? cost : tick(clock);
   const target = Math.min(step * STEPS_A_BATCH, LONGEST_BATCH_MILLISECONDS);
-  return { step, cost, target: Math.max(BATCH_MILLISECONDS, target) };
+  return {
+    step,
+    cost,
+    target: Math.max(BATCH_MILLISECONDS, target),
+    remeasure() {
+      this.cost = Math.min(this.cost, emptySpan(clock));
+      if (this.cost > 0) this.step = this.cost;
+    },
+  };
 }
 
 function tick(clock: Clock): number {

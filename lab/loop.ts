@@ -11,6 +11,11 @@ export interface LoopState {
   value: unknown;
   /** Stops a loop whose promise settles after its owner gave up on it. */
   cancelled: boolean;
+  /**
+   * Idle turns before the clock starts. Engines optimise code by how much of it has run, so a loop
+   * around a slow or hooked task would stay unoptimised, or change tier in the middle of sampling.
+   */
+  heat: number;
 }
 
 export interface Loop {
@@ -34,6 +39,7 @@ function plainLoop(
   const { span, number } = state;
 
   function benchlabTimedCalls(count: number): Promise<void> | undefined {
+    for (let left = state.heat; left > 0; left--);
     span[0] = now();
     // A count that came from a division is a float to JavaScriptCore, and 3 ns a call slower.
     for (let left = count | 0; left > 0; left--) {
@@ -55,7 +61,10 @@ function plainLoop(
   async function benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
     // With nothing pending, this lets the callers finish their own work before the clock starts.
     await pending;
-    if (pending === undefined) span[0] = now();
+    if (pending === undefined) {
+      for (let left = state.heat; left > 0; left--);
+      span[0] = now();
+    }
     for (let left = count | 0; left > 0 && !state.cancelled; left--) {
       let value = task.call(self, context);
       if (
@@ -85,6 +94,7 @@ export function createLoop(
     number: new Float64Array(1),
     value: undefined,
     cancelled: false,
+    heat: 0,
   };
   try {
     // Engines cache compiled code by its text, type feedback included, so each copy is unique.

@@ -5,7 +5,7 @@ import { quote } from "../platform/errors.ts";
 export interface LabOptions {
   /** Run at least this long after setup. `Lab`: 0. */
   minSecs?: number;
-  /** Stop after this long, once the minimums are met. `Lab`: 300; `measure`: 2 a task. */
+  /** Stop after this long, once the minimums are met. `Lab`: 300; `measure`: 1 a task. */
   maxSecs?: number;
   /** Take at least this many samples. `Lab`: 1. */
   minReps?: number;

@@ -13,9 +13,11 @@ import { type Blur, LAYOUT_BLUR } from "./verdict.ts";
 import { runWarnings, shapeWarnings, warningsFor } from "./warnings.ts";
 
 /** Seconds a task may take when it stays undecided. */
-export const DEFAULT_MAX_SECS = 2;
+const DEFAULT_MAX_SECS = 1;
 /** Samples of a slow task when no budget is given: the fewest that give a usable interval. */
 const DEFAULT_MIN_REPS = 5;
+/** A task that can have this many within three budgets gets them, for quartiles that mean something. */
+const WISHED_REPS = 10;
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
 const MAX_UNBATCHED_SAMPLES = 20_000;
 
@@ -83,6 +85,12 @@ export class Runner {
     return this.#fits && !this.subject.perCall;
   }
 
+  /** Whether it must go on, whatever the samples so far say. */
+  get short(): boolean {
+    const wishes = this.#options.maxSecs === undefined && this.wall < this.budget * 3;
+    return this.reps < Math.max(this.minReps, wishes ? Math.min(WISHED_REPS, this.maxReps) : 0);
+  }
+
   /** Whether it has as many samples as it may have. */
   get full(): boolean {
     const limit = this.subject.perCall && this.maxReps === Infinity
@@ -107,7 +115,7 @@ export class Runner {
     const { subject } = this;
     const calls = Math.min(subject.batch, this.#warmupLeft ?? Infinity);
     const start = this.#clock.now();
-    await subject.call(calls);
+    await subject.warmUp(calls);
     this.pace = this.#clock.now() - start;
     this.wall += this.pace;
     this.#largestBatch = Math.max(this.#largestBatch, calls);

@@ -5,7 +5,7 @@ import { PhaseError } from "./failure.ts";
 import { MAX_SAMPLES } from "./options.ts";
 import type { Runner } from "./runner.ts";
 import { pairedRatio, relativeError } from "./statistics/ratio.ts";
-import { sum } from "./statistics/summary.ts";
+import { hasBursts, sum } from "./statistics/summary.ts";
 import { judge, type Judgement } from "./verdict.ts";
 import type { Watchdog } from "./watchdog.ts";
 
@@ -27,10 +27,17 @@ const FIRST_LOOK = 100;
 const FIRST_LOOK_ROUNDS = 16;
 /** Beside a slow task, a fast one takes samples for up to this many milliseconds a turn. */
 const LONGEST_TURN = 10;
+/**
+ * Garbage is collected in the turn of whoever allocates next. When cost comes in bursts, turns
+ * become this long, so that most of a task's garbage is collected in its own.
+ */
+const BURST_TURN = 12;
 /** Calls a turn when they are timed one by one, so that the sample limit leaves many rounds. */
 const MAX_UNBATCHED_STRIDE = 8;
 /** A task with nothing to compare is done when its median is known to this share. */
 const PRECISE = 0.02;
+/** Its first look is later, as no neighbour cancels the slow start of a growing heap. */
+const FIRST_LOOK_ALONE = 500;
 /** A task that never keeps one speed would otherwise be fitted again for ever. */
 const MAX_REFITS = 3;
 
@@ -44,6 +51,9 @@ export class Schedule {
   readonly #watchdog: Watchdog;
   /** Those that need no more samples, with their verdict if they have a baseline. */
   readonly #settled = new Map<Runner, Judgement | undefined>();
+  /** Set when a look finds cost that comes in bursts, and when the turns have been lengthened. */
+  #bursts = false;
+  #longTurns = false;
   #looks = 0;
   #seed = 1;
 
@@ -64,6 +74,7 @@ export class Schedule {
   async run(): Promise<void> {
     for (let refits = 0;; refits++) {
       await this.#warmUp();
+      this.#remeasureClock();
       this.#balance();
       if (await this.#sample(refits < MAX_REFITS)) return;
       this.#settled.clear();
@@ -86,10 +97,15 @@ export class Schedule {
     }
   }
 
+  /** Reading the clock gets cheaper once the engine has compiled it, which warm-up has seen to. */
+  #remeasureClock(): void {
+    if (this.#alive.some(({ subject }) => subject.perCall)) this.#calibration.remeasure();
+  }
+
   /** Makes turns about equally long, and batches of like tasks equal, so both meet the same noise. */
   #balance(): void {
     const longest = Math.max(this.#calibration.target, ...this.#alive.map(({ pace }) => pace));
-    const turn = Math.min(longest, LONGEST_TURN);
+    const turn = this.#longTurns ? BURST_TURN : Math.min(longest, LONGEST_TURN);
     for (const runner of this.#alive) {
       runner.matchBatch(this.#baseline);
       const most = runner.maxReps < Infinity || runner.pace === 0
@@ -101,10 +117,10 @@ export class Schedule {
     }
   }
 
-  /** Returns false if a batch must be fitted again. */
+  /** Returns false if it must start again, with other batches or longer turns. */
   async #sample(mayRefit: boolean): Promise<boolean> {
     const start = this.#wall();
-    let nextLook = FIRST_LOOK * this.#alive.length;
+    let nextLook = this.#alive.length > 1 ? FIRST_LOOK * this.#alive.length : FIRST_LOOK_ALONE;
     let order: Runner[] = [];
     for (let round = 0;; round++) {
       const active = this.#active();
@@ -126,8 +142,20 @@ export class Schedule {
         if (affordable && active.some((runner) => runner.unsteady)) continue;
         nextLook = sampled * 2;
         this.#look();
+        if (!this.#longTurns && this.#bursts && this.#canLengthen()) {
+          this.#longTurns = true;
+          return false;
+        }
       }
     }
+  }
+
+  #canLengthen(): boolean {
+    const alive = this.#alive;
+    const time = FIRST_LOOK_ROUNDS * BURST_TURN;
+    return alive.every(({ maxReps, pace, wall, budget }) =>
+      maxReps === Infinity && pace < BURST_TURN / 2 && wall + time < budget
+    );
   }
 
   #wall(): number {
@@ -141,8 +169,9 @@ export class Schedule {
     const baseline = this.#baseline;
     const spent = (runner: Runner) => runner.wall >= runner.budget;
     const wanting = alive.filter((runner) => {
-      if (runner.reps < runner.minReps) return true;
-      if (this.#rules.minimumsOnly || runner.full || spent(runner)) return false;
+      if (this.#rules.minimumsOnly) return runner.reps < runner.minReps;
+      if (runner.short) return true;
+      if (runner.full || spent(runner)) return false;
       if (runner === baseline) return alive.length === 1 && !this.#settled.has(runner);
       return !this.#settled.has(runner) && (baseline.error !== undefined || !spent(baseline));
     });
@@ -173,6 +202,10 @@ export class Schedule {
     const { alpha, threshold, gate } = this.#rules;
     // Halving the risk at each look keeps the sum of all looks within `alpha`.
     const estimate = pairedRatio(runner.turns, this.#baseline.turns, alpha / 2 ** look);
+    this.#bursts ||= estimate.basis === "sums" || hasBursts(runner.turns) ||
+      hasBursts(this.#baseline.turns);
+    // A long turn is a sum already.
+    if (this.#longTurns && estimate.basis === "typical") estimate.basis = "sums";
     const sides = [runner.blur(), this.#baseline.blur()] as const;
     const judgement = judge(estimate, { threshold, remedy: REMEDY }, [...sides]);
     const edge = gate === undefined ? NaN : 1 + gate / 100;

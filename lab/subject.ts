@@ -13,6 +13,9 @@ import type { Watchdog } from "./watchdog.ts";
 /** Done now if undefined. A synchronous task is measured without a single await. */
 export type Pending = Promise<void> | undefined;
 
+/** Idle turns of the loop in each call of warm-up: V8 then reaches its top tier in some 30 calls. */
+const HEAT = 3000;
+
 /** The subject whose code runs now, for the exit guard. */
 let running: Subject | undefined;
 
@@ -94,6 +97,13 @@ export class Subject {
     const before = this.#phase("beforeTask");
     if (before) return before.then(() => this.#timeThenAfter(count));
     return this.#timeThenAfter(count);
+  }
+
+  /** The same for warm-up, in a way that gets the loop itself compiled soon. */
+  async warmUp(count: number): Promise<void> {
+    this.#loop.state.heat = HEAT;
+    await this.call(count);
+    this.#loop.state.heat = 0;
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */

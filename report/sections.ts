@@ -147,12 +147,14 @@ export function binsOf(timing: number[], count: number, place: (time: number) =>
 /** In the order that a reviewer wants them. */
 export const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
 
-/** For example `1 slower, 3 same`. */
+/** For example `5 tasks measured: 1 slower, 3 same`. */
 export function headlineOf({ comparisons, failures, results }: Run): string {
   const counts = VERDICTS.map((
     verdict,
   ) => [comparisons.filter((c) => c.verdict === verdict).length, verdict]);
   const parts = [[failures.length, "failed"], ...counts].filter(([count]) => count !== 0);
-  return parts.map((part) => part.join(" ")).join(", ") ||
-    `${plural(results.length, "task")} measured`;
+  const tasks = plural(results.filter(({ side }) => side !== "before").length, "task");
+  return [`${tasks} measured`, parts.map((part) => part.join(" ")).join(", ")].filter(Boolean).join(
+    ": ",
+  );
 }

@@ -129,7 +129,7 @@ test("a verdict needs significance and the minimum effect", async () => {
 test("it stops early when sure, and otherwise uses the budget and says what would settle it", async () => {
   assert.ok((await verdictOf(() => 1.02)).spent < 400);
   const unsure = await verdictOf(() => 1.01);
-  assert.ok(unsure.spent > 3900 && unsure.spent < 4100);
+  assert.ok(unsure.spent > 1950 && unsure.spent < 2050);
   assert.match(unsure.note, /--max-secs.*threshold of 2%/);
 });
 
@@ -166,6 +166,25 @@ test("cost that comes in bursts counts, though the medians are equal", async () 
   assert.match(note, /bursts/);
   assert.deepEqual(run.results.map(codes), [[], ["heavy-tail"]]);
   assert.notEqual((await verdictOf((call) => call % 1000 === 0 ? 501 : 1)).verdict, "same");
+});
+
+test("a task's garbage is not billed to its neighbour", async () => {
+  const clock = fakeClock();
+  // Both allocate, and whoever fills the nursery pays for collecting all the litter in it.
+  let [used, litter] = [0, 0];
+  const task = (own) => () => {
+    litter += own;
+    clock.tick(0.01);
+    if (++used % 101 === 0) litter = (clock.tick(litter), 0);
+  };
+  let call = 0;
+  const [tidy, littering] = [task(0), () => task(++call % 300 === 0 ? 3 : 0)()];
+  const { results, comparisons: [{ ratio, verdict }] } = await measure({ tidy, littering }, {
+    clock,
+  });
+  near(results[0].mean, 1e-5, 0.06e-5);
+  near(ratio, 2, 0.2);
+  assert.equal(verdict, "slower");
 });
 
 test("tasks that read zero are never judged", async () => {

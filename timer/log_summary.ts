@@ -80,17 +80,18 @@ export class LogReader {
   #read(raw: string): void {
     checkLength(raw);
     // The end is trimmed later: a piece's trailing space may be the one between two fields.
-    let text = withoutColour(raw).trimStart();
+    let text = withoutColour(raw);
+    if (!isVisibleAscii(text.charCodeAt(0))) text = text.trimStart();
     const envelope = unwrap(text);
     if (envelope) {
       const { stream = "", continues } = envelope;
       const message = checkLength((this.#pieces.get(stream) ?? "") + envelope.message);
       if (continues !== undefined) return void this.#pieces.set(stream, message);
       this.#pieces.delete(stream);
-      text = withoutColour(message);
+      text = withoutColour(message).trimStart();
     }
-    text = text.trim();
     if (text === "") return;
+    if (!isVisibleAscii(text.charCodeAt(text.length - 1))) text = text.trimEnd();
     const at = findStamp(text);
     if (at < 0) {
       if (RESEMBLES_TIMER.test(text)) this.#damage("its start time or total is damaged or missing");
@@ -166,6 +167,11 @@ export class LogReader {
 }
 
 type Context = { tags: Map<string, string> } & Pick<Header, "moment">;
+
+/** Asking this first is quicker than trimming a line that needs none. */
+function isVisibleAscii(code: number): boolean {
+  return code > 32 && code < 127;
+}
 
 function checkLength(line: string): string {
   if (line.length <= MAX_LINE_LENGTH) return line;

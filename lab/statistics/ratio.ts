@@ -1,7 +1,7 @@
 /** Estimates of log(time of a task / time of its baseline). docs/verdicts.md gives the method. */
 
 import { around, type Interval, meanInterval, rankInterval, studentCritical } from "./intervals.ts";
-import { blocksOf, mean, median, sum, variance } from "./summary.ts";
+import { blocksOf, mean, median, percentilesOf, sum, variance } from "./summary.ts";
 
 export interface Estimate extends Interval {
   /** What decided: the typical pair, the sums, or neither because they may disagree. */
@@ -56,9 +56,15 @@ function reconcile(typical: Interval, sums: Interval): Estimate {
 
 /**
  * How far the speed of unchanged code moves between two runs, which no sample inside a run can
- * show. docs/figures.md has the rate of false alarms that this gives.
+ * show. Steady code moves least. Code whose samples vary, as when it allocates, also moves more:
+ * by up to one and a half times its own range from p10 to p90.
  */
-export const DRIFT_BETWEEN_RUNS = Math.log(1.1);
+const DRIFT = { least: Math.log(1.1), perRange: 1.5, most: Math.log(2) };
+
+function driftOf(sides: number[][]): number {
+  const range = mean(sides.map(percentilesOf).map((p) => log(p[90]) - log(p[10])));
+  return Math.min(DRIFT.most, Math.max(DRIFT.least, range * DRIFT.perRange));
+}
 
 /** Fewer and longer blocks than for pairs, as nothing cancels slow changes in the machine. */
 const UNPAIRED_BLOCKS = 8;
@@ -77,10 +83,11 @@ export function unpairedRatio(task: number[], baseline: number[], alpha: number)
     return around(ratio, studentCritical(alpha, df) * error);
   };
   const estimate = reconcile(compareBy(median), compareBy(mean));
+  const drift = driftOf([task, baseline]);
   return {
     ...estimate,
-    low: estimate.low - DRIFT_BETWEEN_RUNS,
-    high: estimate.high + DRIFT_BETWEEN_RUNS,
+    low: estimate.low - drift,
+    high: estimate.high + drift,
   };
 }
 

@@ -47,3 +47,8 @@ export function blocksOf(values: readonly number[], count: number): number[][] {
   const edge = (i: number) => Math.floor(i * values.length / length);
   return Array.from({ length }, (_, i) => values.slice(edge(i), edge(i + 1)));
 }
+
+/** Whether the mean is well above the median in every third of a series; a hiccup hits only one. */
+export function hasBursts(series: readonly number[]): boolean {
+  return blocksOf(series, 3).every((block) => mean(block) > median(block) * 1.1);
+}

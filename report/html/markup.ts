@@ -32,9 +32,11 @@ export function table(titles: string[], align: string, rows: Content[][]): Marku
   const kind = (i: number) => align[i] === "l" ? "text" : "number";
   const head = titles.map((title, i) => markup`<th class="${kind(i)}">${title}</th>`);
   const body = rows.map((row) =>
-    markup`<tr>${row.map((cell, i) => markup`<td class="${kind(i)}">${cell}</td>`)}</tr>`
+    markup`<tr>${
+      row.map((cell, i) => markup`<td class="${kind(i)}" data-title="${titles[i]}">${cell}</td>`)
+    }</tr>`
   );
-  return markup`<div class="scroll"><table><tr>${head}</tr>${body}</table></div>`;
+  return markup`<table><tr>${head}</tr>${body}</table>`;
 }
 
 /** A whole file. Its policy forbids scripts and the network, should anything slip through. */

@@ -16,11 +16,11 @@ h3 { margin: 0 0 2px; font-size: 16px; } p { margin: 2px 0 10px; }
 section { margin-top: 14px; padding: 16px; background: var(--card); border: 1px solid var(--rule);
   border-radius: 10px; }
 ul { margin: 4px 0 0; padding-left: 20px; } li + li { margin-top: 4px; }
-.scroll { overflow-x: auto; } table { width: 100%; border-collapse: collapse; font-size: 14px; }
+table { width: 100%; border-collapse: collapse; font-size: 14px; }
 th, td { padding: 5px 8px; } td { border-top: 1px solid var(--rule); }
 th { color: var(--quiet); font-weight: 600; white-space: nowrap; }
 .text { text-align: left; min-width: 8em; } .number { text-align: right; white-space: nowrap; }
-.row { display: grid; grid-template-columns: 25% 1fr 10em; gap: 0 16px; align-items: center;
+.row { display: grid; grid-template-columns: 28% 1fr 11em; gap: 0 16px; align-items: center;
   border-top: 1px solid var(--rule); font-size: 14px; }
 .row > div { padding: 3px 0; } .row > div:last-child { text-align: right; }
 .row.axis { border: 0; } .row.inner > div:first-child { padding-left: 14px; }
@@ -40,7 +40,10 @@ text { fill: var(--quiet); font-size: 12px; } .grid { stroke: var(--rule); } .ba
 .flame div { position: absolute; height: 21px; text-indent: 4px; overflow: hidden; white-space: nowrap;
   text-overflow: ellipsis; font-size: 12px; line-height: 21px; color: #1b1200; border-radius: 3px;
   box-shadow: 0 0 0 1px var(--card); }
-@media (max-width: 640px) { section { padding: 12px; } th, td { padding: 5px 4px; }
-  table { font-size: 13px; } .row { grid-template-columns: 1fr auto; }
+@media (max-width: 760px) { section { padding: 12px; } tr:first-child { display: none; }
+  tr { display: flex; flex-wrap: wrap; gap: 0 14px; padding: 6px 0; border-top: 1px solid var(--rule); }
+  td { padding: 0; border: 0; } td:first-child { width: 100%; font-weight: 600; }
+  td:empty { display: none; } td + td::before { content: attr(data-title) " "; color: var(--quiet); }
+  .row { grid-template-columns: 1fr auto; }
   .row > svg { grid-area: 2 / 1 / 3 / 3; } .row.axis > div { display: none; } }
 `;

@@ -32,7 +32,14 @@ export function ratioPlot(rows: Row[], threshold: number): Content {
   return markup`<section><h3>Verdicts</h3>
     <p class="quiet">Time against the baseline, with its interval. Left is faster. The grey band is
     the ${String(threshold)}% threshold.</p>
-    ${plotRows(axis, (tick) => `${Number(tick.toPrecision(4))}×`, plots)}${notes}</section>`;
+    ${
+    plotRows(
+      axis,
+      (tick) =>
+        `${tick >= 1000 ? formatRatio(tick).replace(/\.0+/, "") : Number(tick.toPrecision(4))}×`,
+      plots,
+    )
+  }${notes}</section>`;
 }
 
 const BINS = 160;
