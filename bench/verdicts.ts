@@ -115,24 +115,28 @@ export function gates(runtime: Runtime): Figure[] {
 }
 
 export function savedRuns(runtime: Runtime): Figure[] {
-  return Object.entries({ arithmetic: arithmetic(), allocating: ALLOCATING, async: ASYNC }).map(
-    ([kind, task]) => {
-      const file = scratchFile("saved.js", taskFile({ task }));
-      const save = (i: number) => scratchFile(`run${i}.json`, benchlab(runtime, file).stdout);
-      // All the first runs come before all the second, so that the two of a pair are not neighbours.
-      const paths = Array.from({ length: 40 }, (_, i) => save(i));
-      const compared = paths.slice(0, 20).map((path, i) =>
-        benchlab(runtime, "compare", path, paths[i + 20])
-      );
-      const wrong = called(compared, "faster", "slower");
-      const drift = Math.max(
-        ...compared.map(({ run }) => Math.abs(Math.log(run.comparisons[0].ratio))),
-      );
-      return {
-        name: `two saved runs of unchanged ${kind} code called different`,
-        value: `${wrong} of 20; largest drift ${(Math.expm1(drift) * 100).toFixed(0)}%`,
-        target: ["1", wrong <= 1],
-      };
-    },
+  const file = scratchFile(
+    "saved.js",
+    taskFile({ arithmetic: arithmetic(), allocating: ALLOCATING, async: ASYNC }),
   );
+  // All the first runs come before all the second, so that the two of a pair are not neighbours.
+  const paths = Array.from({ length: 40 }, (_, i) => scratchFile(`run${i}.json`));
+  for (const path of paths) benchlab(runtime, file, "--save", path);
+  const compared = paths.slice(0, 20).map((path, i) =>
+    benchlab(runtime, "compare", path, paths[i + 20]).run.comparisons
+  );
+  const wrong =
+    compared.filter((all) => all.some(({ verdict }) => /faster|slower/.test(verdict))).length;
+  const details = compared[0].map(({ name }, i) => {
+    const drift = Math.max(...compared.map((all) => Math.abs(Math.log(all[i].ratio))));
+    const reach = medianOf(compared, (all) => all[i].ratio / all[i].low);
+    return {
+      name: `${name}: largest drift, and the slowdown that would show`,
+      value: [Math.exp(drift), reach].map((factor) => `${((factor - 1) * 100).toFixed(0)}%`).join(
+        ", ",
+      ),
+    };
+  });
+  const name = "two saved runs of three unchanged tasks with any called different";
+  return [{ name, value: `${wrong} of 20`, target: ["1", wrong <= 1] }, ...details];
 }

@@ -14,6 +14,9 @@ import { UsageError } from "./usage_error.ts";
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
 
+/** Times that will be set against another run's need longer than a ratio does. */
+const SECS_WHEN_KEPT = 0.5;
+
 /** Finds out before measuring whether the results could be kept. */
 export function checkOutputs({ save, profileFolder }: Flags): void {
   if (save !== undefined) checkWritable(save);
@@ -51,6 +54,9 @@ export async function measureLive(
     if (interrupt.signal.aborted) exit(130);
     interrupt.abort();
   };
+  const kept = before === undefined && (flags.save !== undefined || flags.command === "compare");
+  const limited = (flags.measure.maxSecs ?? flags.measure.maxReps) !== undefined ||
+    flags.measure.profile;
   const start = performance.now();
   let current = "";
   const onBeat = () => {
@@ -59,6 +65,7 @@ export async function measureLive(
   };
   const options: TunedOptions = {
     ...flags.measure,
+    minSecs: flags.measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
     gate: flags.failAbove,
     signal: interrupt.signal,
     onBeat,

@@ -10,7 +10,7 @@ export const RUN_ALPHA = 0.05;
 export const DEFAULT_THRESHOLD = 1;
 
 /** JSON has no Infinity, so an interval without ends spans this factor either way. */
-export const UNBOUNDED = 1e6;
+const UNBOUNDED = 1e6;
 
 export type Judgement = Omit<Comparison, "name" | "baseline" | "group" | "origin">;
 

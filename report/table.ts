@@ -30,7 +30,7 @@ export interface Layout {
 const NARROWEST = 8;
 const WIDEST_TABLE = 10_000;
 
-export function checkWidth(width: number): number {
+function checkWidth(width: number): number {
   if (Number.isInteger(width) && width > 0 && width <= WIDEST_TABLE) return width;
   throw new RangeError(
     `Cannot draw a table: width must be a whole number from 1 to ${WIDEST_TABLE}, received ${

@@ -10,6 +10,10 @@ const manifest = (folder) => {
 
 const pinned = Object.entries(manifest(".").devDependencies);
 if (pinned.some(([name, version]) => manifest(`node_modules/${name}`).version !== version)) {
-  const command = "npm ci --include=dev --no-audit --no-fund";
-  process.exit(spawnSync(command, { stdio: "inherit", shell: true }).status ?? 1);
+  const { status } = process.versions.deno
+    ? spawnSync(process.execPath, ["install", "--allow-scripts=npm:bun,npm:deno"], {
+      stdio: "inherit",
+    })
+    : spawnSync("npm ci --include=dev --no-audit --no-fund", { stdio: "inherit", shell: true });
+  process.exit(status ?? 1);
 }

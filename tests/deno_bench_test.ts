@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import fs from "node:fs";
 import { test } from "node:test";
 import { fromDenoBench, Lab, measure } from "../lab.ts";
 import { codes, fakeClock } from "./support/fakes.ts";
@@ -83,7 +85,7 @@ test("repeated and computed names keep their rows; folders follow Deno's rule", 
   const cwd = folder({
     "a_bench.ts": suite,
     "sub/b.bench.mjs": suite,
-    "sub/bench.js": other("plain"),
+    "sub/bench.js": Buffer.from(`\ufeff${other("plain")}\r\n`, "utf16le"),
     "workbench.ts": other("wrong"),
     "node_modules/x/bench.js": other("wrong"),
   });
@@ -163,6 +165,5 @@ test("toDenoBench runs every phase under the real deno bench, with hooks off the
   });
   const { benches: [bench] } = JSON.parse((await denoBench(["--json"], cwd)).stdout);
   assert.deepEqual([bench.name, bench.results[0].ok.usedExplicitTimers], ["phased", true]);
-  const fs = await import("node:fs");
   assert.match(fs.readFileSync(`${cwd}/log`, "utf8"), /^setup(,before,do,after)+$/);
 });

@@ -97,7 +97,7 @@ test("the batch is fitted again when the first calls were unrepresentative", asy
     const clock = fakeClock();
     const { results: [result] } = await measure(() => clock.tick(clock.time < 45 ? early : late), {
       clock,
-      maxSecs: 0.3,
+      minReps: 10,
     });
     near(result.batch * late, 0.15, 0.05);
     near(result.percentiles[1], late / 1000, 1e-12);

@@ -6,6 +6,7 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { bench } from "../../lab.ts";
+import { decodeText } from "../../platform/encoding.ts";
 import { bun, type Loader } from "./bun_api.ts";
 import { MODULE_FILE } from "./sources.ts";
 
@@ -39,7 +40,7 @@ export function prepareLocalFile(entry: string): void {
     visited.add(path);
     const loader = /[jt]sx?$/.exec(path)![0] as Loader;
     try {
-      const source = fs.readFileSync(path, "utf8");
+      const source = decodeText(fs.readFileSync(path));
       const contents = redirectDenoBench(source, loader);
       if (contents !== source) serveInstead(path, contents, loader);
       for (

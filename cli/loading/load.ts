@@ -7,6 +7,7 @@ import { failureOf } from "../../lab/failure.ts";
 import { withUniqueNames } from "../../lab/plan.ts";
 import { registry, type Selection, takeRegistered } from "../../lab/registry.ts";
 import type { Run } from "../../lab/types.ts";
+import { decodeText } from "../../platform/encoding.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { runtime } from "../../platform/runtime.ts";
 import { withoutColour } from "../../report/text.ts";
@@ -68,7 +69,7 @@ async function gather({ url }: Source, policy: FetchPolicy): Promise<Loaded> {
       /^.*\/|\.\w+$/gs,
       "",
     ) || "task",
-    source: downloads.get(url)?.text ?? fs.readFileSync(localPath(url), "utf8"),
+    source: downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url))),
     otherwiseUsed: registered.plans.length + registered.warnings.length > 0,
   });
   const plans = [...registered.plans, ...exported.plans]
