@@ -62,7 +62,7 @@ test("samples count by their window, and recursion is counted once in a total", 
     endTime: 600,
     samples: [2, 2, 3, 4, 3, 2],
     timeDeltas: [100, 100, 100, 100, 100, 100],
-  }, { windows: [150, 450, 550, 650], partial: false, taskName: "job", hookNames: [] });
+  }, { windows: [150, 450, 550, 650], partial: false, hookNames: [] });
   assert.deepEqual(hottest(profile), [["walk", "300 µs", "100%", "300 µs", "x.js:5"], [
     "doTask",
     "0",

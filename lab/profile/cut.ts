@@ -12,8 +12,6 @@ export interface Cut {
   windows: number[];
   /** Whether only a part of each call was timed. */
   partial: boolean;
-  /** The name of the task's own function. */
-  taskName: string;
   /** The names of its hooks, which their continuations may still show. */
   hookNames: string[];
 }
@@ -62,7 +60,7 @@ export function cutProfile(profile: CpuProfile, cut: Cut): CpuProfile {
 function placeNodes(
   profile: CpuProfile,
   tree: Tree,
-  { taskName, hookNames }: Cut,
+  { hookNames }: Cut,
 ): Map<number, Place> {
   const byId = new Map(profile.nodes.map((node) => [node.id, node]));
   const places = new Map<number, Place>();
@@ -86,8 +84,8 @@ function placeNodes(
     } else if (above.under === "loop" || above.under === "nothing") {
       const outside = NO_CODE.has(name) || PLUMBING.test(frame.url) && above.under === "nothing";
       if (!outside) {
-        const own = name === taskName && frame.url !== "";
-        if (own) task.callFrame = { ...toSourcePosition(frame), functionName: "doTask" };
+        const own = name === "doTask";
+        if (own) task.callFrame = toSourcePosition(frame);
         const target = own ? task : tree.child(task, frame);
         place = { under: "task", sure: above.under === "loop", target };
       }

@@ -119,7 +119,6 @@ export class Recorder {
     return cutProfile(profile, {
       windows: this.#windows.map((time) => time * 1000 + offset),
       partial: this.#partial,
-      taskName,
       hookNames: [beforeTask, afterTask].flatMap((hook) =>
         hook?.name && hook.name !== taskName ? [hook.name] : []
       ),

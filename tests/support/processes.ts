@@ -9,7 +9,7 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = join(ROOT, "cli.ts");
 export const MOD = new URL("../../mod.ts", import.meta.url).href;
 export const onBun = Boolean(process.versions.bun);
-export const DENO = onBun ? join(ROOT, "node_modules/.bin/deno") : process.execPath;
+export const DENO = onBun ? join(ROOT, "node_modules/deno/deno") : process.execPath;
 
 const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
 process.on("exit", () => fs.rmSync(scratch, { recursive: true, force: true }));
