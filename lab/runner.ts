@@ -65,6 +65,7 @@ export class Runner {
     const batch = fixed ?? options.batch ?? (n ? 1 : "auto");
     const floor = options.maxSecs === undefined ? DEFAULT_MIN_REPS : 1;
     this.subject = subject;
+    subject.primed = true;
     this.maxReps = Math.max(n ?? options.maxReps ?? Infinity, options.minReps ?? 1);
     this.minReps = n ?? options.minReps ?? Math.min(floor, this.maxReps);
     this.budget = (options.maxSecs ?? DEFAULT_MAX_SECS) * 1000;

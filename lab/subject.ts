@@ -35,6 +35,8 @@ export class Subject {
   lastSpan = 0;
   /** Milliseconds spent in `setup` and `teardown`. */
   overhead = 0;
+  /** Whether to run the empty loop before a call that is timed alone. A long hook leaves it cold. */
+  primed = false;
   /** Runs just outside the timed span, after `beforeTask` and before `afterTask`. */
   around: { before(): void; after(): void } | undefined;
 
@@ -140,6 +142,7 @@ export class Subject {
   }
 
   #timeThenAfter(count: number): Pending {
+    if (this.primed && this.perCall) this.#loop.run(0);
     this.#timer?.reset(count);
     this.around?.before();
     this.#recorder?.pad(this.#returnsThenables && this.perCall);
