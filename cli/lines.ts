@@ -13,8 +13,8 @@ type Chunks = AsyncIterable<Uint8Array>;
 const [LF, CR] = [10, 13];
 const CHUNK_BYTES = 64 * 1024;
 
-/** Yields the lines a chunk at a time, as a promise for each would cost more than parsing it. */
-export async function* readLines(input: string): AsyncGenerator<string[]> {
+/** Yields many whole lines at a time, ended by LF, as a promise for each costs more than parsing it. */
+export async function* readLines(input: string): AsyncGenerator<string> {
   let { head, chunks } = await peek(input === "-" ? process.stdin : fileChunks(input));
   if (head[0] === 0x1f && head[1] === 0x8b) ({ head, chunks } = await peek(gunzipped(chunks)));
   const encoding = detectEncoding(head);
@@ -31,11 +31,14 @@ export async function* readLines(input: string): AsyncGenerator<string[]> {
   if (rest.length > 0) yield linesOf(rest);
 }
 
-function linesOf(bytes: Uint8Array): string[] {
+function linesOf(bytes: Uint8Array): string {
   const text = decodeUtf8(bytes) ?? decodeByLine(bytes);
-  const lines = text.split(text.includes("\r") ? /\r*\n|\r/ : "\n");
-  if (lines.at(-1) === "") lines.pop();
-  return lines;
+  return text.includes("\r") ? text.replace(/\r+\n?/g, lineEnds) : text;
+}
+
+/** CRs before an LF belong to it. Each other CR ends a line. */
+function lineEnds(run: string): string {
+  return "\n".repeat(run.endsWith("\n") ? 1 : run.length);
 }
 
 /** One program's Latin-1 must not garble another's UTF-8 in the same file. */

@@ -23,8 +23,7 @@ export async function execute({ inputs, log: options, format }: Flags): Promise<
     reader.open(name);
     try {
       for await (const lines of readLines(input)) {
-        for (const line of lines) reader.add(line);
-        count += lines.length;
+        count += reader.addAll(lines);
         if (count >= PROGRESS_STEP) {
           showProgress(`${formatCount(count - count % PROGRESS_STEP)} lines: ${name}`);
         }

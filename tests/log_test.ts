@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { summarizeLog } from "../timer.ts";
+import { LogReader } from "../timer/log_summary.ts";
 import { random, SEEDED } from "./support/fakes.ts";
 import { CLI, cli, folder, ROOT, script, startScript } from "./support/processes.ts";
 
@@ -92,6 +93,35 @@ test("a line cut anywhere is whole fields or is skipped, never half read", async
       const whole = /=\d\.\d{3}$/.test(cut) && !runsOn;
       assert.equal(records, whole ? 1 : 0, cut);
       if (cut.includes("; 0=")) assert.equal(records + damaged, 1, cut);
+    }),
+    SEEDED,
+  );
+});
+
+test("many lines in one text read as they do one by one", () => {
+  const whole = fc.constantFrom(
+    ...LINES,
+    "0=01:02:03.004; tot=12.500; db=11.000",
+    "0=01:02:03.004; tot: 0.002; db: 0.001",
+    `{"log":"${LINES[0]}"}`,
+    `{ ${LINES[0]}`,
+    `2026-01-02T03:04:05Z stdout P ${LINES[0]}`,
+    "2026-01-02T03:04:05Z stdout F ; last=0.001",
+    "x10=3 started",
+    "",
+  );
+  const extra = fc.constantFrom("", " ", ";", "; ", "=", "0=", "\x1b[0m", "\ufeff", "é", "\u2028");
+  const spoilt = fc.tuple(whole, fc.nat(120), fc.nat(120), extra)
+    .map(([line, from, to, text]) => line.slice(0, from) + text + line.slice(Math.max(from, to)));
+  // Slow records first, so that the rest are not among the slowest.
+  const slow = Array(5).fill("0=01:02:03.004; tot=99.000");
+  fc.assert(
+    fc.property(fc.array(fc.oneof(whole, spoilt), { size: "medium" }), (lines) => {
+      const [single, bulk] = [new LogReader({}), new LogReader({})];
+      const all = [...slow, ...lines];
+      for (const line of all) single.add(line);
+      assert.equal(bulk.addAll(`${all.join("\n")}\n`), all.length);
+      assert.deepEqual(bulk.summary(), single.summary());
     }),
     SEEDED,
   );

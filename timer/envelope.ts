@@ -15,11 +15,18 @@ export interface Unwrapped extends Header {
 const CONTAINER = /^(\d{4}-\S+) (stdout|stderr) ([FP])(?: |$)/;
 /** Docker cuts messages at 16 KiB, which is at least this many characters. */
 const DOCKER_PIECE = 16_384 / 3;
+const OPENING_BRACE = 123;
+const LETTER_T = 84;
+
+/** Whether the line at `start` begins like JSON or an ISO date and time. */
+export function mayHaveEnvelope(text: string, start: number): boolean {
+  return text.charCodeAt(start) === OPENING_BRACE || text.charCodeAt(start + 10) === LETTER_T;
+}
 
 /** Undefined for a line that has no envelope. */
 export function unwrap(line: string): Unwrapped | undefined {
-  if (line.charCodeAt(0) === 123) return fromJson(line);
-  if (line.charCodeAt(10) !== 84) return undefined;
+  if (!mayHaveEnvelope(line, 0)) return undefined;
+  if (line.charCodeAt(0) === OPENING_BRACE) return fromJson(line);
   const container = CONTAINER.exec(line);
   if (!container) return undefined;
   const [prefix, time, stream, flag] = container;

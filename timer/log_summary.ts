@@ -3,10 +3,10 @@
 import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import { withoutColour } from "../report/text.ts";
-import { unwrap } from "./envelope.ts";
+import { mayHaveEnvelope, unwrap } from "./envelope.ts";
 import { Groups } from "./groups.ts";
 import { entriesOf, readTags } from "./line.ts";
-import { detached, findStamp, readStamp, Scanner } from "./scanner.ts";
+import { detached, findStamp, isStamp, readStamp, Scanner } from "./scanner.ts";
 import { addHeaderTags, type Header, readHeader } from "./syslog.ts";
 import { type TracedLine, traceRows } from "./trace.ts";
 import { describePlace, type LogPlace, type LogSummary } from "./types.ts";
@@ -72,9 +72,41 @@ export class LogReader {
     try {
       this.#read(line);
     } catch (thrown) {
-      if (!(thrown instanceof RangeError)) throw thrown;
-      throw new RangeError(`Cannot summarise the log at ${this.#where()}: ${thrown.message}.`);
+      throw this.#placed(thrown);
     }
+  }
+
+  /**
+   * The same as `add` for each line of `text`, which LF separates. Returns how many there were.
+   * Ordinary lines are counted where they lie, as cutting them out takes a tenth of the time.
+   */
+  addAll(text: string): number {
+    const before = this.#line;
+    const ordinary = !this.#needsTags && text.length <= MAX_LINE_LENGTH && !text.includes("\x1b");
+    let stamp = ordinary ? text.indexOf("0=") : -1;
+    try {
+      for (let start = 0, end; start < text.length; start = end + 1) {
+        end = text.indexOf("\n", start);
+        if (end < 0) end = text.length;
+        if (stamp >= 0 && stamp < start) stamp = text.indexOf("0=", start);
+        this.#line++;
+        const counted = stamp >= 0 && stamp < end && this.#countInPlace(text, start, stamp, end);
+        if (!counted) this.#read(text.slice(start, end));
+      }
+    } catch (thrown) {
+      throw this.#placed(thrown);
+    }
+    return this.#line - before;
+  }
+
+  #countInPlace(text: string, start: number, stamp: number, end: number): boolean {
+    if (!isVisibleAscii(text.charCodeAt(start)) || mayHaveEnvelope(text, start)) return false;
+    const scanner = this.#scanner;
+    if (!isStamp(text, stamp) || scanner.scan(text, stamp, end)) return false;
+    if (scanner.total > this.#slowFrom) return false;
+    this.timerLines++;
+    this.#groups.add(scanner, undefined);
+    return true;
   }
 
   #read(raw: string): void {
@@ -140,6 +172,11 @@ export class LogReader {
   #damage(message: string): void {
     this.#skipped++;
     if (++this.#damaged <= LISTED_PROBLEMS) this.#problems.push({ ...this.#place(), message });
+  }
+
+  #placed(thrown: unknown): unknown {
+    if (!(thrown instanceof RangeError)) return thrown;
+    return new RangeError(`Cannot summarise the log at ${this.#where()}: ${thrown.message}.`);
   }
 
   #where(): string {

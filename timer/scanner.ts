@@ -34,12 +34,16 @@ const ANCHOR = new RegExp(`(?<=^|\\s)${STAMP.source.replaceAll("(", "(?:")}; tot
 /** Where a line's first stamp field starts, or -1 if that is no stamp followed by a total. */
 export function findStamp(line: string): number {
   for (let at = line.indexOf("0="); at >= 0; at = line.indexOf("0=", at + 2)) {
-    ANCHOR.lastIndex = at;
-    if (ANCHOR.test(line)) return at;
+    if (isStamp(line, at)) return at;
     // An earlier stamp field is left of a line that lost its end, newline and all.
     if (at === 0 || line.startsWith("; ", at - 2)) break;
   }
   return -1;
+}
+
+export function isStamp(text: string, at: number): boolean {
+  ANCHOR.lastIndex = at;
+  return ANCHOR.test(text);
 }
 
 /** The stamp's text, and the time of day that it stands for in milliseconds. */
@@ -64,10 +68,9 @@ export class Scanner {
   readonly #known = new Map<string, Label>();
   readonly #first: Label = { id: -1, codes: [], name: "tot", mark: PLAIN, followers: [] };
 
-  /** Reads the fields after the stamp at `at`. Returns what is wrong with them, if anything. */
-  scan(line: string, at: number): string | undefined {
+  /** Reads the fields from the stamp at `at` to `end`. Returns what is wrong with them, if anything. */
+  scan(line: string, at: number, end: number = line.length): string | undefined {
     const { labels, lengths, marks, relative } = this;
-    const { length } = line;
     let start = at + 14;
     while (line.charCodeAt(start) !== SEMICOLON) start++;
     start += 2;
@@ -77,13 +80,13 @@ export class Scanner {
     let expected = 3;
     // The total is field -1.
     for (let count = -1;; count++) {
-      let value = millisecondsAt(line, i);
+      let value = millisecondsAt(line, i, end);
       let decimals = 3;
       if (value >= 0) i += 5;
       else {
-        const text = numberAt(line, i);
+        const text = numberAt(line.slice(0, end), i);
         if (text === undefined) {
-          return `${fieldAt(line, start)} does not end in a number of seconds`;
+          return `${fieldAt(line, start, end)} does not end in a number of seconds`;
         }
         value = Math.abs(Number(`${text}e3`));
         decimals = text.split(".")[1]?.length ?? 0;
@@ -91,30 +94,33 @@ export class Scanner {
       }
       if (count >= 0) {
         const { mark } = label;
-        if (mark > marksSet) return `${fieldAt(line, start)} counts from a mark that was not set`;
+        if (mark > marksSet) {
+          return `${fieldAt(line, start, end)} counts from a mark that was not set`;
+        }
         relative[count] = mark >= 0 && mark < marksSet;
         if (mark === marksSet) marks[marksSet++] = label;
         labels[count] = label;
         lengths[count] = value;
       } else this.total = value;
-      if (i === length) {
+      if (i === end) {
         this.count = count + 1;
         // Losing digits leaves a valid number, but one with fewer decimals than the total.
         return decimals < expected ? "it is cut short" : undefined;
       }
       if (count < 0 && decimals < 3) expected = decimals;
       start = i + 2;
-      if (start >= length || line.charCodeAt(i + 1) !== SPACE) return "it is cut short";
-      const next = followerAt(label.followers, line, start) ?? this.#label(label, line, start);
-      if (!next) return `${fieldAt(line, start)} is not a step with its time`;
+      if (start >= end || line.charCodeAt(i + 1) !== SPACE) return "it is cut short";
+      const next = followerAt(label.followers, line, start, end) ??
+        this.#label(label, line.slice(start, end));
+      if (!next) return `${fieldAt(line, start, end)} is not a step with its time`;
       label = next;
       i = start + label.codes.length + 1;
     }
   }
 
-  #label(previous: Label, line: string, start: number): Label | undefined {
-    const stop = line.indexOf(";", start);
-    const field = line.slice(start, stop < 0 ? undefined : stop);
+  #label(previous: Label, fields: string): Label | undefined {
+    const stop = fields.indexOf(";");
+    const field = stop < 0 ? fields : fields.slice(0, stop);
     const equals = field.indexOf("=");
     const text = field.slice(0, Math.max(0, equals < 0 ? field.lastIndexOf(": ") : equals));
     if (text === "" || text === "0" || text === "tot") return undefined;
@@ -138,11 +144,16 @@ export class Scanner {
   }
 }
 
-function followerAt(followers: Label[], line: string, start: number): Label | undefined {
+function followerAt(
+  followers: Label[],
+  line: string,
+  start: number,
+  end: number,
+): Label | undefined {
   for (let f = 0; f < followers.length; f++) {
     const { codes } = followers[f];
-    const end = start + codes.length;
-    if (end >= line.length || line.charCodeAt(end) !== EQUALS) continue;
+    const equals = start + codes.length;
+    if (equals >= end || line.charCodeAt(equals) !== EQUALS) continue;
     let i = 0;
     while (i < codes.length && codes[i] === line.charCodeAt(start + i)) i++;
     if (i === codes.length) return followers[f];
@@ -150,8 +161,8 @@ function followerAt(followers: Label[], line: string, start: number): Label | un
 }
 
 /** Nearly every time is `d.ddd`, after an `=` and up to the end of its field. Otherwise -1. */
-function millisecondsAt(line: string, i: number): number {
-  if (i + 5 > line.length || i + 5 < line.length && line.charCodeAt(i + 5) !== SEMICOLON) return -1;
+function millisecondsAt(line: string, i: number, end: number): number {
+  if (i + 5 > end || i + 5 < end && line.charCodeAt(i + 5) !== SEMICOLON) return -1;
   if (line.charCodeAt(i + 1) !== DOT || line.charCodeAt(i - 1) !== EQUALS) return -1;
   const a = line.charCodeAt(i) - ZERO;
   const b = line.charCodeAt(i + 2) - ZERO;
@@ -169,8 +180,8 @@ function numberAt(line: string, i: number): string | undefined {
   return NUMBER.exec(line)?.[0];
 }
 
-function fieldAt(line: string, start: number): string {
-  return quote(line.slice(start).split(";", 1)[0]);
+function fieldAt(line: string, start: number, end: number): string {
+  return quote(line.slice(start, end).split(";", 1)[0]);
 }
 
 /** A copy that does not keep alive the whole chunk of the file that it was sliced from. */

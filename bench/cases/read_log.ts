@@ -11,7 +11,7 @@ if (kind === "log") await main(["log", file, "--json"]);
 else {
   let total = 0;
   for await (const lines of readLines(file)) {
-    for (const line of lines) total += JSON.parse(line).tot;
+    for (const line of lines.split("\n")) if (line) total += JSON.parse(line).tot;
   }
   console.log(total);
 }
