@@ -8,6 +8,7 @@ import { createGunzip } from "node:zlib";
 import { decodeLatin1, decodeUtf8, detectEncoding } from "../platform/encoding.ts";
 import { MAX_LINE_LENGTH } from "../timer/log_summary.ts";
 
+/** A chunk is good until the next is asked for. New ones would pile up between collections. */
 type Chunks = AsyncIterable<Uint8Array>;
 
 const [LF, CR] = [10, 13];
@@ -18,17 +19,23 @@ export async function* readLines(input: string): AsyncGenerator<string> {
   let { head, chunks } = await peek(input === "-" ? process.stdin : fileChunks(input));
   if (head[0] === 0x1f && head[1] === 0x8b) ({ head, chunks } = await peek(gunzipped(chunks)));
   const encoding = detectEncoding(head);
-  let rest: Uint8Array = new Uint8Array();
+  let buffer = Buffer.alloc(0);
+  // The bytes of an unfinished line, which lead the buffer.
+  let rest = 0;
   for await (const chunk of encoding === "utf-8" ? chunks : toUtf8(chunks, encoding)) {
-    const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+    const size = rest + chunk.length;
+    if (size > buffer.length) buffer = Buffer.concat([buffer], size * 2);
+    buffer.set(chunk, rest);
+    const bytes = buffer.subarray(0, size);
     // A final CR waits, as its LF may be in the next chunk.
     let end = bytes.lastIndexOf(LF) + 1 || bytes.subarray(0, -1).lastIndexOf(CR) + 1;
     // A line that is over the limit even at three bytes a character is handed on, to be refused.
     if (end === 0 && bytes.length > MAX_LINE_LENGTH * 3 + 3) end = bytes.length;
-    rest = Uint8Array.from(bytes.subarray(end));
     if (end > 0) yield linesOf(bytes.subarray(0, end));
+    buffer.copyWithin(0, end, size);
+    rest = size - end;
   }
-  if (rest.length > 0) yield linesOf(rest);
+  if (rest > 0) yield linesOf(buffer.subarray(0, rest));
 }
 
 function linesOf(bytes: Uint8Array): string {
@@ -54,9 +61,9 @@ function decodeByLine(bytes: Uint8Array): string {
 /** Reads synchronously, which is faster, and there is nothing else to do meanwhile. */
 async function* fileChunks(path: string): Chunks {
   const file = fs.openSync(path, "r");
+  const buffer = Buffer.alloc(CHUNK_BYTES);
   try {
     for (;;) {
-      const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
       const size = fs.readSync(file, buffer);
       if (size === 0) return;
       yield buffer.subarray(0, size);
@@ -81,8 +88,12 @@ async function peek(source: Chunks): Promise<{ head: Uint8Array; chunks: Chunks 
 }
 
 async function* gunzipped(chunks: Chunks): Chunks {
+  // The stream reads ahead.
+  async function* copies(): Chunks {
+    for await (const chunk of chunks) yield Buffer.from(chunk);
+  }
   try {
-    yield* pipeline(chunks, createGunzip(), () => {});
+    yield* pipeline(copies(), createGunzip(), () => {});
   } catch (cause) {
     throw new Error(`its gzip data is cut short or damaged (${(cause as Error).message})`, {
       cause,

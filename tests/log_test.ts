@@ -82,6 +82,29 @@ test("logs as they really come read like a clean one", async () => {
   );
 });
 
+test("lines and characters that span chunks are read whole", async () => {
+  const lines = Array.from(
+    { length: 6000 },
+    (_, i) =>
+      `ID=${"é".repeat(i === 99 ? 1e5 : i % 7)}; 0=12:00:00.000; tot=9.000; 茶=0.${1000 + i}`,
+  );
+  const text = lines.join("\r\n");
+  const files = {
+    plain: text,
+    utf16: Buffer.from(text, "utf16le"),
+    gzip: gzipSync(text, { level: 0 }),
+  };
+  const cwd = folder(files);
+  const expected = essentials(await summarizeLog(lines));
+  assert.equal(expected.records, lines.length);
+  for (const [name, input] of Object.entries(files)) {
+    for (const [source, options] of [[name, { cwd }], ["-", { input }]]) {
+      const { json, stderr } = await cli(["log", source, "--json"], options);
+      assert.deepEqual(essentials(json ?? stderr), expected, `${name} from ${source}`);
+    }
+  }
+});
+
 test("a line cut anywhere is whole fields or is skipped, never half read", async () => {
   await fc.assert(
     fc.asyncProperty(fc.nat(LINES[1].length - 1), fc.boolean(), async (length, runsOn) => {
