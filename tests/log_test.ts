@@ -130,12 +130,26 @@ test("many lines in one text read as they do one by one", () => {
     `{ ${LINES[0]}`,
     `2026-01-02T03:04:05Z stdout P ${LINES[0]}`,
     "2026-01-02T03:04:05Z stdout F ; last=0.001",
+    "0=01:02:03.004005; tot=0.002; a.(b=0.001; m0:[=0.001; m0:c=0.002",
     "x10=3 started",
     "",
   );
-  const extra = fc.constantFrom("", " ", ";", "; ", "=", "0=", "\x1b[0m", "\ufeff", "é", "\u2028");
-  const spoilt = fc.tuple(whole, fc.nat(120), fc.nat(120), extra)
-    .map(([line, from, to, text]) => line.slice(0, from) + text + line.slice(Math.max(from, to)));
+  const extra = fc.constantFrom(
+    "",
+    " ",
+    ";",
+    "; ",
+    "=",
+    "0=",
+    "\x1b[0m",
+    "\ufeff",
+    "é",
+    "\u2028",
+    "7",
+    "x",
+  );
+  const spoilt = fc.tuple(whole, fc.nat(90), fc.constantFrom(0, 1, 1, 5, 100), extra)
+    .map(([line, at, lost, text]) => line.slice(0, at) + text + line.slice(at + lost));
   // Slow records first, so that the rest are not among the slowest.
   const slow = Array(5).fill("0=01:02:03.004; tot=99.000");
   fc.assert(

@@ -1,7 +1,7 @@
 /** Adds scanned lines up, by group and step. */
 
 import { quote } from "../platform/errors.ts";
-import { detached, type Label, type Scanner } from "./scanner.ts";
+import { detached, type Fields, type Label } from "./scanner.ts";
 import { Series } from "./series.ts";
 import { FROM_START, type LogGroup } from "./types.ts";
 
@@ -34,7 +34,7 @@ export class Groups {
   }
 
   /** `tags` are only needed when grouping. */
-  add(line: Scanner, tags: Map<string, string> | undefined): void {
+  add(line: Fields, tags: Map<string, string> | undefined): void {
     const group = this.#by.length > 0 ? this.#group(tags) : this.#ungrouped ??= this.#group(tags);
     if (group.total.add(line.total)) this.#times++;
     for (let i = 0; i < line.count; i++) {

@@ -5,8 +5,9 @@ import { quote } from "../platform/errors.ts";
 import { withoutColour } from "../report/text.ts";
 import { mayHaveEnvelope, unwrap } from "./envelope.ts";
 import { Groups } from "./groups.ts";
+import { Layouts } from "./layouts.ts";
 import { entriesOf, readTags } from "./line.ts";
-import { detached, findStamp, isStamp, readStamp, Scanner } from "./scanner.ts";
+import { detached, findStamp, readStamp, Scanner } from "./scanner.ts";
 import { addHeaderTags, type Header, readHeader } from "./syslog.ts";
 import { type TracedLine, traceRows } from "./trace.ts";
 import { describePlace, type LogPlace, type LogSummary } from "./types.ts";
@@ -33,6 +34,7 @@ export class LogReader {
   /** Timer lines, whether or not they matched the filters. */
   timerLines = 0;
   readonly #scanner = new Scanner();
+  readonly #layouts = new Layouts(this.#scanner);
   readonly #groups: Groups;
   readonly #filters: [string, string][];
   readonly #needsTags: boolean;
@@ -101,11 +103,10 @@ export class LogReader {
 
   #countInPlace(text: string, start: number, stamp: number, end: number): boolean {
     if (!isVisibleAscii(text.charCodeAt(start)) || mayHaveEnvelope(text, start)) return false;
-    const scanner = this.#scanner;
-    if (!isStamp(text, stamp) || scanner.scan(text, stamp, end)) return false;
-    if (scanner.total > this.#slowFrom) return false;
+    const fields = this.#layouts.read(text, stamp, end);
+    if (!fields || fields.total > this.#slowFrom) return false;
     this.timerLines++;
-    this.#groups.add(scanner, undefined);
+    this.#groups.add(fields, undefined);
     return true;
   }
 

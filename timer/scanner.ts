@@ -29,7 +29,13 @@ const EQUALS = 61;
 const MAX_LABELS = 10_000;
 const MAX_FOLLOWERS = 8;
 const STAMP = /0=([01]\d|2[0-3]):([0-5]\d):([0-5]\d\.\d{3,6})/y;
-const ANCHOR = new RegExp(`(?<=^|\\s)${STAMP.source.replaceAll("(", "(?:")}; tot(?:=|: )`, "y");
+const STAMP_FIELD = `(?<=^|\\s)${STAMP.source.replaceAll("(", "(?:")}`;
+const ANCHOR = new RegExp(`${STAMP_FIELD}; tot(?:=|: )`, "y");
+
+/** The source of a regular expression for stamp fields of this length. */
+export function stampPattern(length: number): string {
+  return STAMP_FIELD.replace("{3,6}", `{${length - "0=12:34:56.".length}}`);
+}
 
 /** Where a line's first stamp field starts, or -1 if that is no stamp followed by a total. */
 export function findStamp(line: string): number {
@@ -54,14 +60,24 @@ export function readStamp(line: string, at: number): { text: string; timeOfDay: 
   return { text: field.slice(2), timeOfDay: (+hours * 60 + +minutes) * 60_000 + micros / 1000 };
 }
 
-/** Its times are in milliseconds, in which nearly all are small integers. */
-export class Scanner {
+/** What a line holds. Its times are in milliseconds, in which nearly all are small integers. */
+export interface Fields {
+  total: number;
+  /** The steps are the first `count` entries of the arrays below. */
+  count: number;
+  readonly labels: Label[];
+  readonly lengths: number[];
+  /** The labels that set its marks. A step counts from a mark unless it is the first to name it. */
+  readonly marks: Label[];
+  readonly relative: boolean[];
+}
+
+/** Holds the fields of the line that it scanned last. */
+export class Scanner implements Fields {
   total = 0;
-  /** The steps of the latest line are the first `count` entries of the arrays below. */
   count = 0;
   readonly labels: Label[] = [];
   readonly lengths: number[] = [];
-  /** The labels that set its marks. A step counts from a mark unless it is the first to name it. */
   readonly marks: Label[] = [];
   readonly relative: boolean[] = [];
 
