@@ -63,8 +63,11 @@ export function sensitivity(runtime: Runtime): Figure[] {
     "slower",
   );
   const bursty = runs(runtime, 10, { base, bursty: BURSTY });
-  const littering = runs(runtime, 10, { base: ALLOCATING, littering: LITTERING });
-  const tidy = runs(runtime, 10, { base: ALLOCATING, other: ALLOCATING });
+  const beside = repeat(
+    10,
+    () => [LITTERING, ALLOCATING].flatMap((other) => runs(runtime, 1, { base: ALLOCATING, other })),
+  );
+  const [littering, tidy] = [0, 1].map((i) => beside.map((pair) => pair[i]));
   const baseMean = (list: Measured[]) => medianOf(list, ({ run }) => run.results[0].mean);
   const found = (list: Measured[]): Omit<Figure, "name"> => ({
     value: `${called(list, "slower")} of 10, ratio ${

@@ -29,6 +29,8 @@ const SETTLED = 0.03;
 const MISFIT = 4;
 /** Late in a run, a misfit must also outlast any hiccup of the machine: this many milliseconds. */
 const HICCUP = 150;
+/** A sample this many times as long as its turn's shortest is part of a burst. */
+const BURST = 4;
 /** Samples shorter than this many steps of the clock are mostly its noise. */
 const COARSE_STEPS = 10;
 
@@ -156,19 +158,28 @@ export class Runner {
     if (this.#batched && ratio > 0.4 && ratio < 2.5) this.subject.batch = other.subject.batch;
   }
 
-  /** Takes `stride` samples. */
-  async turn(): Promise<void> {
+  /**
+   * Takes `stride` samples. With `pause`, the event loop may start any collection that the task has
+   * made due before the last of them, and up to as many again are taken while a burst lasts.
+   */
+  async turn(pause?: () => Promise<void>): Promise<void> {
     const { subject } = this;
     const start = this.#clock.now();
     const { batch } = subject;
     let total = 0;
     let taken = 0;
-    while (taken < this.stride && this.reps < MAX_SAMPLES && subject.batch === batch) {
+    let shortest = Infinity;
+    let wanted = this.stride;
+    while (taken < wanted && this.reps < MAX_SAMPLES && subject.batch === batch) {
+      if (pause && taken === this.stride - 1) await pause();
       const pending = subject.call(batch);
       if (pending) await pending;
       subject.keep();
       total += subject.lastSpan;
       taken++;
+      shortest = Math.min(shortest, subject.lastSpan);
+      const bursting = pause && taken === wanted && subject.lastSpan > shortest * BURST;
+      if (bursting && taken < this.stride * 2) wanted++;
     }
     const wall = this.#clock.now() - start;
     this.wall += wall;

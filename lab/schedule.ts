@@ -76,6 +76,7 @@ export class Schedule {
       await this.#warmUp();
       this.#remeasureClock();
       this.#balance();
+      await this.#clearBacklog();
       if (await this.#sample(refits < MAX_REFITS)) return;
       this.#settled.clear();
       for (const runner of this.#runners) runner.restart();
@@ -117,6 +118,16 @@ export class Schedule {
     }
   }
 
+  /** One long turn that does not count, for any collection that the short turns left due. */
+  async #clearBacklog(): Promise<void> {
+    for (const runner of this.#alive) {
+      const pause = this.#pauseFor(runner);
+      if (!pause) continue;
+      await this.#attempt(runner, runner.turn(pause));
+      runner.restart();
+    }
+  }
+
   /** Returns false if it must start again, with other batches or longer turns. */
   async #sample(mayRefit: boolean): Promise<boolean> {
     const start = this.#wall();
@@ -129,7 +140,7 @@ export class Schedule {
       order = round % 2 === 0 ? this.#shuffled(active) : order.reverse();
       for (const runner of order) {
         if (active.length === order.length || active.includes(runner)) {
-          await this.#attempt(runner, runner.turn());
+          await this.#attempt(runner, runner.turn(this.#pauseFor(runner)));
         }
       }
       const affordable = mayRefit && this.#runners.every(({ wall, budget }) => wall < budget / 2);
@@ -148,6 +159,11 @@ export class Schedule {
         }
       }
     }
+  }
+
+  /** Only a long turn can afford one. */
+  #pauseFor({ stride, pace }: Runner): (() => Promise<void>) | undefined {
+    if (this.#longTurns && stride * pace >= BURST_TURN / 2) return () => this.#watchdog.pause();
   }
 
   #canLengthen(): boolean {

@@ -52,6 +52,8 @@ export function judge(estimate: Estimate, standard: Standard, sides?: [Blur, Blu
     ? whatWouldSettle(estimate, standard, task + baseline, Math.max(high, 1 / low))
     : estimate.basis === "sums"
     ? "Part of the cost comes in bursts, so this compares mean times and not medians."
+    : estimate.basis === "disputed"
+    ? "Rare slow samples move the ratio of the means, so the interval stretches to that too."
     : undefined;
   return { ratio, low, high, verdict, ...note && { note } };
 }

@@ -37,7 +37,11 @@ export class Watchdog {
 
   /** A turn of the event loop if one is due. Ctrl-C is only seen during such turns. */
   breathe(): Promise<void> | undefined {
-    if (systemClock.now() - this.#breathed < BEAT) return undefined;
+    return systemClock.now() - this.#breathed < BEAT ? undefined : this.pause();
+  }
+
+  /** A turn of the event loop. */
+  pause(): Promise<void> {
     return new Promise((resolve) =>
       setTimeout(() => {
         this.#breathed = systemClock.now();

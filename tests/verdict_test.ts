@@ -187,6 +187,29 @@ test("a task's garbage is not billed to its neighbour", async () => {
   assert.equal(verdict, "slower");
 });
 
+test("a collection that runs on is billed to the task that set it off", async () => {
+  let [leaked, cost] = [0, 0];
+  for (let period = 1300; period < 3000; period += 199) {
+    const clock = fakeClock();
+    // As in V8, it starts from the event loop. It slows the next 150 calls of either task twentyfold.
+    let [marking, call, promoted] = [0, 0, 0];
+    const work = () => clock.tick(marking-- > 0 ? 0.2 : 0.01);
+    const littering = () => {
+      if (++call % 211 === 0) clock.tick(1);
+      if (marking <= 0 && ++promoted % period === 0) setTimeout(() => marking = 150, 0);
+      work();
+    };
+    const { results, comparisons: [c] } = await measure({ tidy: work, littering }, { clock });
+    const collecting = 150 * 19 / (period + 150);
+    const ratio = 1 + 100 / 211 + collecting;
+    assert.ok(c.low < ratio * 1.05 && ratio < c.high * 1.05 && c.note, JSON.stringify(c));
+    leaked += results[0].mean / 1e-5 - 1;
+    cost += collecting;
+  }
+  // Only one that falls due in a turn's last sample, of about 80, gets away.
+  assert.ok(leaked / cost < 0.03, String(leaked / cost));
+});
+
 test("tasks that read zero are never judged", async () => {
   const task = { beforeTask() {}, doTask() {} };
   const run = await measure({ a: task, b: task }, { clock: fakeClock(), maxReps: 50, warmup: 0 });
