@@ -2,6 +2,7 @@
 
 import process from "node:process";
 import { styleText } from "node:util";
+import { restartForProfiling } from "../platform/bun_profiler.ts";
 import { environmentVariable } from "../platform/runtime.ts";
 import type { Format, RenderOptions, Tone } from "../report.ts";
 import { harmless, wrap } from "../report/text.ts";
@@ -64,6 +65,7 @@ export function showProgress(text: string): void {
 
 /** Ends the process with `main`'s code, even if a task has left a timer or a server open. */
 export function exitWith(main: (args: string[]) => Promise<number>): void {
+  if (process.argv.some((arg) => /^--profile(?:=|$)/.test(arg))) restartForProfiling();
   // Otherwise a file whose top-level await never settles would end the process as a success.
   process.exitCode = 2;
   const stuck = () =>

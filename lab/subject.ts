@@ -1,5 +1,6 @@
 /** A task under measurement: calls its phases in order and keeps its samples. */
 
+import { keepFrame } from "../platform/bun_profiler.ts";
 import type { Clock } from "../platform/clock.ts";
 import { BenchTimer } from "./deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
@@ -53,6 +54,7 @@ export class Subject {
     this.#clock = clock;
     this.#watchdog = watchdog;
     this.#recorder = recorder;
+    if (recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
     const now = recorder?.now ?? clock.now.bind(clock);
     if (plan.bench) {
       this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);

@@ -1,5 +1,6 @@
 /** What weakens a result: symptom, likely cause and remedy. */
 
+import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../platform/bun_profiler.ts";
 import { quote } from "../platform/errors.ts";
 import { type LabOptions, MAX_SAMPLES } from "./options.ts";
 import { blocksOf, mean, median, sorted } from "./statistics/summary.ts";
@@ -27,6 +28,8 @@ const MESSAGES = {
   "sample-limit": `stopped at the limit of ${MAX_SAMPLES} samples. Use a larger batch.`,
   "permissions": "sets permissions, which were not applied: it ran with those of the process.",
   "profiled": "was profiled, which slows it. Take its timings from a run without the profiler.",
+  "inlined": "may have time under the wrong function in its profile, as Bun loses track of " +
+    `inlined code. Start Bun with ${INLINE_MAP_VARIABLE}=1 in its environment.`,
   "interrupted": "was interrupted, so it has fewer samples than planned.",
 };
 
@@ -50,6 +53,7 @@ export function runWarnings(subject: Subject, { batch, profile }: LabOptions): W
     "sample-limit": subject.spans.length >= MAX_SAMPLES,
     "permissions": permissions !== undefined && permissions !== "inherit",
     "profiled": profile,
+    "inlined": profile && misplacesInlinedCode,
   });
 }
 

@@ -3,9 +3,10 @@ import fs from "node:fs";
 import { test } from "node:test";
 import { Lab } from "../lab.ts";
 import { cutProfile } from "../lab/profile/cut.ts";
+import { misplacesInlinedCode } from "../platform/bun_profiler.ts";
 import { hottest } from "../report/call_tree.ts";
 import { codes, fakeClock } from "./support/fakes.ts";
-import { CLI, cli, DENO, folder, start } from "./support/processes.ts";
+import { CLI, cli, cliOn, DENO, folder, MOD, onBun, script, start } from "./support/processes.ts";
 
 const TASKS = `interface Filler {
   lines: "that transpiling removes";
@@ -43,10 +44,38 @@ test("a profile holds doTask and its continuations, and nothing of hooks or harn
   }
 });
 
+const INLINED = `
+function spin() { let sum = 0; for (let i = 0; i < 2000; i++) sum += Math.sqrt(i + sum); return sum; }
+function cheap() { return JSON.parse("[1]").length + 1; }
+`;
+
+test("inlined code is not billed to the call before it", async () => {
+  const task = `${INLINED} export default () => cheap() + spin() + 1;`;
+  const { json } = await cliOn(task, ["--profile", "out", "--min-secs", "0.5", "--json"]);
+  const [result] = json.results;
+  assert.equal(hottest(result.profile)[0][0], "spin");
+  assert.ok(!codes(result).includes("inlined"));
+});
+
+test("a script's profile holds a task that could be inlined, and on Bun says how to do better", async () => {
+  const cwd = folder({
+    "script.js": `import { measure } from "${MOD}"; ${INLINED}
+      const { results } = await measure(() => spin() + 1, { profile: true, minSecs: 0.5 });
+      console.log(JSON.stringify(results[0]));`,
+  });
+  const env = { BUN_JSC_alwaysGeneratePCToCodeOriginMap: "0" };
+  const result = JSON.parse((await script(["script.js"], { cwd, env })).stdout);
+  assert.ok(result.profile.samples.length > 0);
+  assert.equal(codes(result).includes("inlined"), onBun);
+});
+
 test("a profiled Lab run stops at the minimums", async () => {
   const clock = fakeClock();
   const result = await new Lab({ clock, profile: true, minReps: 3 }).start(() => clock.tick(1));
-  assert.deepEqual([result.iterations, codes(result)], [3, ["profiled"]]);
+  assert.deepEqual([result.iterations, codes(result)], [
+    3,
+    misplacesInlinedCode ? ["profiled", "inlined"] : ["profiled"],
+  ]);
   assert.equal(result.profile.nodes[0].callFrame.functionName, "(root)");
 });
 
