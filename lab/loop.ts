@@ -82,6 +82,16 @@ function plainLoop(
 
 let copies = 0;
 
+/** The same function with none of its compiled state, or itself where code generation is forbidden. */
+export function freshCopy<Copied>(original: Copied): Copied {
+  try {
+    // Engines cache compiled code by its text, type feedback included, so each copy is unique.
+    return new Function(`"use strict"; return ${original} // ${copies++}`)();
+  } catch {
+    return original;
+  }
+}
+
 /** `shared` is true where code generation is forbidden and the one plain loop has to do. */
 export function createLoop(
   task: Phase<unknown>,
@@ -96,13 +106,8 @@ export function createLoop(
     cancelled: false,
     heat: 0,
   };
-  try {
-    // Engines cache compiled code by its text, type feedback included, so each copy is unique.
-    const copy = new Function(`"use strict"; return ${plainLoop} // ${copies++}`)();
-    return { ...(copy as typeof plainLoop)(task, self, context, now, state), state, shared: false };
-  } catch {
-    return { ...plainLoop(task, self, context, now, state), state, shared: true };
-  }
+  const copy = freshCopy(plainLoop);
+  return { ...copy(task, self, context, now, state), state, shared: copy === plainLoop };
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -3,7 +3,7 @@
 import { type Clock, systemClock } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import { calibrate, type Calibration } from "./calibration.ts";
-import { PhaseError } from "./failure.ts";
+import { failureOf, PhaseError } from "./failure.ts";
 import type { MeasureOptions } from "./options.ts";
 import { baselineIndex, type Plan } from "./plan.ts";
 import { emptyRun } from "./result.ts";
@@ -182,7 +182,11 @@ async function interleaved(group: Plan[], session: Session): Promise<Outcome> {
       const result = runner.result(options.signal?.aborted === true);
       return allocated.has(runner) ? { ...result, allocated: allocated.get(runner) } : result;
     });
-    if (recorder && results[0]) results[0].profile = await recorder.finish(group[0]);
+    try {
+      if (recorder && results[0]) results[0].profile = await recorder.finish(group[0]);
+    } catch (thrown) {
+      failures.push(failureOf(group[0], "profile", thrown));
+    }
     const base = results[baselineIndex(group)];
     const comparisons = results.map((result, i) =>
       result && base && result !== base

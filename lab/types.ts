@@ -77,7 +77,7 @@ export interface Comparison {
 export interface Failure {
   /** The task's name. */
   name: string;
-  /** The phase that failed, or `process` or `only`. */
+  /** The phase that failed, or `process`, `profile` or `only`. */
   phase: string;
   /** What was thrown. */
   message: string;

@@ -6,6 +6,7 @@
 import { type Clock, systemClock } from "../../platform/clock.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
+import { freshCopy } from "../loop.ts";
 import type { Plan } from "../plan.ts";
 import type { CpuProfile } from "../types.ts";
 import { type Burst, clockOffset } from "./align.ts";
@@ -31,11 +32,12 @@ export function profilerObstacle(): string | undefined {
   return `Cannot profile: ${runtimeLabel()} has no node:inspector. Use a current Deno, Bun or Node.`;
 }
 
-// The results are used, as JavaScriptCore drops the frame of a function that ends in a call.
-function benchlabMarker(until: number): number {
-  let now = 0;
-  while ((now = systemClock.now()) < until);
-  return now;
+/**
+ * V8 may lose the frames of code that it optimises between two profiles, so each gets a fresh copy
+ * of this. It adds zero, as JavaScriptCore drops the frame of a function that ends in a call.
+ */
+function benchlabMarker(idle: typeof benchlabIdle, until: number): number {
+  return idle(until) + 0;
 }
 
 function benchlabIdle(until: number): number {
@@ -82,9 +84,10 @@ export class Recorder {
       throw new Error(message, { cause });
     }
     // Bursts of uneven length, at known times, tie the profiler's clock to ours.
+    const marker = freshCopy(benchlabMarker);
     for (let burst = 0; burst < 24; burst++) {
       const start = systemClock.now();
-      const end = benchlabMarker(start + 0.4 + burst * 0.37 % 0.6);
+      const end = marker(benchlabIdle, start + 0.4 + burst * 0.37 % 0.6);
       recorder.#bursts.push({ start, end });
       benchlabIdle(end + 0.3 + burst * 0.23 % 0.5);
     }
