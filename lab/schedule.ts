@@ -4,7 +4,7 @@ import type { Calibration } from "./calibration.ts";
 import { PhaseError } from "./failure.ts";
 import { MAX_SAMPLES } from "./options.ts";
 import type { Runner } from "./runner.ts";
-import { pairedRatio, relativeError } from "./statistics/ratio.ts";
+import { allowForLuck, pairedRatio, relativeError } from "./statistics/ratio.ts";
 import { hasBursts, sum } from "./statistics/summary.ts";
 import { judge, type Judgement } from "./verdict.ts";
 import type { Watchdog } from "./watchdog.ts";
@@ -42,6 +42,7 @@ const FIRST_LOOK_ALONE = 500;
 const MAX_REFITS = 3;
 
 const REMEDY = "Allow more time with --max-secs";
+const LUCK_REMEDY = "The luck of compilation could explain this much. Use --forks";
 
 export class Schedule {
   readonly #runners: Runner[];
@@ -216,14 +217,17 @@ export class Schedule {
 
   #judge(runner: Runner, look: number): { judgement: Judgement; final: boolean } {
     const { alpha, threshold, gate } = this.#rules;
+    const series = [runner.turns, this.#baseline.turns] as const;
     // Halving the risk at each look keeps the sum of all looks within `alpha`.
-    const estimate = pairedRatio(runner.turns, this.#baseline.turns, alpha / 2 ** look);
-    this.#bursts ||= estimate.basis === "sums" || hasBursts(runner.turns) ||
-      hasBursts(this.#baseline.turns);
-    // A long turn is a sum already.
-    if (this.#longTurns && estimate.basis === "typical") estimate.basis = "sums";
+    const sampled = pairedRatio(...series, alpha / 2 ** look, this.#longTurns);
+    const estimate = allowForLuck(sampled, ...series, this.#longTurns);
+    this.#bursts ||= estimate.basis === "sums" || series.some(hasBursts);
+    const least = Math.log(1 + threshold / 100);
+    const lucky = estimate !== sampled && (sampled.low > least || sampled.high < -least);
     const sides = [runner.blur(), this.#baseline.blur()] as const;
-    const judgement = judge(estimate, { threshold, remedy: REMEDY }, [...sides]);
+    const judgement = judge(estimate, { threshold, remedy: lucky ? LUCK_REMEDY : REMEDY }, [
+      ...sides,
+    ]);
     const edge = gate === undefined ? NaN : 1 + gate / 100;
     const open = judgement.verdict === "unsure" || judgement.low <= edge && edge < judgement.high;
     // More samples narrow the estimate, but not the blur.

@@ -210,6 +210,34 @@ test("a collection that runs on is billed to the task that set it off", async ()
   assert.ok(leaked / cost < 0.03, String(leaked / cost));
 });
 
+test("a few percent between short, scattering tasks may be the luck of compilation", async () => {
+  const verdict = async (milliseconds, factor, scatter) => {
+    const clock = fakeClock();
+    const next = random(3);
+    // The noise holds for a batch, as that of a heap does.
+    let noise = 1;
+    const now = () => (noise = Math.exp(scatter * next.normal()), clock.now());
+    const task = (time) => () => clock.tick(time * noise);
+    const tasks = [task(milliseconds), task(milliseconds * factor)];
+    return (await measure(tasks, { clock: { ...clock, now }, maxSecs: 0.4 })).comparisons[0];
+  };
+  const lucky = await verdict(5e-4, 1.04, 0.04);
+  assert.deepEqual([lucky.verdict, /--forks/.test(lucky.note)], ["unsure", true]);
+  assert.equal((await verdict(5e-4, 1 / 1.04, 0.04)).verdict, "unsure");
+  assert.equal((await verdict(5e-4, 1, 0.04)).verdict, "same");
+  assert.equal((await verdict(5e-4, 1.1, 0.04)).verdict, "slower");
+  assert.equal((await verdict(5e-4, 1.04, 0.002)).verdict, "slower");
+  assert.equal((await verdict(0.05, 1.04, 0.04)).verdict, "slower");
+});
+
+test("with bursts, the typical pair cannot claim what the sums do not show", () => {
+  const baseline = Array(32).fill(1);
+  const task = baseline.map((_, i) => i % 8 === 0 ? 0.1 : 1.13);
+  const { low, high, centre } = pairedRatio(task, baseline, 0.05, true);
+  assert.ok(low < 0 && high > Math.log(1.12));
+  near(Math.exp(centre), 1.001, 0.001);
+});
+
 test("tasks that read zero are never judged", async () => {
   const task = { beforeTask() {}, doTask() {} };
   const run = await measure({ a: task, b: task }, { clock: fakeClock(), maxReps: 50, warmup: 0 });

@@ -22,15 +22,53 @@ const POSSIBLE_DISAGREEMENT = Math.log(1.1);
 
 const log = (seconds: number) => Math.log(Math.max(seconds, LEAST_SECONDS));
 
-/** For two series taken in turns: `task[i]` and `baseline[i]` are from one round. */
-export function pairedRatio(task: number[], baseline: number[], alpha: number): Estimate {
+/**
+ * For two series taken in turns: `task[i]` and `baseline[i]` are from one round. Where cost is known
+ * to come in `bursts`, the typical pair may miss it, so the interval is never narrower than the sums'.
+ */
+export function pairedRatio(
+  task: number[],
+  baseline: number[],
+  alpha: number,
+  bursts = false,
+): Estimate {
   const rounds = Math.min(task.length, baseline.length);
   const [a, b] = [task, baseline].map((series) => blocksOf(series.slice(0, rounds), BLOCKS));
   const typical = rankInterval(
     a.map((block, i) => median(block.map((time, j) => log(time) - log(b[i][j])))),
     alpha,
   );
-  return reconcile(typical, ratioOfSums(a.map(sum), b.map(sum), alpha));
+  const sums = ratioOfSums(a.map(sum), b.map(sum), alpha);
+  const estimate = reconcile(typical, sums);
+  if (!bursts || estimate.basis === "sums") return estimate;
+  const [low, high] = [Math.min(typical.low, sums.low), Math.max(typical.high, sums.high)];
+  return { centre: sums.centre, low, high, basis: "sums" };
+}
+
+/**
+ * Two copies of a short task that allocates or awaits can be compiled differently, and then differ
+ * for the whole process, by up to this share and these seconds a call. Such tasks give themselves
+ * away by the scatter of their pairs, whose middle half spans 0.1% for arithmetic.
+ */
+const LUCK = { share: Math.log(1.05), seconds: 30e-9, scatter: 0.025 };
+
+/** Stretches the interval towards no difference, and no further, by what such luck could explain. */
+export function allowForLuck(
+  estimate: Estimate,
+  task: number[],
+  baseline: number[],
+  bursts: boolean,
+): Estimate {
+  const { low, high } = estimate;
+  if (!(low > 0 || high < 0)) return estimate;
+  const pairs = percentilesOf(
+    task.slice(0, baseline.length).map((time, i) => log(time) - log(baseline[i])),
+  );
+  if (!bursts && pairs[75] - pairs[25] < LUCK.scatter) return estimate;
+  const luck = Math.min(LUCK.share, LUCK.seconds / median(baseline));
+  return low > 0
+    ? { ...estimate, low: Math.max(0, low - luck) }
+    : { ...estimate, high: Math.min(0, high + luck) };
 }
 
 /** The ratio of the totals, with its error from how much each block moves it. */
