@@ -14,14 +14,14 @@
  * @module
  */
 
-import { compareRuns } from "./lab/compare.ts";
+import { compareRuns } from "./lab/analysis/saved_runs.ts";
 import {
   type BenchDefinition,
   type BenchFunction,
   parseBenchArguments,
   taskOf,
-} from "./lab/deno_bench.ts";
-import { type Conditions, runExactly } from "./lab/exact.ts";
+} from "./lab/adapters/deno_bench.ts";
+import { type Conditions, runExactly } from "./lab/sampling/as_told.ts";
 import {
   checkOptions,
   COMPARE_RULES,
@@ -30,23 +30,23 @@ import {
   type LabOptions,
   MEASURE_RULES,
   type MeasureOptions,
-} from "./lab/options.ts";
-import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/plan.ts";
-import { registry, type Selection, takeRegistered } from "./lab/registry.ts";
-import { checkRun } from "./lab/saved_run.ts";
-import type { AnyTask, Task } from "./lab/task.ts";
-import { type AdaptedBench, adaptPlan } from "./lab/to_deno_bench.ts";
-import { measureGroups, runOf } from "./lab/tuned.ts";
-import type { Result, Run } from "./lab/types.ts";
-import { DEFAULT_THRESHOLD } from "./lab/verdict.ts";
+} from "./lab/tasks/options.ts";
+import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/tasks/plan.ts";
+import { registry, type Selection, takeRegistered } from "./lab/tasks/registry.ts";
+import { checkRun } from "./lab/run/saved_run.ts";
+import type { AnyTask, Task } from "./lab/tasks/task.ts";
+import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
+import { measureGroups, runOf } from "./lab/measure.ts";
+import type { Result, Run } from "./lab/run/types.ts";
+import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
 import { systemClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
 
-export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/deno_bench.ts";
-export type { CompareOptions, LabOptions, MeasureOptions } from "./lab/options.ts";
-export type { AnyTask, Phase, Task, TaskParts } from "./lab/task.ts";
-export type { AdaptedBench } from "./lab/to_deno_bench.ts";
-export type * from "./lab/types.ts";
+export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/adapters/deno_bench.ts";
+export type { CompareOptions, LabOptions, MeasureOptions } from "./lab/tasks/options.ts";
+export type { AnyTask, Phase, Task, TaskParts } from "./lab/tasks/task.ts";
+export type { AdaptedBench } from "./lab/adapters/to_deno_bench.ts";
+export type * from "./lab/run/types.ts";
 export type { Clock } from "./platform/clock.ts";
 
 /**

@@ -13,7 +13,7 @@
  * @module
  */
 
-import type { Run } from "./lab/types.ts";
+import type { Run } from "./lab/run/types.ts";
 import { quote } from "./platform/errors.ts";
 import { logCsv, runCsv } from "./report/csv.ts";
 import { denoJson } from "./report/deno_json.ts";

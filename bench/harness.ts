@@ -1,6 +1,6 @@
 /** What the benchmarks share: scratch files, child processes and the table of targets. */
 
-import { median } from "../lab/statistics/summary.ts";
+import { median } from "../lab/analysis/summary.ts";
 import type { Run } from "../mod.ts";
 import { drawTable } from "../report/table.ts";
 

@@ -2,7 +2,7 @@
 
 import fs from "node:fs";
 import { compare } from "../lab.ts";
-import type { Run } from "../lab/types.ts";
+import type { Run } from "../lab/run/types.ts";
 import { quote } from "../platform/errors.ts";
 import { intervalOf } from "../report/sections.ts";
 import { deliver, wasInterrupted } from "./deliver.ts";

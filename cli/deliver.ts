@@ -1,6 +1,6 @@
 /** What `run` and `compare` do with a finished run. */
 
-import type { Run } from "../lab/types.ts";
+import type { Run } from "../lab/run/types.ts";
 import { describeFailure } from "../report/sections.ts";
 import { renderRun } from "../report.ts";
 import { writeAtomically, writeProfiles } from "./files.ts";

@@ -3,8 +3,8 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { checkRun } from "../lab/saved_run.ts";
-import type { Run } from "../lab/types.ts";
+import { checkRun } from "../lab/run/saved_run.ts";
+import type { Run } from "../lab/run/types.ts";
 import { decodeText } from "../platform/encoding.ts";
 import { messageOf } from "../platform/errors.ts";
 import { toJson } from "../report/json.ts";

@@ -1,7 +1,7 @@
 /** The command line, checked once into typed options. */
 
 import { parseArgs } from "node:util";
-import { MAX_SAMPLES, type MeasureOptions } from "../lab/options.ts";
+import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
 import { quote } from "../platform/errors.ts";
 import type { Format } from "../report.ts";
 import type { LogOptions } from "../timer/log_summary.ts";

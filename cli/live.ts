@@ -2,8 +2,8 @@
 
 import process from "node:process";
 import { profilerObstacle } from "../lab/profile/recorder.ts";
-import { measureGroups, runOf, type TunedOptions } from "../lab/tuned.ts";
-import type { Run } from "../lab/types.ts";
+import { measureGroups, runOf, type TunedOptions } from "../lab/measure.ts";
+import type { Run } from "../lab/run/types.ts";
 import { checkWritable, prepareProfileFolder } from "./files.ts";
 import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 import { findSources } from "./loading/sources.ts";

@@ -1,7 +1,7 @@
 /** From task files to the groups that are measured. A child process builds the same from the same. */
 
-import { matchRows } from "../lab/match.ts";
-import { groupPlans, type Plan } from "../lab/plan.ts";
+import { matchRows } from "../lab/tasks/match.ts";
+import { groupPlans, type Plan } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
 import { load, type Loaded } from "./loading/load.ts";
 import type { FetchPolicy } from "./loading/remote.ts";

@@ -5,7 +5,7 @@ import { styleText } from "node:util";
 import { restartForProfiling } from "../platform/bun_profiler.ts";
 import { environmentVariable } from "../platform/runtime.ts";
 import type { Format, RenderOptions, Tone } from "../report.ts";
-import { harmless, wrap } from "../report/text.ts";
+import { harmless, wrap } from "../platform/text.ts";
 import { UsageError } from "./usage_error.ts";
 
 // Taken before a task can replace them, or its own printing is diverted.

@@ -1,6 +1,6 @@
 /** Times by function, from a CPU profile. In seconds. */
 
-import type { CpuProfile, ProfileNode } from "../lab/types.ts";
+import type { CpuProfile, ProfileNode } from "../lab/run/types.ts";
 import { formatPercent, formatTime } from "./units.ts";
 
 export interface Call {

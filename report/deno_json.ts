@@ -1,7 +1,7 @@
 /** The shape of `deno bench --json`, which counts in nanoseconds. */
 
-import { sorted } from "../lab/statistics/summary.ts";
-import type { Failure, Result, Run } from "../lab/types.ts";
+import { sorted } from "../lab/analysis/summary.ts";
+import type { Failure, Result, Run } from "../lab/run/types.ts";
 import { sectionsOf } from "./sections.ts";
 
 export function denoJson(run: Run): object {

@@ -12,7 +12,7 @@ import {
   stepCells,
 } from "./log_sections.ts";
 import { drawTable, type Layout } from "./table.ts";
-import { paragraph } from "./text.ts";
+import { paragraph } from "../platform/text.ts";
 import { waterfallTable } from "./waterfall.ts";
 
 const BAR_CELLS = 5;

@@ -1,6 +1,6 @@
 /** GitHub-flavoured Markdown that fits a pull-request comment. */
 
-import type { Run } from "../lab/types.ts";
+import type { Run } from "../lab/run/types.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
 import {
@@ -26,7 +26,7 @@ import {
   VERDICTS,
   warningsOf,
 } from "./sections.ts";
-import { harmless } from "./text.ts";
+import { harmless } from "../platform/text.ts";
 import { formatRatio, formatTime } from "./units.ts";
 
 /** GitHub refuses a comment of more than 65,536 characters. */

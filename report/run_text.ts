@@ -1,6 +1,6 @@
 /** A run for the terminal. */
 
-import type { Comparison, Result, Run } from "../lab/types.ts";
+import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
 import {
   allocationOf,
@@ -19,7 +19,7 @@ import {
   warningsOf,
 } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
-import { harmless, paragraph } from "./text.ts";
+import { harmless, paragraph } from "../platform/text.ts";
 import { formatRatio } from "./units.ts";
 
 const TONES: Record<Comparison["verdict"], Tone> = {

@@ -1,8 +1,8 @@
 /** What every format says about a run, before any is drawn. */
 
-import { pathWithin } from "../lab/match.ts";
-import type { Comparison, Failure, Result, Run } from "../lab/types.ts";
-import { DEFAULT_THRESHOLD } from "../lab/verdict.ts";
+import { pathWithin } from "../lab/tasks/match.ts";
+import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
+import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
 import { quote } from "../platform/errors.ts";
 import {
   formatBytes,

@@ -1,7 +1,7 @@
 /** The Catalyst table, which serves stats, timers, logs and benchmark results. */
 
 import { quote } from "../platform/errors.ts";
-import { harmless, widthOf, wrap } from "./text.ts";
+import { harmless, widthOf, wrap } from "../platform/text.ts";
 
 /** A meaning that a terminal may show in colour. */
 export type Tone = "good" | "bad" | "caution" | "quiet";

@@ -2,7 +2,7 @@
 
 import type { Clock } from "../platform/clock.ts";
 import { messageOf } from "../platform/errors.ts";
-import { harmless } from "../report/text.ts";
+import { harmless } from "../platform/text.ts";
 import { logLineOf } from "./log_line.ts";
 import { MAX_HEADER_BYTES, serverTiming } from "./server_timing.ts";
 import type { StatsLike } from "./types.ts";

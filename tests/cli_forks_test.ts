@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
-import { mergeProcesses } from "../lab/across_processes.ts";
+import { mergeProcesses } from "../lab/analysis/across_processes.ts";
 import { CLI, cliOn, DENO, folder, names, ROOT, start, startScript } from "./support/processes.ts";
 import { runOf } from "./support/runs.ts";
 

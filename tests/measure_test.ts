@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { measure } from "../lab.ts";
-import { createLoop } from "../lab/loop.ts";
+import { createLoop } from "../lab/sampling/loop.ts";
 import { codes, fakeClock, near, random } from "./support/fakes.ts";
 import { folder, MOD, names, onBun, script } from "./support/processes.ts";
 

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { renderLog, renderRun, Stats, summarizeLog, Timer } from "../mod.ts";
-import { harmless, widthOf } from "../report/text.ts";
+import { harmless, widthOf } from "../platform/text.ts";
 import { formatRatio, formatTime } from "../report/units.ts";
 import { fakeClock, SEEDED } from "./support/fakes.ts";
 import { ROOT } from "./support/processes.ts";

@@ -8,10 +8,10 @@ import {
   rankInterval,
   signedRankCritical,
   studentCritical,
-} from "../lab/statistics/intervals.ts";
-import { pairedRatio, unpairedRatio } from "../lab/statistics/ratio.ts";
-import { percentilesOf } from "../lab/statistics/summary.ts";
-import { judge } from "../lab/verdict.ts";
+} from "../lab/analysis/intervals.ts";
+import { pairedRatio, unpairedRatio } from "../lab/analysis/ratio.ts";
+import { percentilesOf } from "../lab/analysis/summary.ts";
+import { judge } from "../lab/analysis/verdict.ts";
 import { codes, fakeClock, near, random, SEEDED } from "./support/fakes.ts";
 import { runOf } from "./support/runs.ts";
 

@@ -2,7 +2,7 @@
 
 import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
-import { withoutColour } from "../report/text.ts";
+import { withoutColour } from "../platform/text.ts";
 import { mayHaveEnvelope, unwrap } from "./envelope.ts";
 import { Groups } from "./groups.ts";
 import { Layouts } from "./layouts.ts";

@@ -1,6 +1,6 @@
 /** The times of one step, in memory that does not grow with the log. Times come in milliseconds. */
 
-import { percentilesAt } from "../lab/statistics/summary.ts";
+import { percentilesAt } from "../lab/analysis/summary.ts";
 import { toSeconds } from "../platform/clock.ts";
 import type { StepSummary } from "./types.ts";
 

@@ -1,6 +1,6 @@
 /** The plain data of timers and their logs. Every duration is in seconds. */
 
-import type { Percentiles } from "../lab/types.ts";
+import type { Percentiles } from "../lab/run/types.ts";
 
 /** One recorded step of a timer. */
 export interface Step {

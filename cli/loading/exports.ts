@@ -1,8 +1,8 @@
 /** Finds the tasks among a module's exports. */
 
-import { type Plan, planTasks } from "../../lab/plan.ts";
-import { hasTimedPhase, isObject, looksPhased } from "../../lab/task.ts";
-import type { Warning } from "../../lab/types.ts";
+import { type Plan, planTasks } from "../../lab/tasks/plan.ts";
+import { hasTimedPhase, isObject, looksPhased } from "../../lab/tasks/task.ts";
+import type { Warning } from "../../lab/run/types.ts";
 import { quote } from "../../platform/errors.ts";
 
 export interface Exports {

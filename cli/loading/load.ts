@@ -2,15 +2,15 @@
 
 import fs from "node:fs";
 import { bench } from "../../lab.ts";
-import { guardExit } from "../../lab/exit_guard.ts";
-import { failureOf } from "../../lab/failure.ts";
-import { withUniqueNames } from "../../lab/plan.ts";
-import { registry, type Selection, takeRegistered } from "../../lab/registry.ts";
-import type { Run } from "../../lab/types.ts";
+import { guardExit } from "../../lab/sampling/exit_guard.ts";
+import { failureOf } from "../../lab/run/failure.ts";
+import { withUniqueNames } from "../../lab/tasks/plan.ts";
+import { registry, type Selection, takeRegistered } from "../../lab/tasks/registry.ts";
+import type { Run } from "../../lab/run/types.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { runtime } from "../../platform/runtime.ts";
-import { withoutColour } from "../../report/text.ts";
+import { withoutColour } from "../../platform/text.ts";
 import { UsageError } from "../usage_error.ts";
 import { exportedPlans } from "./exports.ts";
 import { downloads, type FetchPolicy } from "./remote.ts";

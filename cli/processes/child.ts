@@ -3,7 +3,7 @@
 import process from "node:process";
 import { text } from "node:stream/consumers";
 import { Worker } from "node:worker_threads";
-import { measureGroups, type Outcome, type TunedOptions } from "../../lab/tuned.ts";
+import { measureGroups, type Outcome, type TunedOptions } from "../../lab/measure.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { buildSuite, type SuiteSpec } from "../suite.ts";
 import { exitWith, print } from "../terminal.ts";

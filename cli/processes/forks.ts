@@ -1,11 +1,11 @@
 /** `--forks` and `--isolate`: which child measures what, and whom to blame when one dies. */
 
 import process from "node:process";
-import { mergeProcesses, type ProcessRow } from "../../lab/across_processes.ts";
-import { failureOf } from "../../lab/failure.ts";
-import type { Plan } from "../../lab/plan.ts";
-import { alphaFor, type Outcome, type TunedOptions } from "../../lab/tuned.ts";
-import type { Failure } from "../../lab/types.ts";
+import { mergeProcesses, type ProcessRow } from "../../lab/analysis/across_processes.ts";
+import { failureOf } from "../../lab/run/failure.ts";
+import type { Plan } from "../../lab/tasks/plan.ts";
+import { alphaFor, type Outcome, type TunedOptions } from "../../lab/measure.ts";
+import type { Failure } from "../../lab/run/types.ts";
 import type { Flags } from "../flags.ts";
 import type { SuiteSpec } from "../suite.ts";
 import { UsageError } from "../usage_error.ts";

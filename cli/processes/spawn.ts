@@ -3,7 +3,7 @@
 import { spawn } from "node:child_process";
 import process from "node:process";
 import { Readable } from "node:stream";
-import { DEFAULT_TIMEOUT, type Outcome, type TunedOptions } from "../../lab/tuned.ts";
+import { DEFAULT_TIMEOUT, type Outcome, type TunedOptions } from "../../lab/measure.ts";
 import { runtime } from "../../platform/runtime.ts";
 import { localPath } from "../loading/sources.ts";
 import { CHILD_FLAG, CHILD_URL, type Job, type Message } from "./child.ts";

@@ -1,6 +1,6 @@
 /** A profiler counts from its own origin: boot on V8, the epoch on Bun. This finds that origin. */
 
-import type { CpuProfile } from "../types.ts";
+import type { CpuProfile } from "../run/types.ts";
 
 /** A stretch, in milliseconds on our clock, during which only the marker function ran. */
 export interface Burst {

@@ -1,8 +1,8 @@
 /** Cuts a profile of a whole run down to `doTask` and what it calls. */
 
-import { TIMED_FRAME } from "../loop.ts";
-import { median } from "../statistics/summary.ts";
-import type { CpuProfile, ProfileNode } from "../types.ts";
+import { TIMED_FRAME } from "../sampling/loop.ts";
+import { median } from "../analysis/summary.ts";
+import type { CpuProfile, ProfileNode } from "../run/types.ts";
 import { toSourcePosition } from "./source_position.ts";
 
 type Frame = ProfileNode["callFrame"];

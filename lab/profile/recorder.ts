@@ -6,9 +6,9 @@
 import { type Clock, systemClock } from "../../platform/clock.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
-import { freshCopy } from "../loop.ts";
-import type { Plan } from "../plan.ts";
-import type { CpuProfile } from "../types.ts";
+import { freshCopy } from "../sampling/loop.ts";
+import type { Plan } from "../tasks/plan.ts";
+import type { CpuProfile } from "../run/types.ts";
 import { type Burst, clockOffset } from "./align.ts";
 import { cutProfile } from "./cut.ts";
 

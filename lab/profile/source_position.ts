@@ -1,5 +1,5 @@
 import { builtin, runtime } from "../../platform/runtime.ts";
-import type { ProfileNode } from "../types.ts";
+import type { ProfileNode } from "../run/types.ts";
 
 type Frame = ProfileNode["callFrame"];
 

@@ -1,6 +1,6 @@
 /** HTML in which everything is escaped unless it came from the `markup` tag itself. */
 
-import { harmless } from "../text.ts";
+import { harmless } from "../../platform/text.ts";
 import { STYLE } from "./style.ts";
 
 export class Markup {

@@ -1,5 +1,5 @@
-import type { Run } from "../../lab/types.ts";
-import { DEFAULT_THRESHOLD } from "../../lab/verdict.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { DEFAULT_THRESHOLD } from "../../lab/analysis/verdict.ts";
 import {
   allocationOf,
   describeEnvironment,

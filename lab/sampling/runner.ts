@@ -1,16 +1,16 @@
 /** One task's share of a tuned run: its limits, its warm-up and its turns. */
 
-import type { Clock } from "../platform/clock.ts";
-import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./calibration.ts";
-import { PhaseError } from "./failure.ts";
-import { MAX_SAMPLES, type MeasureOptions } from "./options.ts";
-import { fold, resultOf, shorten } from "./result.ts";
-import { LEAST_SECONDS } from "./statistics/ratio.ts";
-import { median } from "./statistics/summary.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
+import { PhaseError } from "../run/failure.ts";
+import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
+import { fold, resultOf, shorten } from "../run/result.ts";
+import { LEAST_SECONDS } from "../analysis/ratio.ts";
+import { median } from "../analysis/summary.ts";
 import type { Subject } from "./subject.ts";
-import type { Result } from "./types.ts";
-import { type Blur, LAYOUT_BLUR } from "./verdict.ts";
-import { runWarnings, shapeWarnings, warningsFor } from "./warnings.ts";
+import type { Result } from "../run/types.ts";
+import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
+import { runWarnings, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
 
 /** Seconds a task may take when it stays undecided. */
 const DEFAULT_MAX_SECS = 1;

@@ -1,6 +1,6 @@
-import { messageOf, quote } from "../platform/errors.ts";
-import { TIMED_FRAME } from "./loop.ts";
-import { identityOf, type Plan } from "./plan.ts";
+import { messageOf, quote } from "../../platform/errors.ts";
+import { TIMED_FRAME } from "../sampling/loop.ts";
+import { identityOf, type Plan } from "../tasks/plan.ts";
 import type { Failure } from "./types.ts";
 
 /** An error in a phase. `cause` is what the task threw. */
@@ -31,7 +31,7 @@ export function failureOf(
 }
 
 /** Where benchlab's own modules are, as a stack trace would name them. */
-const HOME = import.meta.url.replace(/^file:\/\/|lab\/[^/]*$/g, "");
+const HOME = import.meta.url.replace(/^file:\/\/|lab\/run\/[^/]*$/g, "");
 const OWN_MODULE = /^(?:(?:lab|cli|platform)\/|(?:lab|cli)\.[jt]s)/;
 const RUNTIME_FRAME = /[ (](?:ext:|node:|native|unknown|<anonymous>\)?$)/;
 

@@ -1,9 +1,9 @@
 /** Where `bench()` puts its definitions until something runs them. */
 
-import { quote } from "../platform/errors.ts";
-import { type BenchDefinition, taskOf } from "./deno_bench.ts";
+import { quote } from "../../platform/errors.ts";
+import { type BenchDefinition, taskOf } from "../adapters/deno_bench.ts";
 import { type Plan, planTask } from "./plan.ts";
-import type { Run } from "./types.ts";
+import type { Run } from "../run/types.ts";
 
 interface Registry {
   definitions: BenchDefinition[];

@@ -1,8 +1,8 @@
 /** Bytes allocated a call, from the heap counters of V8. */
 
-import { systemClock } from "../platform/clock.ts";
-import { builtin, runtime } from "../platform/runtime.ts";
-import { median } from "./statistics/summary.ts";
+import { systemClock } from "../../platform/clock.ts";
+import { builtin, runtime } from "../../platform/runtime.ts";
+import { median } from "../analysis/summary.ts";
 import type { Subject } from "./subject.ts";
 
 /** `used` and `external` are exact until a collection. `total` never falls, but errs by up to 1 MB. */

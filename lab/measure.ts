@@ -2,17 +2,17 @@
 
 import { type Clock, systemClock } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
-import { calibrate, type Calibration } from "./calibration.ts";
-import { failureOf, PhaseError } from "./failure.ts";
-import type { MeasureOptions } from "./options.ts";
-import { baselineIndex, type Plan } from "./plan.ts";
-import { emptyRun } from "./result.ts";
-import { Runner } from "./runner.ts";
-import { Schedule } from "./schedule.ts";
-import { guardExitFor, Subject } from "./subject.ts";
-import type { Comparison, Failure, Result, Run } from "./types.ts";
-import { comparisonOf, DEFAULT_THRESHOLD, judgeApart, RUN_ALPHA } from "./verdict.ts";
-import { Watchdog } from "./watchdog.ts";
+import { calibrate, type Calibration } from "./sampling/batches.ts";
+import { failureOf, PhaseError } from "./run/failure.ts";
+import type { MeasureOptions } from "./tasks/options.ts";
+import { baselineIndex, type Plan } from "./tasks/plan.ts";
+import { emptyRun } from "./run/result.ts";
+import { Runner } from "./sampling/runner.ts";
+import { Schedule } from "./sampling/turns.ts";
+import { guardExitFor, Subject } from "./sampling/subject.ts";
+import type { Comparison, Failure, Result, Run } from "./run/types.ts";
+import { comparisonOf, DEFAULT_THRESHOLD, judgeApart, RUN_ALPHA } from "./analysis/verdict.ts";
+import { Watchdog } from "./sampling/watchdog.ts";
 
 export const DEFAULT_TIMEOUT = 60;
 
@@ -161,7 +161,7 @@ async function interleaved(group: Plan[], session: Session): Promise<Outcome> {
       await schedule.run();
       for (const runner of options.memory ? runners : []) {
         if (runner.error) continue;
-        const { allocatedPerCall } = await import("./memory.ts");
+        const { allocatedPerCall } = await import("./sampling/memory.ts");
         await allocatedPerCall(runner.subject)
           .then((bytes) => allocated.set(runner, bytes), failing(runner));
       }

@@ -1,6 +1,6 @@
 /** Ends waits that would never end, and lets signals and timers in between samples. */
 
-import { systemClock } from "../platform/clock.ts";
+import { systemClock } from "../../platform/clock.ts";
 
 /** Milliseconds between looks at a pending promise, and between turns of the event loop. */
 const BEAT = 50;

@@ -1,11 +1,11 @@
 /** What weakens a result: symptom, likely cause and remedy. */
 
-import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../platform/bun_profiler.ts";
-import { quote } from "../platform/errors.ts";
-import { type LabOptions, MAX_SAMPLES } from "./options.ts";
-import { blocksOf, mean, median, sorted } from "./statistics/summary.ts";
-import type { Subject } from "./subject.ts";
-import type { Warning } from "./types.ts";
+import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../../platform/bun_profiler.ts";
+import { quote } from "../../platform/errors.ts";
+import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
+import { blocksOf, mean, median, sorted } from "./summary.ts";
+import type { Subject } from "../sampling/subject.ts";
+import type { Warning } from "../run/types.ts";
 
 const MESSAGES = {
   "empty": "runs as fast as an empty function, so the engine may have removed its work. " +

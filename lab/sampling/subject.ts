@@ -1,14 +1,14 @@
 /** A task under measurement: calls its phases in order and keeps its samples. */
 
-import { keepFrame } from "../platform/bun_profiler.ts";
-import type { Clock } from "../platform/clock.ts";
-import { BenchTimer } from "./deno_bench.ts";
+import { keepFrame } from "../../platform/bun_profiler.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { BenchTimer } from "../adapters/deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
-import { PhaseError } from "./failure.ts";
+import { PhaseError } from "../run/failure.ts";
 import { createLoop, isThenable } from "./loop.ts";
-import type { Plan } from "./plan.ts";
-import type { Recorder } from "./profile/recorder.ts";
-import type { PhaseName } from "./task.ts";
+import type { Plan } from "../tasks/plan.ts";
+import type { Recorder } from "../profile/recorder.ts";
+import type { PhaseName } from "../tasks/task.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 /** Done now if undefined. A synchronous task is measured without a single await. */

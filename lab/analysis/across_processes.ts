@@ -1,11 +1,11 @@
 /** Merges what several processes found for one group. The process is the unit of replication. */
 
-import { baselineIndex, type Plan } from "./plan.ts";
-import { fold, resultOf } from "./result.ts";
-import { ratioAcrossProcesses } from "./statistics/ratio.ts";
-import { sum } from "./statistics/summary.ts";
-import type { Outcome, TunedOptions } from "./tuned.ts";
-import type { Comparison, Result } from "./types.ts";
+import { baselineIndex, type Plan } from "../tasks/plan.ts";
+import { fold, resultOf } from "../run/result.ts";
+import { ratioAcrossProcesses } from "./ratio.ts";
+import { sum } from "./summary.ts";
+import type { Outcome, TunedOptions } from "../measure.ts";
+import type { Comparison, Result } from "../run/types.ts";
 import { blurOf, comparisonOf, DEFAULT_THRESHOLD, judge, judgeApart } from "./verdict.ts";
 
 /** One row in one process. It has no comparison if its baseline ran in another. */

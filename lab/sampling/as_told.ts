@@ -1,15 +1,15 @@
 /** `Lab.start`: the schedule that does exactly what it is told. */
 
-import type { Clock } from "../platform/clock.ts";
-import { quote } from "../platform/errors.ts";
-import { calibrate, fitBatch, MAX_BATCH } from "./calibration.ts";
-import { PhaseError } from "./failure.ts";
-import { type LabOptions, MAX_SAMPLES } from "./options.ts";
-import type { Plan } from "./plan.ts";
-import { resultOf } from "./result.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { quote } from "../../platform/errors.ts";
+import { calibrate, fitBatch, MAX_BATCH } from "./batches.ts";
+import { PhaseError } from "../run/failure.ts";
+import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
+import type { Plan } from "../tasks/plan.ts";
+import { resultOf } from "../run/result.ts";
 import { guardExitFor, Subject } from "./subject.ts";
-import type { Result } from "./types.ts";
-import { runWarnings } from "./warnings.ts";
+import type { Result } from "../run/types.ts";
+import { runWarnings } from "../analysis/warnings.ts";
 import { Watchdog } from "./watchdog.ts";
 
 export type Conditions = Required<Omit<LabOptions, "signal">> & Pick<LabOptions, "signal">;
@@ -19,7 +19,7 @@ export async function runExactly(plan: Plan, conditions: Conditions): Promise<Re
   const log = (text: string) => conditions.verbose && console.error(`${quote(plan.name)}: ${text}`);
   signal?.throwIfAborted();
   const recorder = conditions.profile
-    ? await (await import("./profile/recorder.ts")).Recorder.start(clock)
+    ? await (await import("../profile/recorder.ts")).Recorder.start(clock)
     : undefined;
   const watchdog = new Watchdog(conditions.timeout, signal);
   const unguard = guardExitFor([plan]);

@@ -1,8 +1,8 @@
 /** From an estimated ratio to a verdict. */
 
-import { identityOf } from "./plan.ts";
-import { type Estimate, unpairedRatio } from "./statistics/ratio.ts";
-import type { Comparison, Result } from "./types.ts";
+import { identityOf } from "../tasks/plan.ts";
+import { type Estimate, unpairedRatio } from "./ratio.ts";
+import type { Comparison, Result } from "../run/types.ts";
 
 /** The risk, for a whole run, that any of its intervals misses. */
 export const RUN_ALPHA = 0.05;

@@ -1,12 +1,12 @@
 /** Interleaves the tasks of one group, and decides when they have been sampled enough. */
 
-import type { Calibration } from "./calibration.ts";
-import { PhaseError } from "./failure.ts";
-import { MAX_SAMPLES } from "./options.ts";
+import type { Calibration } from "./batches.ts";
+import { PhaseError } from "../run/failure.ts";
+import { MAX_SAMPLES } from "../tasks/options.ts";
 import type { Runner } from "./runner.ts";
-import { allowForLuck, pairedRatio, relativeError } from "./statistics/ratio.ts";
-import { hasBursts, sum } from "./statistics/summary.ts";
-import { judge, type Judgement } from "./verdict.ts";
+import { allowForLuck, pairedRatio, relativeError } from "../analysis/ratio.ts";
+import { hasBursts, sum } from "../analysis/summary.ts";
+import { judge, type Judgement } from "../analysis/verdict.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 export interface Rules {

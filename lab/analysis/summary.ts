@@ -1,6 +1,6 @@
 /** Descriptions of one sample. None changes its argument. */
 
-import type { Percentiles } from "../types.ts";
+import type { Percentiles } from "../run/types.ts";
 
 export const PERCENTILES = [1, 5, 10, 25, 50, 75, 90, 95, 99] as const;
 

@@ -1,4 +1,4 @@
-import { quote } from "../platform/errors.ts";
+import { quote } from "../../platform/errors.ts";
 
 /** One step of a task. If it returns a promise or thenable, that is awaited. */
 export type Phase<Context> = (context: Context) => unknown;

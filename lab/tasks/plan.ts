@@ -1,9 +1,9 @@
 /** Turns what users pass into checked rows, and rows into the groups that are compared. */
 
-import { quote } from "../platform/errors.ts";
-import { type BenchDefinition, definitionOf } from "./deno_bench.ts";
+import { quote } from "../../platform/errors.ts";
+import { type BenchDefinition, definitionOf } from "../adapters/deno_bench.ts";
 import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
-import type { Result } from "./types.ts";
+import type { Result } from "../run/types.ts";
 
 /** One row to measure. */
 export interface Plan extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {

@@ -1,6 +1,6 @@
 import type { BenchContext } from "./deno_bench.ts";
-import { isThenable } from "./loop.ts";
-import type { Plan } from "./plan.ts";
+import { isThenable } from "../sampling/loop.ts";
+import type { Plan } from "../tasks/plan.ts";
 
 /** What `toDenoBench` gives. The real `Deno.bench` accepts it. */
 export interface AdaptedBench {

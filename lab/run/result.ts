@@ -1,9 +1,9 @@
 /** Builds the plain result data. */
 
-import type { Clock } from "../platform/clock.ts";
-import { allowed, builtin, runtimeLabel } from "../platform/runtime.ts";
-import { identityOf, type Plan } from "./plan.ts";
-import { percentilesOf, sum } from "./statistics/summary.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
+import { identityOf, type Plan } from "../tasks/plan.ts";
+import { percentilesOf, sum } from "../analysis/summary.ts";
 import type { Result, Run } from "./types.ts";
 
 type Samples = Pick<Result, "timing" | "batch" | "elapsed" | "warnings">;

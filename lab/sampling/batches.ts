@@ -1,8 +1,8 @@
 /** What the clock and the loop cost by themselves. All in milliseconds. */
 
-import type { Clock } from "../platform/clock.ts";
+import type { Clock } from "../../platform/clock.ts";
 import { createLoop } from "./loop.ts";
-import { median } from "./statistics/summary.ts";
+import { median } from "../analysis/summary.ts";
 
 export interface Calibration {
   /** The shortest span that the clock can show; 0 for a clock that only moves when told to. */

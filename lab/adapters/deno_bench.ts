@@ -1,7 +1,7 @@
 /** The `Deno.bench` API: its overloads, its registry and its timer object. */
 
-import { quote } from "../platform/errors.ts";
-import type { Phase, Task } from "./task.ts";
+import { quote } from "../../platform/errors.ts";
+import type { Phase, Task } from "../tasks/task.ts";
 
 /** The argument of a benchmark function, like `Deno.BenchContext`. */
 export interface BenchContext {

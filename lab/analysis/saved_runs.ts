@@ -1,7 +1,7 @@
 /** Compares two runs that were measured at different times. */
 
-import { matchRows } from "./match.ts";
-import type { Result, Run, Warning } from "./types.ts";
+import { matchRows } from "../tasks/match.ts";
+import type { Result, Run, Warning } from "../run/types.ts";
 import { comparisonOf, judgeApart, RUN_ALPHA } from "./verdict.ts";
 
 export function compareRuns(before: Run, after: Run, threshold: number): Run {

@@ -1,6 +1,6 @@
 /** The timed loop. Each task gets a compiled copy, so that no call site is shared. */
 
-import type { Phase } from "./task.ts";
+import type { Phase } from "../tasks/task.ts";
 
 /** What a loop shares with its owner. */
 export interface LoopState {

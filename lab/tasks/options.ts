@@ -1,5 +1,5 @@
-import type { Clock } from "../platform/clock.ts";
-import { quote } from "../platform/errors.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { quote } from "../../platform/errors.ts";
 
 /** The conditions of a benchmark. A repetition is one sample: one call, unless batched. */
 export interface LabOptions {

@@ -1,7 +1,7 @@
 /** Finds the same task on two sides of a comparison. */
 
-import { quote } from "../platform/errors.ts";
-import type { Result, Warning } from "./types.ts";
+import { quote } from "../../platform/errors.ts";
+import type { Result, Warning } from "../run/types.ts";
 
 type Row = Pick<Result, "name" | "group" | "origin">;
 
