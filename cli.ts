@@ -19,10 +19,10 @@ import { messageOf } from "./platform/errors.ts";
 
 /** Each is loaded only when it is used, which keeps `--help` quick. */
 const COMMANDS = {
-  run: () => import("./cli/run.ts"),
-  compare: () => import("./cli/compare.ts"),
-  report: () => import("./cli/report.ts"),
-  log: () => import("./cli/log.ts"),
+  run: () => import("./cli/commands/run.ts"),
+  compare: () => import("./cli/commands/compare.ts"),
+  report: () => import("./cli/commands/report.ts"),
+  log: () => import("./cli/commands/log.ts"),
 };
 
 /**

@@ -6,7 +6,7 @@ import { measureGroups, runOf, type TunedOptions } from "../lab/measure.ts";
 import type { Run } from "../lab/run/types.ts";
 import { checkWritable, prepareProfileFolder } from "./files.ts";
 import { type Flags, MEASURING_FLAGS } from "./flags.ts";
-import { findSources } from "./loading/sources.ts";
+import { findSources } from "./project/sources.ts";
 import { buildSuite, type SuiteSpec } from "./suite.ts";
 import { complain, exit, showProgress } from "./terminal.ts";
 import { UsageError } from "./usage_error.ts";
@@ -78,7 +78,7 @@ export async function measureLive(
   process.on("SIGINT", onInterrupt);
   try {
     const outcomes = flags.forks || flags.isolate
-      ? await (await import("./processes/forks.ts")).measureInProcesses(
+      ? await (await import("./workers/forks.ts")).measureInProcesses(
         spec,
         groups,
         options,

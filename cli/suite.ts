@@ -3,9 +3,9 @@
 import { matchRows } from "../lab/tasks/match.ts";
 import { groupPlans, type Plan } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
-import { load, type Loaded } from "./loading/load.ts";
-import type { FetchPolicy } from "./loading/remote.ts";
-import type { Source } from "./loading/sources.ts";
+import { load, type Loaded } from "./workers/loading/load.ts";
+import type { FetchPolicy } from "./project/remote.ts";
+import type { Source } from "./project/sources.ts";
 import { asUsage, UsageError } from "./usage_error.ts";
 
 /** What to load. It is plain data, so that it can be sent to a child. */

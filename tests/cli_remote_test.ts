@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { fetchModule } from "../cli/loading/fetch_module.ts";
+import { fetchModule } from "../cli/project/fetch_module.ts";
 import { serving } from "./support/http.ts";
 import { cli, DENO, folder, names, onBun, script, start } from "./support/processes.ts";
 

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import process from "node:process";
 import { main } from "../../cli.ts";
 import { readLines } from "../../cli/lines.ts";
-import "../../cli/log.ts";
+import "../../cli/commands/log.ts";
 
 const [kind, file] = process.argv.slice(2);
 const start = performance.now();

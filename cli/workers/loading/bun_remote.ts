@@ -2,7 +2,7 @@
 
 import { bun } from "./bun_api.ts";
 import { redirectDenoBench } from "./bun_bench.ts";
-import { download, downloads, type FetchPolicy, remoteTarget } from "./remote.ts";
+import { download, downloads, type FetchPolicy, remoteTarget } from "../../project/remote.ts";
 
 /** Addresses by the name that Bun knows them by. Bun drops a query, so a name has its `?` encoded. */
 const addresses = new Map<string, string>();

@@ -1,15 +1,15 @@
 /** `benchlab log`. */
 
-import { quote } from "../platform/errors.ts";
-import { renderLog } from "../report.ts";
-import { describeTags } from "../report/log_sections.ts";
-import { formatCount, plural } from "../report/units.ts";
-import { LogReader } from "../timer/log_summary.ts";
-import { describePlace } from "../timer/types.ts";
-import type { Flags } from "./flags.ts";
-import { readLines } from "./lines.ts";
-import { complain, print, renderOptions, showProgress } from "./terminal.ts";
-import { fileError, UsageError } from "./usage_error.ts";
+import { quote } from "../../platform/errors.ts";
+import { renderLog } from "../../report.ts";
+import { describeTags } from "../../report/log_sections.ts";
+import { formatCount, plural } from "../../report/units.ts";
+import { LogReader } from "../../timer/log_summary.ts";
+import { describePlace } from "../../timer/types.ts";
+import type { Flags } from "../flags.ts";
+import { readLines } from "../lines.ts";
+import { complain, print, renderOptions, showProgress } from "../terminal.ts";
+import { fileError, UsageError } from "../usage_error.ts";
 
 /** Lines between updates of the progress line. */
 const PROGRESS_STEP = 100_000;

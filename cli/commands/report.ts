@@ -1,10 +1,10 @@
 /** `benchlab report`. */
 
-import { renderRun } from "../report.ts";
-import { readRun } from "./files.ts";
-import type { Flags } from "./flags.ts";
-import { print, renderOptions } from "./terminal.ts";
-import { UsageError } from "./usage_error.ts";
+import { renderRun } from "../../report.ts";
+import { readRun } from "../files.ts";
+import type { Flags } from "../flags.ts";
+import { print, renderOptions } from "../terminal.ts";
+import { UsageError } from "../usage_error.ts";
 
 export async function execute({ inputs, format }: Flags): Promise<number> {
   if (inputs.length !== 1) {

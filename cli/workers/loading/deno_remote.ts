@@ -4,7 +4,7 @@
  */
 
 import * as nodeModule from "node:module";
-import { type Fetched, fetchModule } from "./fetch_module.ts";
+import { type Fetched, fetchModule } from "../../project/fetch_module.ts";
 import {
   download,
   downloadError,
@@ -13,7 +13,7 @@ import {
   remember,
   type RemoteModule,
   remoteTarget,
-} from "./remote.ts";
+} from "../../project/remote.ts";
 
 /** An import of an http URL would make Deno download it too, so it goes through a stand-in. */
 const STAND_IN = "benchlab-remote:";

@@ -5,10 +5,10 @@
 
 import fs from "node:fs";
 import { dirname } from "node:path";
-import { bench } from "../../lab.ts";
-import { decodeText } from "../../platform/encoding.ts";
+import { bench } from "../../../lab.ts";
+import { decodeText } from "../../../platform/encoding.ts";
 import { bun, type Loader } from "./bun_api.ts";
-import { MODULE_FILE } from "./sources.ts";
+import { MODULE_FILE } from "../../project/sources.ts";
 
 /** As long as `Deno`, so that columns in stack traces stay right. */
 const STAND_IN = "$Lab";

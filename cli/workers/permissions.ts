@@ -7,7 +7,7 @@
 import { dirname } from "node:path";
 import process from "node:process";
 import { allowed, type Permission } from "../../platform/runtime.ts";
-import { isRemote, localPath } from "../loading/sources.ts";
+import { isRemote, localPath } from "../project/sources.ts";
 
 const SCOPES = {
   read: "path",

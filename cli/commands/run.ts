@@ -1,9 +1,9 @@
 /** `benchlab run`. */
 
-import { deliver } from "./deliver.ts";
-import { divertingStdout } from "./divert_stdout.ts";
-import type { Flags } from "./flags.ts";
-import { checkOutputs, measureLive } from "./live.ts";
+import { deliver } from "../deliver.ts";
+import { divertingStdout } from "../divert_stdout.ts";
+import type { Flags } from "../flags.ts";
+import { checkOutputs, measureLive } from "../live.ts";
 
 export function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);

@@ -1,20 +1,20 @@
 /** Imports one task file and gathers what it offers. */
 
 import fs from "node:fs";
-import { bench } from "../../lab.ts";
-import { guardExit } from "../../lab/sampling/exit_guard.ts";
-import { failureOf } from "../../lab/run/failure.ts";
-import { withUniqueNames } from "../../lab/tasks/plan.ts";
-import { registry, type Selection, takeRegistered } from "../../lab/tasks/registry.ts";
-import type { Run } from "../../lab/run/types.ts";
-import { decodeText } from "../../platform/encoding.ts";
-import { messageOf } from "../../platform/errors.ts";
-import { runtime } from "../../platform/runtime.ts";
-import { withoutColour } from "../../platform/text.ts";
-import { UsageError } from "../usage_error.ts";
+import { bench } from "../../../lab.ts";
+import { guardExit } from "../../../lab/sampling/exit_guard.ts";
+import { failureOf } from "../../../lab/run/failure.ts";
+import { withUniqueNames } from "../../../lab/tasks/plan.ts";
+import { registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
+import type { Run } from "../../../lab/run/types.ts";
+import { decodeText } from "../../../platform/encoding.ts";
+import { messageOf } from "../../../platform/errors.ts";
+import { runtime } from "../../../platform/runtime.ts";
+import { withoutColour } from "../../../platform/text.ts";
+import { UsageError } from "../../usage_error.ts";
 import { exportedPlans } from "./exports.ts";
-import { downloads, type FetchPolicy } from "./remote.ts";
-import { isRemote, localPath, type Source } from "./sources.ts";
+import { downloads, type FetchPolicy } from "../../project/remote.ts";
+import { isRemote, localPath, type Source } from "../../project/sources.ts";
 
 export interface Loaded extends Selection {
   /** What the file measured by itself as it loaded. */

@@ -5,7 +5,7 @@ import process from "node:process";
 import { Readable } from "node:stream";
 import { DEFAULT_TIMEOUT, type Outcome, type TunedOptions } from "../../lab/measure.ts";
 import { runtime } from "../../platform/runtime.ts";
-import { localPath } from "../loading/sources.ts";
+import { localPath } from "../project/sources.ts";
 import { CHILD_FLAG, CHILD_URL, type Job, type Message } from "./child.ts";
 import type { Grants } from "./permissions.ts";
 

@@ -1,19 +1,19 @@
 /** `benchlab compare`. */
 
 import fs from "node:fs";
-import { compare } from "../lab.ts";
-import type { Run } from "../lab/run/types.ts";
-import { quote } from "../platform/errors.ts";
-import { intervalOf } from "../report/sections.ts";
-import { deliver, wasInterrupted } from "./deliver.ts";
-import { divertingStdout } from "./divert_stdout.ts";
-import { readRun } from "./files.ts";
-import type { Flags } from "./flags.ts";
-import { checkOutputs, measureLive } from "./live.ts";
-import { isRemote, localPath, MODULE_FILE } from "./loading/sources.ts";
-import { nameFilter } from "./suite.ts";
-import { complain } from "./terminal.ts";
-import { asUsage, UsageError } from "./usage_error.ts";
+import { compare } from "../../lab.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { quote } from "../../platform/errors.ts";
+import { intervalOf } from "../../report/sections.ts";
+import { deliver, wasInterrupted } from "../deliver.ts";
+import { divertingStdout } from "../divert_stdout.ts";
+import { readRun } from "../files.ts";
+import type { Flags } from "../flags.ts";
+import { checkOutputs, measureLive } from "../live.ts";
+import { isRemote, localPath, MODULE_FILE } from "../project/sources.ts";
+import { nameFilter } from "../suite.ts";
+import { complain } from "../terminal.ts";
+import { asUsage, UsageError } from "../usage_error.ts";
 
 export function execute(flags: Flags): Promise<number> {
   if (flags.inputs.length !== 2) {

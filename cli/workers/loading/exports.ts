@@ -1,9 +1,9 @@
 /** Finds the tasks among a module's exports. */
 
-import { type Plan, planTasks } from "../../lab/tasks/plan.ts";
-import { hasTimedPhase, isObject, looksPhased } from "../../lab/tasks/task.ts";
-import type { Warning } from "../../lab/run/types.ts";
-import { quote } from "../../platform/errors.ts";
+import { type Plan, planTasks } from "../../../lab/tasks/plan.ts";
+import { hasTimedPhase, isObject, looksPhased } from "../../../lab/tasks/task.ts";
+import type { Warning } from "../../../lab/run/types.ts";
+import { quote } from "../../../platform/errors.ts";
 
 export interface Exports {
   module: Record<string, unknown>;
