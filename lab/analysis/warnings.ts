@@ -4,7 +4,7 @@ import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../../platform/bun_pr
 import { quote } from "../../platform/errors.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import { blocksOf, mean, median, sorted } from "./summary.ts";
-import type { Subject } from "../sampling/subject.ts";
+import type { Subject } from "../sampling/phases.ts";
 import type { Warning } from "../run/types.ts";
 
 const MESSAGES = {

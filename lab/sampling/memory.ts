@@ -3,7 +3,7 @@
 import { systemClock } from "../../platform/clock.ts";
 import { builtin, runtime } from "../../platform/runtime.ts";
 import { median } from "../analysis/summary.ts";
-import type { Subject } from "./subject.ts";
+import type { Subject } from "./phases.ts";
 
 /** `used` and `external` are exact until a collection. `total` never falls, but errs by up to 1 MB. */
 interface Counters {

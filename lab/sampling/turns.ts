@@ -3,7 +3,7 @@
 import type { Calibration } from "./batches.ts";
 import { PhaseError } from "../run/failure.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { Runner } from "./runner.ts";
+import type { Runner } from "./task_samples.ts";
 import { allowForLuck, pairedRatio, relativeError } from "../analysis/ratio.ts";
 import { hasBursts, sum } from "../analysis/summary.ts";
 import { judge, type Judgement } from "../analysis/verdict.ts";

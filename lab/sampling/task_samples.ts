@@ -7,7 +7,7 @@ import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
 import { fold, resultOf, shorten } from "../run/result.ts";
 import { LEAST_SECONDS } from "../analysis/ratio.ts";
 import { median } from "../analysis/summary.ts";
-import type { Subject } from "./subject.ts";
+import type { Subject } from "./phases.ts";
 import type { Result } from "../run/types.ts";
 import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
 import { runWarnings, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
