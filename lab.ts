@@ -39,7 +39,7 @@ import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
 import { measureGroups, runOf } from "./lab/measure.ts";
 import type { Result, Run } from "./lab/run/types.ts";
 import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
-import { systemClock } from "./platform/clock.ts";
+import { harnessClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
 
 export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/adapters/deno_bench.ts";
@@ -78,7 +78,7 @@ export class Lab {
       batch: 1,
       profile: false,
       timeout: Infinity,
-      clock: systemClock,
+      clock: harnessClock,
       ...checkOptions("create Lab", options, LAB_RULES),
     };
   }

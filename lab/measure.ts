@@ -1,6 +1,6 @@
 /** `measure`: runs groups of tasks from setup to teardown and gathers the run. */
 
-import { type Clock, systemClock } from "../platform/clock.ts";
+import { type Clock, harnessClock } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
 import { calibrate, type Calibration } from "./sampling/batches.ts";
 import { failureOf, PhaseError } from "./run/failure.ts";
@@ -53,7 +53,7 @@ export function alphaFor(groups: readonly unknown[][]): number {
 
 /** Measures each group. After an interrupt, the groups not yet begun have no outcome. */
 export async function measureGroups(groups: Plan[][], options: TunedOptions): Promise<Outcome[]> {
-  const clock = options.clock ?? systemClock;
+  const clock = options.clock ?? harnessClock;
   const calibration = calibrate(clock);
   const watchdog = new Watchdog(options.timeout ?? DEFAULT_TIMEOUT, options.signal, options.onBeat);
   const session = {
@@ -83,7 +83,7 @@ export function runOf(outcomes: Outcome[], options: MeasureOptions): Run {
   const present = <Item>(item: Item | undefined) => item === undefined ? [] : [item];
   const message = "The run was interrupted, so tasks may be missing or cut short.";
   return {
-    ...emptyRun(options.clock ?? systemClock),
+    ...emptyRun(options.clock ?? harnessClock),
     results: outcomes.flatMap(({ results }) => results.flatMap(present)),
     comparisons: outcomes.flatMap(({ comparisons }) => comparisons.flatMap(present)),
     failures: outcomes.flatMap(({ failures }) => failures),

@@ -18,3 +18,6 @@ export const systemClock: Clock = {
 export function toSeconds(milliseconds: number): number {
   return Math.round(milliseconds * 1e6) / 1e9;
 }
+
+/** The system's clock as it was when benchlab loaded, out of reach of a task's fake timers. */
+export const harnessClock: Clock = { now: monotonic.now.bind(monotonic), wall: Date.now };

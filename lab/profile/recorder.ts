@@ -3,7 +3,7 @@
  * profiler costs up to 60 ms, so it cannot be paused around every call.
  */
 
-import { type Clock, systemClock } from "../../platform/clock.ts";
+import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
 import { freshCopy } from "../sampling/loop.ts";
@@ -42,7 +42,7 @@ function benchlabMarker(idle: typeof benchlabIdle, until: number): number {
 
 function benchlabIdle(until: number): number {
   let now = 0;
-  while ((now = systemClock.now()) < until);
+  while ((now = harnessClock.now()) < until);
   return now;
 }
 
@@ -60,7 +60,7 @@ export class Recorder {
 
   private constructor(session: Session, clock: Clock) {
     this.#session = session;
-    this.#realClock = clock === systemClock;
+    this.#realClock = clock === harnessClock;
     this.now = function benchlabClock() {
       return clock.now() + 0;
     };
@@ -86,7 +86,7 @@ export class Recorder {
     // Bursts of uneven length, at known times, tie the profiler's clock to ours.
     const marker = freshCopy(benchlabMarker);
     for (let burst = 0; burst < 24; burst++) {
-      const start = systemClock.now();
+      const start = harnessClock.now();
       const end = marker(benchlabIdle, start + 0.4 + burst * 0.37 % 0.6);
       recorder.#bursts.push({ start, end });
       benchlabIdle(end + 0.3 + burst * 0.23 % 0.5);
@@ -96,12 +96,12 @@ export class Recorder {
 
   /** Called on both sides of a timed call. Async hooks can only be told from it by their time. */
   pad(needed: boolean): void {
-    this.#entered = needed ? benchlabIdle(systemClock.now() + PADDING) : systemClock.now();
+    this.#entered = needed ? benchlabIdle(harnessClock.now() + PADDING) : harnessClock.now();
   }
 
   /** Notes a timed span. It is `partial` if `b.start()` or `b.end()` left some of the call out. */
   window(start: number, end: number, partial: boolean): void {
-    this.#latest = this.#realClock ? [start, end] : [this.#entered, systemClock.now()];
+    this.#latest = this.#realClock ? [start, end] : [this.#entered, harnessClock.now()];
     this.#partial = partial;
   }
 

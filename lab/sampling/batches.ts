@@ -1,7 +1,7 @@
 /** What the clock and the loop cost by themselves. All in milliseconds. */
 
 import type { Clock } from "../../platform/clock.ts";
-import { createLoop } from "./loop.ts";
+import { createCallingLoop, createLoop } from "./loop.ts";
 import { median } from "../analysis/summary.ts";
 
 export interface Calibration {
@@ -24,7 +24,7 @@ const LONGEST_BATCH_MILLISECONDS = 50;
 export const MAX_BATCH = 2 ** 26;
 
 function emptySpan(clock: Clock): number {
-  const loop = createLoop(() => {}, undefined, undefined, clock.now.bind(clock));
+  const loop = createCallingLoop(() => {}, undefined, undefined, clock.now.bind(clock));
   const { span } = loop.state;
   const spans: number[] = [];
   // Only the later readings count: the first run before the engine has compiled anything.

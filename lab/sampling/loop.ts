@@ -110,6 +110,31 @@ export function createLoop(
   return { ...copy(task, self, context, now, state), state, shared: copy === plainLoop };
 }
 
+/**
+ * Hides a task from the loop's compiler. V8 would inline it, and since a loop around a slow task
+ * runs too seldom to reach the top tier, the task would be held back with it.
+ */
+function hidden(task: Phase<unknown>, self: unknown): Phase<unknown> {
+  // Engines treat a captured variable as a constant, but not an element.
+  const held = [task];
+  return function benchlabTimedCall(context: unknown): unknown {
+    return held[0].call(self, context);
+  };
+}
+
+let confused = false;
+
+/** A loop that calls the task as a function compiled on its own, at a few nanoseconds a call. */
+export function createCallingLoop(
+  ...[task, self, context, now]: Parameters<typeof createLoop>
+): ReturnType<typeof createLoop> {
+  // A call site that has seen many functions is never inlined, and every `hidden` shares one.
+  const decoys = confused ? [] : [() => 0, () => 1, () => 2, () => 3, () => 4, () => 5];
+  for (let round = 0; round < 50; round++) for (const decoy of decoys) hidden(decoy, null)(null);
+  confused = true;
+  return createLoop(hidden(task, self), undefined, context, now);
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }

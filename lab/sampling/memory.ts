@@ -1,6 +1,6 @@
 /** Bytes allocated a call, from the heap counters of V8. */
 
-import { systemClock } from "../../platform/clock.ts";
+import { harnessClock } from "../../platform/clock.ts";
 import { builtin, runtime } from "../../platform/runtime.ts";
 import { median } from "../analysis/summary.ts";
 import type { Subject } from "./phases.ts";
@@ -44,10 +44,10 @@ export async function allocatedPerCall(subject: Subject): Promise<number | null>
   let heap = (small.total > LARGE_READING / 4 ? small.total : small.used - blank.used) / calls;
   if (!subject.perCall && subject.batch > 1) {
     // One long reading also sees allocation that comes in rare bursts.
-    const start = systemClock.now();
+    const start = harnessClock.now();
     const before = counters().total;
     let made = 0;
-    for (; systemClock.now() - start < PASS; made += subject.batch * 32) {
+    for (; harnessClock.now() - start < PASS; made += subject.batch * 32) {
       await subject.call(subject.batch * 32);
     }
     const total = counters().total - before;
@@ -71,10 +71,10 @@ async function typical(subject: Subject, calls: number): Promise<Counters> {
       });
     },
   };
-  const start = systemClock.now();
+  const start = harnessClock.now();
   subject.around = around;
   try {
-    while (readings.length < 3 || readings.length < 21 && systemClock.now() - start < PASS) {
+    while (readings.length < 3 || readings.length < 21 && harnessClock.now() - start < PASS) {
       await (calls > 0 ? subject.call(calls) : subject.callNothing());
     }
   } finally {

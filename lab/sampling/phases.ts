@@ -5,7 +5,7 @@ import type { Clock } from "../../platform/clock.ts";
 import { BenchTimer } from "../adapters/deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
 import { PhaseError } from "../run/failure.ts";
-import { createLoop, isThenable } from "./loop.ts";
+import { createCallingLoop, createLoop, isThenable } from "./loop.ts";
 import type { Plan } from "../tasks/plan.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import type { PhaseName } from "../tasks/task.ts";
@@ -16,6 +16,12 @@ export type Pending = Promise<void> | undefined;
 
 /** Idle turns of the loop in each call of warm-up: V8 then reaches its top tier in some 30 calls. */
 const HEAT = 3000;
+
+/**
+ * Milliseconds a call below which a batched task is inlined into its loop, as the call itself would
+ * show, and above which it is called again. The gap keeps a task from going to and fro.
+ */
+const INLINED = { below: 0.001, until: 0.004 };
 
 /** The subject whose code runs now, for the exit guard. */
 let running: Subject | undefined;
@@ -44,7 +50,8 @@ export class Subject {
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
   readonly #recorder: Recorder | undefined;
-  readonly #loop: ReturnType<typeof createLoop>;
+  readonly #loops: Record<"calling" | "inlining", ReturnType<typeof createLoop>>;
+  #loop: ReturnType<typeof createLoop>;
   readonly #timer: BenchTimer | undefined;
   #returnsThenables = false;
   #setUp = false;
@@ -56,15 +63,12 @@ export class Subject {
     this.#recorder = recorder;
     if (recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
     const now = recorder?.now ?? clock.now.bind(clock);
-    if (plan.bench) {
-      this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);
-      this.#loop = createLoop(
-        plan.bench.fn as Plan["phases"]["doTask"],
-        undefined,
-        this.#timer.context,
-        now,
-      );
-    } else this.#loop = createLoop(plan.phases.doTask, plan.self, plan.context, now);
+    if (plan.bench) this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);
+    const call: Parameters<typeof createLoop> = plan.bench
+      ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
+      : [plan.phases.doTask, plan.self, plan.context, now];
+    this.#loops = { calling: createCallingLoop(...call), inlining: createLoop(...call) };
+    this.#loop = this.#loops.calling;
   }
 
   /** Whether something must stay off the clock in every call, which rules out batches. */
@@ -90,8 +94,10 @@ export class Subject {
   async teardown(): Promise<void> {
     if (!this.#setUp) return;
     this.#setUp = false;
-    this.#loop.state.cancelled = true;
-    this.#loop.state.value = undefined;
+    for (const { state } of Object.values(this.#loops)) {
+      state.cancelled = true;
+      state.value = undefined;
+    }
     await this.#once("teardown");
     running = undefined;
   }
@@ -105,9 +111,10 @@ export class Subject {
 
   /** The same for warm-up, in a way that gets the loop itself compiled soon. */
   async warmUp(count: number): Promise<void> {
-    this.#loop.state.heat = HEAT;
+    const { state } = this.#loop;
+    state.heat = HEAT;
     await this.call(count);
-    this.#loop.state.heat = 0;
+    state.heat = 0;
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
@@ -155,12 +162,12 @@ export class Subject {
     } catch (thrown) {
       throw new PhaseError(this.plan, "doTask", thrown);
     }
-    if (!pending) return this.#finishCall();
+    if (!pending) return this.#finishCall(count);
     this.#returnsThenables = true;
-    return this.#await("doTask", pending).then(() => this.#finishCall());
+    return this.#await("doTask", pending).then(() => this.#finishCall(count));
   }
 
-  #finishCall(): Pending {
+  #finishCall(count: number): Pending {
     this.around?.after();
     let start = this.#loop.state.span[0];
     let end = this.#loop.state.span[1];
@@ -173,6 +180,8 @@ export class Subject {
       }
     }
     this.lastSpan = end - start;
+    const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
+    if (count > 1) this.#loop = this.#loops[this.lastSpan < limit * count ? "inlining" : "calling"];
     this.#recorder?.window(start, end, timer?.used === true);
     this.#recorder?.pad(this.#returnsThenables && this.perCall);
     return this.#phase("afterTask");

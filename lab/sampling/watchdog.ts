@@ -1,6 +1,6 @@
 /** Ends waits that would never end, and lets signals and timers in between samples. */
 
-import { systemClock } from "../../platform/clock.ts";
+import { harnessClock } from "../../platform/clock.ts";
 
 /** Milliseconds between looks at a pending promise, and between turns of the event loop. */
 const BEAT = 50;
@@ -17,7 +17,7 @@ export class Watchdog {
   readonly #onBeat: (() => void) | undefined;
   readonly #timer: ReturnType<typeof setInterval>;
   #waiting: { since: number; abortable: boolean; reject(reason: unknown): void } | undefined;
-  #breathed = systemClock.now();
+  #breathed = harnessClock.now();
 
   /** The timer also keeps the process alive, which would otherwise exit on a stuck promise. */
   constructor(timeoutSecs: number, signal?: AbortSignal, onBeat?: () => void) {
@@ -30,21 +30,21 @@ export class Watchdog {
   /** Waits for a promise until the timeout or, if `abortable`, the signal. One at a time. */
   wait(pending: PromiseLike<unknown>, abortable = true): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.#waiting = { since: systemClock.now(), abortable, reject };
+      this.#waiting = { since: harnessClock.now(), abortable, reject };
       pending.then(resolve, reject);
     });
   }
 
   /** A turn of the event loop if one is due. Ctrl-C is only seen during such turns. */
   breathe(): Promise<void> | undefined {
-    return systemClock.now() - this.#breathed < BEAT ? undefined : this.pause();
+    return harnessClock.now() - this.#breathed < BEAT ? undefined : this.pause();
   }
 
   /** A turn of the event loop. */
   pause(): Promise<void> {
     return new Promise((resolve) =>
       setTimeout(() => {
-        this.#breathed = systemClock.now();
+        this.#breathed = harnessClock.now();
         resolve();
       }, 0)
     );
@@ -59,7 +59,7 @@ export class Watchdog {
     // Rejecting a promise that has settled does nothing, so finished waits need no clean-up.
     if (!this.#waiting) return;
     const { since, abortable, reject } = this.#waiting;
-    const waited = systemClock.now() - since;
+    const waited = harnessClock.now() - since;
     if (this.signal?.aborted && (abortable || waited > GRACE)) reject(this.signal.reason);
     else if (waited >= this.#timeout) {
       const message = `timed out: its promise did not settle within ${this.#timeout / 1000} s. ` +
