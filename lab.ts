@@ -36,7 +36,7 @@ import { registry, type Selection, takeRegistered } from "./lab/tasks/registry.t
 import { checkRun } from "./lab/run/saved_run.ts";
 import type { AnyTask, Task } from "./lab/tasks/task.ts";
 import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
-import { measureGroups, runOf } from "./lab/measure.ts";
+import { measureGroups } from "./lab/measure.ts";
 import type { Result, Run } from "./lab/run/types.ts";
 import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
 import { harnessClock } from "./platform/clock.ts";
@@ -130,7 +130,7 @@ function measureSelection(select: () => Selection, options: MeasureOptions): Pro
     const checked = checkOptions("measure", options, MEASURE_RULES);
     const { plans, failures, warnings } = select();
     if (plans.length === 0) throw new TypeError("Cannot measure: no tasks were given");
-    const run = runOf(await measureGroups(groupPlans(withUniqueNames(plans)), checked), checked);
+    const run = await measureGroups(groupPlans(withUniqueNames(plans)), checked);
     run.failures.push(...failures);
     run.warnings?.push(...warnings);
     return run;

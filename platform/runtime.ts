@@ -19,6 +19,8 @@ interface Globals {
   process?: {
     versions?: Record<string, string | undefined>;
     argv: string[];
+    platform: string;
+    resourceUsage?(): Record<"userCPUTime" | "systemCPUTime" | "voluntaryContextSwitches", number>;
     env: Record<string, string | undefined>;
     getBuiltinModule?(id: string): unknown;
   };
@@ -44,10 +46,19 @@ export function runtimeLabel(): string {
 
 /** Whether the permission is granted already, with no part denied. Only Deno has permissions. */
 export function allowed(permission: Permission): boolean {
+  return granted(permission, false);
+}
+
+/** The same, though a `--deny` flag may have taken a part away. */
+export function partlyAllowed(permission: Permission): boolean {
+  return granted(permission, true);
+}
+
+function granted(permission: Permission, orPartly: boolean): boolean {
   if (runtime !== "deno") return true;
   try {
     const status = globals.Deno?.permissions.querySync(permission);
-    return status?.state === "granted" && !status.partial;
+    return status?.state === "granted" && (orPartly || !status.partial);
   } catch {
     // A descriptor that this version of Deno does not know.
     return false;
@@ -70,4 +81,15 @@ export function mainModule(): string | undefined {
   if (runtime === "deno") return globals.Deno?.mainModule;
   const path = globals.process?.argv[1];
   return path && builtin<typeof import("node:url")>("node:url")?.pathToFileURL(path).href;
+}
+
+/** This process's milliseconds on a processor, and how often it has left one of its own accord. */
+export function processorUsage(): { time: number; waits: number } | undefined {
+  // Windows counts in steps of 16 ms and does not count waits.
+  if (globals.process?.platform === "win32") return undefined;
+  const usage = globals.process?.resourceUsage?.();
+  return usage && {
+    time: (usage.userCPUTime + usage.systemCPUTime) / 1000,
+    waits: usage.voluntaryContextSwitches,
+  };
 }

@@ -210,7 +210,7 @@ test("a collection that runs on is billed to the task that set it off", async ()
   assert.ok(leaked / cost < 0.03, String(leaked / cost));
 });
 
-test("a few percent between short, scattering tasks may be the luck of compilation", async () => {
+test("a few percent between scattering tasks may be the luck of compilation", async () => {
   const verdict = async (milliseconds, factor, scatter) => {
     const clock = fakeClock();
     const next = random(3);
@@ -227,7 +227,7 @@ test("a few percent between short, scattering tasks may be the luck of compilati
   assert.equal((await verdict(5e-4, 1, 0.04)).verdict, "same");
   assert.equal((await verdict(5e-4, 1.1, 0.04)).verdict, "slower");
   assert.equal((await verdict(5e-4, 1.04, 0.002)).verdict, "slower");
-  assert.equal((await verdict(0.05, 1.04, 0.04)).verdict, "slower");
+  assert.equal((await verdict(0.05, 1.04, 0.04)).verdict, "unsure");
 });
 
 test("with bursts, the typical pair cannot claim what the sums do not show", () => {

@@ -87,9 +87,9 @@ export function parseBenchArguments(
   }
   for (const key of ["n", "warmup"] as const) {
     const count = definition[key];
-    if (count !== undefined && !(Number.isInteger(count) && count >= 0)) {
+    if (count !== undefined && count !== null && typeof count !== "number") {
       fail(
-        `Cannot register ${quote(definition.name)}: ${key} must be a count, received ${
+        `Cannot register ${quote(definition.name)}: ${key} must be a number, received ${
           quote(count)
         }`,
       );

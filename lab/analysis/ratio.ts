@@ -1,7 +1,8 @@
 /** Estimates of log(time of a task / time of its baseline). docs/verdicts.md gives the method. */
 
 import { around, type Interval, meanInterval, rankInterval, studentCritical } from "./intervals.ts";
-import { blocksOf, mean, median, percentilesOf, sum, variance } from "./summary.ts";
+import type { Result } from "../run/types.ts";
+import { blocksOf, hasBursts, mean, median, percentilesOf, sum, variance } from "./summary.ts";
 
 export interface Estimate extends Interval {
   /** What decided: the typical pair, the sums, or neither because they may disagree. */
@@ -46,11 +47,11 @@ export function pairedRatio(
 }
 
 /**
- * Two copies of a short task that allocates or awaits can be compiled differently, and then differ
- * for the whole process, by up to this share and these seconds a call. Such tasks give themselves
- * away by the scatter of their pairs, whose middle half spans 0.1% for arithmetic.
+ * Two copies of code that allocates or awaits are compiled and collected differently for the life
+ * of a process, commonly by this share and at times by far more. Such tasks give themselves away by
+ * the scatter of their pairs, whose middle half spans 0.1% for arithmetic.
  */
-const LUCK = { share: Math.log(1.05), seconds: 30e-9, scatter: 0.025 };
+const LUCK = { share: Math.log(1.05), scatter: 0.025 };
 
 /** Stretches the interval towards no difference, and no further, by what such luck could explain. */
 export function allowForLuck(
@@ -65,10 +66,9 @@ export function allowForLuck(
     task.slice(0, baseline.length).map((time, i) => log(time) - log(baseline[i])),
   );
   if (!bursts && pairs[75] - pairs[25] < LUCK.scatter) return estimate;
-  const luck = Math.min(LUCK.share, LUCK.seconds / median(baseline));
   return low > 0
-    ? { ...estimate, low: Math.max(0, low - luck) }
-    : { ...estimate, high: Math.min(0, high + luck) };
+    ? { ...estimate, low: Math.max(0, low - LUCK.share) }
+    : { ...estimate, high: Math.min(0, high + LUCK.share) };
 }
 
 /** The ratio of the totals, with its error from how much each block moves it. */
@@ -84,12 +84,11 @@ function reconcile(typical: Interval, sums: Interval): Estimate {
   if (clearance <= 0 && Math.abs(sums.centre - typical.centre) < POSSIBLE_DISAGREEMENT) {
     return { ...typical, basis: "typical" };
   }
-  return {
-    centre: typical.centre,
-    low: Math.min(typical.low, sums.centre),
-    high: Math.max(typical.high, sums.centre),
-    basis: "disputed",
-  };
+  return stretched(typical, sums.centre);
+}
+
+function stretched({ centre, low, high }: Interval, to: number): Estimate {
+  return { centre, low: Math.min(low, to), high: Math.max(high, to), basis: "disputed" };
 }
 
 /**
@@ -129,9 +128,49 @@ export function unpairedRatio(task: number[], baseline: number[], alpha: number)
   };
 }
 
-/** For one ratio from each of several processes. */
-export function ratioAcrossProcesses(ratios: number[], alpha: number): Estimate {
-  return { ...meanInterval(ratios.map(Math.log), alpha), basis: "typical" };
+/** Whether part of the cost of either series comes in bursts, which a typical pair misses. */
+export function showsBursts(task: number[], baseline: number[]): boolean {
+  return hasBursts(task) || hasBursts(baseline) ||
+    pairedRatio(task, baseline, 0.01).basis === "sums";
+}
+
+/** One process's estimates: from its typical pair of turns, and from all its time. */
+export interface ProcessRatio {
+  /** Missing where cost is known to come in bursts, which a typical pair would miss. */
+  typical?: number;
+  sums: number;
+}
+
+export function processRatio(task: number[], baseline: number[], bursts: boolean): ProcessRatio {
+  const rounds = Math.min(task.length, baseline.length);
+  const [a, b] = [task.slice(0, rounds), baseline.slice(0, rounds)];
+  const sums = log(sum(a)) - log(sum(b));
+  return bursts ? { sums } : { sums, typical: median(a.map((time, i) => log(time) - log(b[i]))) };
+}
+
+/** For tasks that did not take turns. */
+export function processRatioApart(task: Result, baseline: Result): ProcessRatio {
+  return {
+    typical: log(task.percentiles[50]) - log(baseline.percentiles[50]),
+    sums: log(task.mean) - log(baseline.mean),
+  };
+}
+
+/**
+ * Student's interval over processes. The typical pair is the steadier estimate, but blind to
+ * bursts, so the sums decide where they differ from it in process after process.
+ */
+export function ratioAcrossProcesses(ratios: ProcessRatio[], alpha: number): Estimate {
+  const sums = meanInterval(ratios.map((ratio) => ratio.sums), alpha);
+  if (ratios.some((ratio) => ratio.typical === undefined)) return { ...sums, basis: "sums" };
+  const typical = meanInterval(ratios.map((ratio) => ratio.typical!), alpha);
+  const gap = meanInterval(ratios.map((ratio) => ratio.sums - ratio.typical!), 0.05);
+  if (Math.abs(gap.centre) < CLEAR_DISAGREEMENT) return { ...typical, basis: "typical" };
+  if (gap.low > 0 || gap.high < 0) return { ...sums, basis: "sums" };
+  if (sums.centre >= typical.low && sums.centre <= typical.high) {
+    return { ...typical, basis: "typical" };
+  }
+  return stretched(typical, sums.centre);
 }
 
 /** The half-width of the interval of one series' median, as a share of it. */

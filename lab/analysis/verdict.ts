@@ -1,11 +1,17 @@
 /** From an estimated ratio to a verdict. */
 
-import { identityOf } from "../tasks/plan.ts";
+import { identityOf, isUnrelated, type Row } from "../tasks/plan.ts";
 import { type Estimate, unpairedRatio } from "./ratio.ts";
 import type { Comparison, Result } from "../run/types.ts";
 
 /** The risk, for a whole run, that any of its intervals misses. */
 export const RUN_ALPHA = 0.05;
+
+/** Bonferroni's correction: each comparison gets an equal share of the run's risk. */
+export function alphaFor(groups: readonly Row[][]): number {
+  const judged = groups.filter((group) => !isUnrelated(group));
+  return RUN_ALPHA / Math.max(1, judged.flat().length - judged.length);
+}
 
 export const DEFAULT_THRESHOLD = 1;
 
@@ -78,7 +84,7 @@ export function judgeApart(
   standard: Standard,
 ): Judgement {
   const estimate = unpairedRatio(task.timing, baseline.timing, alpha);
-  return judge(estimate, standard, [blurOf(task), blurOf(baseline)]);
+  return { ...judge(estimate, standard, [blurOf(task), blurOf(baseline)]), processes: 1 };
 }
 
 /** Where compiled code lands in memory can cost a cycle a call: half of one for each side. */

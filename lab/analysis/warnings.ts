@@ -4,10 +4,30 @@ import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../../platform/bun_pr
 import { quote } from "../../platform/errors.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import { blocksOf, mean, median, sorted } from "./summary.ts";
-import type { Subject } from "../sampling/phases.ts";
-import type { Warning } from "../run/types.ts";
+import type { Plan } from "../tasks/plan.ts";
+import { takesCallback } from "../tasks/task.ts";
+import type { Result, Warning } from "../run/types.ts";
+
+export const CALLBACK = "seems to take a callback, but its argument is the context and nothing " +
+  "waits for it. Return a promise instead.";
+
+export const INTERRUPTED: Warning = {
+  code: "interrupted",
+  message: "The run was interrupted, so tasks may be missing or cut short.",
+};
+
+export function oneProcessWarning(remedy: string): Warning {
+  const message = "These verdicts stand on one process, and equal code can differ by 10% or more " +
+    `for the life of one. ${remedy}`;
+  return { code: "one-process", message };
+}
 
 const MESSAGES = {
+  "used-up": "took thousands of times longer in its first call than in the rest, so it may have " +
+    "used up its input or be answering from a cache. Give each call fresh input in beforeTask.",
+  "returns-function": "returns a function that is never called, so only making it was timed. " +
+    "If that function is the work, make it the task.",
+  "callback": CALLBACK,
   "empty": "runs as fast as an empty function, so the engine may have removed its work. " +
     "Return the value it computes, from input that is not a constant.",
   "resolution":
@@ -45,9 +65,20 @@ export function warningsFor(
 }
 
 /** Where the run differed from what was asked, or from an ordinary one. */
-export function runWarnings(subject: Subject, { batch, profile }: LabOptions): Warning[] {
+export function runWarnings(
+  subject: {
+    plan: Plan;
+    sharedLoop: boolean;
+    perCall: boolean;
+    returnsFunction: boolean;
+    spans: number[];
+  },
+  { batch, profile }: LabOptions,
+): Warning[] {
   const permissions = subject.plan.bench?.permissions;
   return warningsFor(subject.plan.name, {
+    "returns-function": subject.returnsFunction,
+    "callback": takesCallback(subject.plan.bench?.fn ?? subject.plan.phases.doTask),
     "shared-loop": subject.sharedLoop,
     "unbatched": subject.perCall && typeof batch === "number" && batch > 1,
     "sample-limit": subject.spans.length >= MAX_SAMPLES,
@@ -61,6 +92,27 @@ export function runWarnings(subject: Subject, { batch, profile }: LabOptions): W
 const ENOUGH_SAMPLES = 10;
 /** Shapes are not judged on fewer samples than this. */
 const ENOUGH_FOR_SHAPE = 40;
+
+/**
+ * Compiling and loading make any first call slow, by up to some milliseconds. It is suspect if it
+ * did real work and the rest do next to none, or if no cold start could explain the factor.
+ */
+export function isUsedUp(firstSeconds: number, medianSeconds: number): boolean {
+  const factor = firstSeconds / medianSeconds;
+  return firstSeconds > 1e-3 && factor > (medianSeconds < 100e-9 ? 20_000 : 200_000);
+}
+
+/** The warnings of a task's results from several processes that are more than one's bad luck. */
+export function commonWarnings(parts: Result[]): Warning[] {
+  const all = parts.flatMap((part) => part.warnings);
+  const samples = parts.reduce((count, part) => count + part.timing.length, 0);
+  const holds = ({ code }: Warning): boolean =>
+    code === "few-samples" ? samples < ENOUGH_SAMPLES : !SHAPES.includes(code) ||
+      all.filter((other) => other.code === code).length * 2 > parts.length;
+  return [...new Map(all.filter(holds).map((warning) => [warning.code, warning])).values()];
+}
+
+const SHAPES = ["drift", "bimodal", "heavy-tail"];
 
 /** What the samples themselves give away. */
 export function shapeWarnings(name: string, timing: number[]): Warning[] {

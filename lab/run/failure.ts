@@ -1,6 +1,6 @@
 import { messageOf, quote } from "../../platform/errors.ts";
 import { TIMED_FRAME } from "../sampling/loop.ts";
-import { identityOf, type Plan } from "../tasks/plan.ts";
+import { identityOf, type Row } from "../tasks/plan.ts";
 import type { Failure } from "./types.ts";
 
 /** An error in a phase. `cause` is what the task threw. */
@@ -8,15 +8,16 @@ export class PhaseError extends Error {
   override name = "PhaseError";
   readonly failure: Failure;
 
-  constructor(plan: Plan, phase: string, cause: unknown) {
-    super(`Task ${quote(plan.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
-    this.failure = failureOf(plan, phase, cause);
+  /** `failure` is given for an error that happened in another process. */
+  constructor(row: Row, phase: string, cause: unknown, failure = failureOf(row, phase, cause)) {
+    super(`Task ${quote(row.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
+    this.failure = failure;
     if (this.failure.stack) this.stack = `${this.name}: ${this.message}\n${this.failure.stack}`;
   }
 }
 
 export function failureOf(
-  row: Pick<Plan, "name" | "group" | "origin" | "side">,
+  row: Pick<Row, "name" | "group" | "origin" | "side">,
   phase: string,
   thrown: unknown,
 ): Failure {

@@ -102,6 +102,7 @@ const runFields = shape({
     high: amount,
     verdict: oneOf("faster", "slower", "same", "unsure"),
     note: optional(text),
+    processes: optional(count),
   })),
   failures: listOf(shape({ ...identity, phase: text, message: text, stack: optional(text) })),
   threshold: optional(amount),

@@ -71,13 +71,17 @@ export interface Comparison {
   verdict: "faster" | "slower" | "same" | "unsure";
   /** What would settle an `unsure`, or why means decided and not medians. */
   note?: string;
+  /** The processes, or pairs of them, behind the interval. With 1 it has no stated confidence. */
+  processes?: number;
+  /** Set if the two are `Deno.bench` rows that merely share a file. Reports give no verdict. */
+  unrelated?: boolean;
 }
 
 /** A task that did not finish. */
 export interface Failure {
   /** The task's name. */
   name: string;
-  /** The phase that failed, or `process`, `profile` or `only`. */
+  /** The phase that failed, or `load`, `process`, `profile`, `result` or `only`. */
   phase: string;
   /** What was thrown. */
   message: string;

@@ -2,6 +2,8 @@
 
 type Exit = (code?: number) => never;
 
+export class ExitAttempt extends Error {}
+
 /** Makes `process.exit` and `Deno.exit` throw while `guarded()` holds. Returns the undo. */
 export function guardExit(guarded: () => boolean): () => void {
   const { process, Deno } = globalThis as unknown as Record<string, { exit: Exit } | undefined>;
@@ -9,7 +11,7 @@ export function guardExit(guarded: () => boolean): () => void {
     const exit = owner.exit;
     owner.exit = (code) => {
       if (!guarded()) return exit.call(owner, code);
-      throw new Error(`Bench attempted to exit with exit code: ${code ?? 0}`);
+      throw new ExitAttempt(`Bench attempted to exit with exit code: ${code ?? 0}`);
     };
     return () => owner.exit = exit;
   });

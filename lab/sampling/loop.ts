@@ -25,6 +25,9 @@ export interface Loop {
   runAsync(count: number): Promise<void>;
 }
 
+/** What `number` holds until a task returns one. */
+export const NO_NUMBER = -Number.MIN_VALUE;
+
 /** Profiles tell the timed loop from other code by this prefix of its functions' names. */
 export const TIMED_FRAME = "benchlabTimed";
 
@@ -101,7 +104,7 @@ export function createLoop(
 ): Loop & { state: LoopState; shared: boolean } {
   const state: LoopState = {
     span: new Float64Array(2),
-    number: new Float64Array(1),
+    number: Float64Array.of(NO_NUMBER),
     value: undefined,
     cancelled: false,
     heat: 0,

@@ -5,10 +5,11 @@ import type { Clock } from "../../platform/clock.ts";
 import { BenchTimer } from "../adapters/deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
 import { PhaseError } from "../run/failure.ts";
-import { createCallingLoop, createLoop, isThenable } from "./loop.ts";
+import { createCallingLoop, createLoop, isThenable, NO_NUMBER } from "./loop.ts";
 import type { Plan } from "../tasks/plan.ts";
 import type { Recorder } from "../profile/recorder.ts";
-import type { PhaseName } from "../tasks/task.ts";
+import { type PhaseName, takesCallback } from "../tasks/task.ts";
+import { CALLBACK } from "../analysis/warnings.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 /** Done now if undefined. A synchronous task is measured without a single await. */
@@ -46,6 +47,9 @@ export class Subject {
   primed = false;
   /** Runs just outside the timed span, after `beforeTask` and before `afterTask`. */
   around: { before(): void; after(): void } | undefined;
+  /** Told what the first call returned, before `afterTask` can change it. */
+  onFirstValue: ((value: unknown) => void) | undefined;
+  returnsFunction = false;
 
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
@@ -160,7 +164,11 @@ export class Subject {
     try {
       pending = this.#returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
     } catch (thrown) {
-      throw new PhaseError(this.plan, "doTask", thrown);
+      const error = new PhaseError(this.plan, "doTask", thrown);
+      if (takesCallback(this.plan.bench?.fn ?? this.plan.phases.doTask)) {
+        error.failure.message += `. The task ${CALLBACK}`;
+      }
+      throw error;
     }
     if (!pending) return this.#finishCall(count);
     this.#returnsThenables = true;
@@ -180,6 +188,10 @@ export class Subject {
       }
     }
     this.lastSpan = end - start;
+    const { value, number } = this.#loop.state;
+    this.returnsFunction = typeof value === "function";
+    this.onFirstValue?.(number[0] === NO_NUMBER ? value : number[0]);
+    this.onFirstValue = undefined;
     const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
     if (count > 1) this.#loop = this.#loops[this.lastSpan < limit * count ? "inlining" : "calling"];
     this.#recorder?.window(start, end, timer?.used === true);

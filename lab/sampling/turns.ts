@@ -1,256 +1,221 @@
-/** Interleaves the tasks of one group, and decides when they have been sampled enough. */
+/** Lets the tasks of one group take turns, so that all meet the same noise, until told to stop. */
 
-import type { Calibration } from "./batches.ts";
+import { showsBursts } from "../analysis/ratio.ts";
+import { sum } from "../analysis/summary.ts";
 import { PhaseError } from "../run/failure.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { Runner } from "./task_samples.ts";
-import { allowForLuck, pairedRatio, relativeError } from "../analysis/ratio.ts";
-import { hasBursts, sum } from "../analysis/summary.ts";
-import { judge, type Judgement } from "../analysis/verdict.ts";
-import type { Watchdog } from "./watchdog.ts";
+import type { Calibration } from "./batches.ts";
+import type { TaskSamples } from "./task_samples.ts";
+import { ALIKE } from "./warm_up.ts";
 
 export interface Rules {
-  /** Each comparison's share of the run's risk. */
-  alpha: number;
-  threshold: number;
-  /** A ratio, in percent, that a gate must also be able to tell the task from. */
-  gate?: number;
   /** Seconds a task. */
   minSecs: number;
   /** Stop at the minimums, without looking at the samples. */
   minimumsOnly: boolean;
+  /** Whether each task has a process, and so a heap, of its own. */
+  ownProcesses: boolean;
+  /** Start with long turns, as an earlier process found bursts. */
+  longTurns: boolean;
+  /** Seeds the order of turns, so that a run on an injected clock repeats exactly. */
+  seed: number;
+  signal?: AbortSignal;
+  /** Milliseconds of sampling a task before the first look. Each later look waits twice as long. */
+  firstLook(tasks: TaskSamples[]): number;
+  /** Asked at each look, counted from 1. `baseline` is missing for a task that is alone. */
+  isSettled(task: TaskSamples, baseline: TaskSamples | undefined, look: number): boolean;
+  /** Called between warm-up and sampling. */
+  onWarm?(tasks: TaskSamples[]): void;
 }
 
-/** Milliseconds of sampling a task before the first look. Each later look waits twice as long. */
-const FIRST_LOOK = 100;
 /** Rounds before the first look: one for each block of the interval. */
 const FIRST_LOOK_ROUNDS = 16;
-/** Beside a slow task, a fast one takes samples for up to this many milliseconds a turn. */
-const LONGEST_TURN = 10;
-/**
- * Garbage is collected in the turn of whoever allocates next. When cost comes in bursts, turns
- * become this long, so that most of a task's garbage is collected in its own.
- */
-const BURST_TURN = 12;
+/** Milliseconds a turn. */
+const TURN = {
+  /** Handing over to another process costs time and caches, which a turn must outweigh. */
+  betweenProcesses: 2,
+  /** Beside a slow task, a fast one takes samples for this long. */
+  longest: 10,
+  /**
+   * In a shared heap, garbage is collected in the turn of whoever allocates next. When cost comes
+   * in bursts, turns become this long, so that most of a task's garbage is collected in its own.
+   */
+  withBursts: 12,
+};
 /** Calls a turn when they are timed one by one, so that the sample limit leaves many rounds. */
-const MAX_UNBATCHED_STRIDE = 8;
-/** A task with nothing to compare is done when its median is known to this share. */
-const PRECISE = 0.02;
-/** Its first look is later, as no neighbour cancels the slow start of a growing heap. */
-const FIRST_LOOK_ALONE = 500;
+const MAX_UNBATCHED_STRIDE = { shared: 8, own: 200 };
 /** A task that never keeps one speed would otherwise be fitted again for ever. */
 const MAX_REFITS = 3;
 
-const REMEDY = "Allow more time with --max-secs";
-const LUCK_REMEDY = "The luck of compilation could explain this much. Use --forks";
+export class Turns {
+  longTurns: boolean;
+  looks = 0;
 
-export class Schedule {
-  readonly #runners: Runner[];
-  readonly #baseline: Runner;
+  readonly #tasks: TaskSamples[];
+  readonly #baseline: TaskSamples;
   readonly #rules: Rules;
   readonly #calibration: Calibration;
-  readonly #watchdog: Watchdog;
-  /** Those that need no more samples, with their verdict if they have a baseline. */
-  readonly #settled = new Map<Runner, Judgement | undefined>();
-  /** Set when a look finds cost that comes in bursts, and when the turns have been lengthened. */
-  #bursts = false;
-  #longTurns = false;
-  #looks = 0;
-  #seed = 1;
+  readonly settled = new Set<TaskSamples>();
+  #seed: number;
 
-  constructor(
-    runners: Runner[],
-    baseline: Runner,
-    rules: Rules,
-    calibration: Calibration,
-    watchdog: Watchdog,
-  ) {
-    this.#runners = runners;
+  constructor(tasks: TaskSamples[], baseline: TaskSamples, rules: Rules, calibration: Calibration) {
+    this.#tasks = tasks;
     this.#baseline = baseline;
     this.#rules = rules;
     this.#calibration = calibration;
-    this.#watchdog = watchdog;
+    this.#seed = rules.seed;
+    this.longTurns = rules.longTurns;
   }
 
   async run(): Promise<void> {
     for (let refits = 0;; refits++) {
       await this.#warmUp();
-      this.#remeasureClock();
+      if (refits === 0) this.#rules.onWarm?.(this.#alive);
+      // Reading the clock gets cheaper once the engine has compiled it, which warm-up has seen to.
+      if (this.#alive.some(({ perCall }) => perCall)) this.#calibration.remeasure();
       this.#balance();
-      await this.#clearBacklog();
+      // One long turn does not count, for any collection that the short ones left due.
+      for (const task of this.#alive.filter((task) => this.#kindFor(task) === "long")) {
+        await this.#attempt(task, task.turn("long"));
+        task.restart();
+      }
       if (await this.#sample(refits < MAX_REFITS)) return;
-      this.#settled.clear();
-      for (const runner of this.#runners) runner.restart();
+      this.settled.clear();
+      for (const task of this.#tasks) task.restart();
     }
   }
 
-  /** The verdict at the look that settled it, or else at one last look. */
-  judgement(runner: Runner): Judgement {
-    return this.#settled.get(runner) ?? this.#judge(runner, this.#looks + 1).judgement;
+  get #alive(): TaskSamples[] {
+    return this.#tasks.filter((task) => !task.error);
   }
 
-  get #alive(): Runner[] {
-    return this.#runners.filter((runner) => !runner.error);
+  get #shortestTurn(): number {
+    return this.#rules.ownProcesses ? TURN.betweenProcesses : 0;
   }
 
   async #warmUp(): Promise<void> {
-    for (let cold; (cold = this.#alive.filter((runner) => !runner.warm)).length > 0;) {
-      for (const runner of cold) await this.#attempt(runner, runner.warmUp());
+    for (;;) {
+      const alive = this.#alive;
+      const cold = alive.filter(({ warmUp }) =>
+        !warmUp.settled || alive.some((other) => warmUp.lags(other.warmUp))
+      );
+      if (cold.length === 0) return;
+      for (const task of cold) await this.#attempt(task, task.warm(this.#shortestTurn));
     }
   }
 
-  /** Reading the clock gets cheaper once the engine has compiled it, which warm-up has seen to. */
-  #remeasureClock(): void {
-    if (this.#alive.some(({ subject }) => subject.perCall)) this.#calibration.remeasure();
-  }
-
-  /** Makes turns about equally long, and batches of like tasks equal, so both meet the same noise. */
+  /** Makes turns about equally long. Alike tasks get equal ones, as a median depends on the batch. */
   #balance(): void {
-    const longest = Math.max(this.#calibration.target, ...this.#alive.map(({ pace }) => pace));
-    const turn = this.#longTurns ? BURST_TURN : Math.min(longest, LONGEST_TURN);
-    for (const runner of this.#alive) {
-      runner.matchBatch(this.#baseline);
-      const most = runner.maxReps < Infinity || runner.pace === 0
+    const baseline = this.#baseline;
+    const paces = this.#alive.map(({ pace }) => pace);
+    const natural = Math.max(this.#calibration.target, this.#shortestTurn, ...paces);
+    const turn = this.longTurns ? TURN.withBursts : Math.min(natural, TURN.longest);
+    const alike = (a: number, b: number): boolean => a <= b * ALIKE && b <= a * ALIKE;
+    for (const task of this.#alive) {
+      if (task.fits && alike(task.batch, baseline.batch)) task.batch = baseline.batch;
+      const pace = alike(task.pace, baseline.pace) ? baseline.pace : task.pace;
+      const most = task.limits.maxReps < Infinity || pace === 0
         ? 1
-        : runner.subject.perCall
-        ? MAX_UNBATCHED_STRIDE
+        : task.perCall
+        ? MAX_UNBATCHED_STRIDE[this.#rules.ownProcesses ? "own" : "shared"]
         : Infinity;
-      runner.stride = Math.max(1, Math.min(most, Math.floor(turn / runner.pace)));
-    }
-  }
-
-  /** One long turn that does not count, for any collection that the short turns left due. */
-  async #clearBacklog(): Promise<void> {
-    for (const runner of this.#alive) {
-      const pause = this.#pauseFor(runner);
-      if (!pause) continue;
-      await this.#attempt(runner, runner.turn(pause));
-      runner.restart();
+      task.stride = Math.max(1, Math.min(most, Math.floor(turn / pace)));
     }
   }
 
   /** Returns false if it must start again, with other batches or longer turns. */
   async #sample(mayRefit: boolean): Promise<boolean> {
     const start = this.#wall();
-    let nextLook = this.#alive.length > 1 ? FIRST_LOOK * this.#alive.length : FIRST_LOOK_ALONE;
-    let order: Runner[] = [];
+    let nextLook = this.#rules.firstLook(this.#alive) * this.#alive.length;
+    let order: TaskSamples[] = [];
     for (let round = 0;; round++) {
       const active = this.#active();
       if (active.length === 0) return true;
       // Each random order is followed by its mirror, so that no task is always first.
       order = round % 2 === 0 ? this.#shuffled(active) : order.reverse();
-      for (const runner of order) {
-        if (active.length === order.length || active.includes(runner)) {
-          await this.#attempt(runner, runner.turn(this.#pauseFor(runner)));
+      for (const task of order) {
+        if (active.length === order.length || active.includes(task)) {
+          await this.#attempt(task, task.turn(this.#kindFor(task)));
         }
       }
-      const affordable = mayRefit && this.#runners.every(({ wall, budget }) => wall < budget / 2);
+      const affordable = mayRefit &&
+        this.#tasks.every(({ wall, budget, limits }) => budget - wall > limits.time / 2);
       // A task that has just turned out to be timed call by call has no usable samples.
-      if (active.some((runner) => runner.misfit && (affordable || runner.subject.perCall))) {
-        return false;
-      }
+      if (active.some((task) => task.misfit && (affordable || task.perCall))) return false;
       const sampled = this.#wall() - start;
       if (round % 2 === 1 && round >= FIRST_LOOK_ROUNDS - 1 && sampled >= nextLook) {
-        if (affordable && active.some((runner) => runner.unsteady)) continue;
+        if (affordable && active.some((task) => task.unsteady)) continue;
         nextLook = sampled * 2;
-        this.#look();
-        if (!this.#longTurns && this.#bursts && this.#canLengthen()) {
-          this.#longTurns = true;
+        if (this.#needsLongTurns()) {
+          this.longTurns = true;
           return false;
         }
+        this.#look();
       }
     }
   }
 
-  /** Only a long turn can afford one. */
-  #pauseFor({ stride, pace }: Runner): (() => Promise<void>) | undefined {
-    if (this.#longTurns && stride * pace >= BURST_TURN / 2) return () => this.#watchdog.pause();
+  #kindFor({ stride, pace }: TaskSamples): "short" | "long" {
+    return this.longTurns && stride * pace >= TURN.withBursts / 2 ? "long" : "short";
   }
 
-  #canLengthen(): boolean {
-    const alive = this.#alive;
-    const time = FIRST_LOOK_ROUNDS * BURST_TURN;
-    return alive.every(({ maxReps, pace, wall, budget }) =>
-      maxReps === Infinity && pace < BURST_TURN / 2 && wall + time < budget
-    );
+  #needsLongTurns(): boolean {
+    const baseline = this.#baseline;
+    if (this.longTurns || this.#rules.ownProcesses || baseline.error) return false;
+    const time = FIRST_LOOK_ROUNDS * TURN.withBursts;
+    return this.#alive.every(({ limits, pace, wall, budget }) =>
+      limits.maxReps === Infinity && pace < TURN.withBursts / 2 && wall + time < budget
+    ) && this.#alive.some((task) => task !== baseline && showsBursts(task.turns, baseline.turns));
   }
 
   #wall(): number {
-    return sum(this.#runners.map((runner) => runner.wall));
+    return sum(this.#tasks.map((task) => task.wall));
   }
 
   /** Those that take part in the next round. */
-  #active(): Runner[] {
-    const alive = this.#alive.filter((runner) => runner.reps < MAX_SAMPLES);
+  #active(): TaskSamples[] {
+    const alive = this.#alive.filter((task) => task.reps < MAX_SAMPLES);
     if (this.#wall() < this.#rules.minSecs * 1000 * alive.length) return alive;
     const baseline = this.#baseline;
-    const spent = (runner: Runner) => runner.wall >= runner.budget;
-    const wanting = alive.filter((runner) => {
-      if (this.#rules.minimumsOnly) return runner.reps < runner.minReps;
-      if (runner.short) return true;
-      if (runner.full || spent(runner)) return false;
-      if (runner === baseline) return alive.length === 1 && !this.#settled.has(runner);
-      return !this.#settled.has(runner) && (baseline.error !== undefined || !spent(baseline));
+    const spent = (task: TaskSamples): boolean => task.wall >= task.budget;
+    const wanting = alive.filter((task) => {
+      if (this.#rules.minimumsOnly) return task.reps < task.limits.minReps;
+      if (task.short) return true;
+      if (task.full || spent(task)) return false;
+      if (task === baseline) return alive.length === 1 && !this.settled.has(task);
+      return !this.settled.has(task) && (baseline.error !== undefined || !spent(baseline));
     });
     // A sample only counts towards a comparison if the other side has one in the same round.
-    const partners = (runner: Runner) =>
-      runner === baseline
+    const partners = (task: TaskSamples): boolean =>
+      task === baseline
         ? wanting.length > 0
-        : wanting.includes(baseline) && !this.#settled.has(runner);
-    return alive.filter((runner) => wanting.includes(runner) || !runner.full && partners(runner));
+        : wanting.includes(baseline) && !this.settled.has(task);
+    return alive.filter((task) => wanting.includes(task) || !task.full && partners(task));
   }
 
   #look(): void {
-    this.#looks++;
-    const alone = this.#baseline.error !== undefined || this.#alive.length === 1;
-    for (const runner of this.#alive) {
-      if (this.#settled.has(runner) || runner.reps < runner.minReps) continue;
-      if (this.#wall() < this.#rules.minSecs * 1000 * this.#alive.length) continue;
-      if (alone) {
-        if (relativeError(runner.turns, 0.05) <= PRECISE) this.#settled.set(runner, undefined);
-      } else if (runner !== this.#baseline) {
-        const { judgement, final } = this.#judge(runner, this.#looks);
-        if (final) this.#settled.set(runner, judgement);
-      }
+    this.looks++;
+    if (this.#wall() < this.#rules.minSecs * 1000 * this.#alive.length) return;
+    const baseline = this.#baseline.error || this.#alive.length === 1 ? undefined : this.#baseline;
+    for (const task of this.#alive) {
+      if (task === baseline || this.settled.has(task) || task.reps < task.limits.minReps) continue;
+      if (this.#rules.isSettled(task, baseline, this.looks)) this.settled.add(task);
     }
   }
 
-  #judge(runner: Runner, look: number): { judgement: Judgement; final: boolean } {
-    const { alpha, threshold, gate } = this.#rules;
-    const series = [runner.turns, this.#baseline.turns] as const;
-    // Halving the risk at each look keeps the sum of all looks within `alpha`.
-    const sampled = pairedRatio(...series, alpha / 2 ** look, this.#longTurns);
-    const estimate = allowForLuck(sampled, ...series, this.#longTurns);
-    this.#bursts ||= estimate.basis === "sums" || series.some(hasBursts);
-    const least = Math.log(1 + threshold / 100);
-    const lucky = estimate !== sampled && (sampled.low > least || sampled.high < -least);
-    const sides = [runner.blur(), this.#baseline.blur()] as const;
-    const judgement = judge(estimate, { threshold, remedy: lucky ? LUCK_REMEDY : REMEDY }, [
-      ...sides,
-    ]);
-    const edge = gate === undefined ? NaN : 1 + gate / 100;
-    const open = judgement.verdict === "unsure" || judgement.low <= edge && edge < judgement.high;
-    // More samples narrow the estimate, but not the blur.
-    const hopeless = estimate.high - estimate.low < sum(sides.map(({ time, blur }) => blur / time));
-    return { judgement, final: hopeless || !open && estimate.basis !== "disputed" };
-  }
-
   /** A task that throws is out; the rest go on. */
-  async #attempt(runner: Runner, step: Promise<void>): Promise<void> {
+  async #attempt(task: TaskSamples, step: Promise<void>): Promise<void> {
     try {
       await step;
     } catch (thrown) {
       if (!(thrown instanceof PhaseError)) throw thrown;
-      runner.error = thrown;
+      task.error = thrown;
     }
-    const breath = this.#watchdog.breathe();
-    if (breath) await breath;
-    this.#watchdog.signal?.throwIfAborted();
+    this.#rules.signal?.throwIfAborted();
   }
 
-  /** Seeded, so that a run on an injected clock repeats exactly. */
-  #shuffled(runners: Runner[]): Runner[] {
-    const order = [...runners];
+  #shuffled(tasks: TaskSamples[]): TaskSamples[] {
+    const order = [...tasks];
     for (let i = order.length - 1; i > 0; i--) {
       this.#seed = this.#seed * 48271 % 0x7fffffff;
       const j = this.#seed % (i + 1);

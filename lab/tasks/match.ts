@@ -41,9 +41,12 @@ export function matchRows<Item extends Row>(before: Item[], after: Item[]): Matc
         }.`,
     );
   }
-  const warnings = Object.entries({ added, removed }).filter(([, rows]) => rows.length > 0)
-    .map(([code, rows]) => ({ code, message: `Tasks ${code}, so not compared: ${list(rows)}.` }));
-  return { pairs, warnings };
+  return { pairs, warnings: [...unmatched("added", added), ...unmatched("removed", removed)] };
+}
+
+export function unmatched(code: "added" | "removed", rows: Row[]): Warning[] {
+  const message = `Tasks ${code}, so not compared: ${list(rows)}.`;
+  return rows.length > 0 ? [{ code, message }] : [];
 }
 
 function list(rows: Row[]): string {

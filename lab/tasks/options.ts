@@ -41,6 +41,9 @@ export interface MeasureOptions extends LabOptions, CompareOptions {
   memory?: boolean;
 }
 
+/** Seconds that `measure` and the command wait for a phase. */
+export const DEFAULT_TIMEOUT = 60;
+
 /** Samples one task may keep: 16 MB of numbers. */
 export const MAX_SAMPLES = 2_000_000;
 

@@ -5,19 +5,28 @@ import { type BenchDefinition, definitionOf } from "../adapters/deno_bench.ts";
 import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
 import type { Result } from "../run/types.ts";
 
-/** One row to measure. */
-export interface Plan extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
+/** One row to measure, as plain data that can pass between processes. */
+export interface Row extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
   baseline: boolean;
+  /** A `Deno.bench` row with no group, which may count on those before it having run. */
+  inOrder?: boolean;
+  /** The counts of calls that a `Deno.bench` row asks for. */
+  n?: number;
+  warmup?: number;
+  /** Turns an attempt to end the process into a failure of this task. */
+  guardExit?: boolean;
+  /** Keeps the batch equal across processes whose samples are merged. */
+  batch?: number;
+}
+
+/** A row with its code. */
+export interface Plan extends Row {
   phases: Phases;
   /** `this` for the phases. */
   self: unknown;
   context: unknown;
   /** Set when the task is a `Deno.bench` definition. */
   bench?: BenchDefinition;
-  /** Turns an attempt to end the process into a failure of this task. */
-  guardExit?: boolean;
-  /** Keeps the batch equal across processes whose samples are merged. */
-  batch?: number;
 }
 
 /** More rows than this from one task is a slip, and would take hours. */
@@ -45,8 +54,15 @@ export function planTask(task: unknown, label: string | undefined, fallback = "t
     self: phases.doTask === task ? undefined : task,
     context: {},
     bench,
+    n: countOf(bench?.n) || undefined,
+    warmup: countOf(bench?.warmup),
     guardExit: bench && bench.sanitizeExit !== false,
   };
+}
+
+/** Deno takes any number, and counts down from it while it is positive. */
+function countOf(given: number | undefined): number | undefined {
+  return Number.isFinite(given) ? Math.max(0, Math.ceil(given!)) : undefined;
 }
 
 function ownName(task: unknown): string | undefined {
@@ -146,13 +162,28 @@ export function withUniqueNames(plans: Plan[]): Plan[] {
 }
 
 /** Rows that share file, group and parameters. */
-export function groupPlans(plans: Plan[]): Plan[][] {
-  const groups = new Map<string, Plan[]>();
+export function groupPlans<Item extends Row>(plans: Item[]): Item[][] {
+  const groups = new Map<string, Item[]>();
   for (const plan of plans) {
-    const key = JSON.stringify([plan.origin, plan.group, Object.entries(plan.params ?? {}).sort()]);
+    const params = Object.entries(plan.params ?? {}).sort();
+    const key = JSON.stringify([plan.origin, plan.group, params, plan.inOrder]);
     groups.set(key, [...groups.get(key) ?? [], plan]);
   }
   return [...groups.values()];
+}
+
+/** Splits a group into the sets of rows that take turns. */
+export function heatsOf<Item extends Row>(
+  group: Item[],
+  { sequential, profile }: { sequential?: boolean; profile?: boolean },
+): Item[][] {
+  const apart = sequential || profile || group.every((row) => row.inOrder && !row.side);
+  return apart ? group.map((row) => [row]) : [group];
+}
+
+/** Whether the rows merely share a file: nobody asked for them to be compared. */
+export function isUnrelated(group: readonly Row[]): boolean {
+  return group.every((row) => row.inOrder && !row.baseline);
 }
 
 /** The index of the row that the rest of a group is compared with. */

@@ -28,7 +28,11 @@ export function takeRegistered(origin: string | undefined): Selection {
   const ignored = chosen.filter((definition) => definition.ignore).map(({ name }) => quote(name));
   return {
     plans: chosen.filter((definition) => !definition.ignore)
-      .map((definition) => ({ ...planTask(taskOf(definition), undefined), origin })),
+      .map((definition) => ({
+        ...planTask(taskOf(definition), undefined),
+        origin,
+        ...definition.group == null && { inOrder: true },
+      })),
     failures: only.slice(0, 1).map(({ name }) => ({
       name,
       phase: "only",

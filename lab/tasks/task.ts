@@ -151,3 +151,14 @@ function oneSlipApart(a: string, b: string): boolean {
   return swapped || a.slice(i + 1) === b.slice(i + 1) || a.slice(i + 1) === b.slice(i) ||
     a.slice(i) === b.slice(i + 1);
 }
+
+/** Whether a function calls its first parameter, or hands on one that is named like a callback. */
+export function takesCallback(fn: object): boolean {
+  const source = Function.prototype.toString.call(fn);
+  const [head, first, bare] = /^[^(=]*\(\s*(\w+)\s*[,)]|^(?:async\s+)?(\w+)\s*=>/.exec(source) ??
+    [];
+  const name = first ?? bare;
+  if (!name) return false;
+  const use = /^(?:done|cb|callback|next)$/.test(name) ? "[(,)]" : "\\(";
+  return new RegExp(`(?<![\\w$.])${name}\\s*${use}`).test(source.slice(head!.length));
+}

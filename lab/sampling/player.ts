@@ -1,0 +1,145 @@
+/** A task as turn-taking sees it. The task may be in this process or in another. */
+
+import { type Clock, harnessClock } from "../../platform/clock.ts";
+import { processorUsage } from "../../platform/runtime.ts";
+import { runWarnings } from "../analysis/warnings.ts";
+import type { Recorder } from "../profile/recorder.ts";
+import { failureOf, PhaseError } from "../run/failure.ts";
+import type { Failure, Result } from "../run/types.ts";
+import type { MeasureOptions } from "../tasks/options.ts";
+import type { Plan } from "../tasks/plan.ts";
+import { Subject } from "./phases.ts";
+import { type Snapshot, snapshotOf } from "./snapshot.ts";
+import type { Watchdog } from "./watchdog.ts";
+
+export interface Turn {
+  samples: number;
+  /** Calls a sample. A task with hooks or timers takes one, whatever this says. */
+  batch: number;
+  /** A `long` turn lets the event loop start any collection that is due, and outlasts a burst. */
+  kind: "warm-up" | "short" | "long";
+}
+
+export interface Played {
+  /** Milliseconds a sample, of `batch` calls each. */
+  spans: number[];
+  batch: number;
+  /** Milliseconds, hooks included. */
+  wall: number;
+  /** Whether it must be timed call by call. */
+  perCall: boolean;
+  /** Processor time over wall time: near 1 for a task that computes on one thread. */
+  load: number;
+  /** The share of the wall time that was not taken away by other programs or the host. */
+  own: number;
+}
+
+/** What is known of a task once it has been torn down. */
+export interface Ending {
+  /** Milliseconds in setup and teardown. */
+  overhead: number;
+  extras: Pick<Result, "warnings" | "explicitTimers" | "allocated" | "profile">;
+  /** The first value that it returned, if that was asked for. */
+  returned?: Snapshot;
+  failures: Failure[];
+}
+
+/** `setup` and `play` reject with a `PhaseError`, or with the reason of an interrupt. */
+export interface Player {
+  setup(): Promise<void>;
+  play(turn: Turn): Promise<Played>;
+  /** `sound` is false after a failure or an interrupt, when only teardown is left to do. */
+  finish(sound: boolean): Promise<Ending>;
+}
+
+export interface PlayerOptions extends MeasureOptions {
+  /** Keep the first value that the task returns. */
+  sameResult?: boolean;
+}
+
+/** A sample this many times as long as its turn's shortest is part of a burst. */
+const BURST = 4;
+
+export class LocalPlayer implements Player {
+  readonly #plan: Plan;
+  readonly #options: PlayerOptions;
+  readonly #clock: Clock;
+  readonly #watchdog: Watchdog;
+  #subject!: Subject;
+  #recorder: Recorder | undefined;
+  #returned: Snapshot | undefined;
+
+  constructor(plan: Plan, options: PlayerOptions, watchdog: Watchdog) {
+    this.#plan = plan;
+    this.#options = options;
+    this.#clock = options.clock ?? harnessClock;
+    this.#watchdog = watchdog;
+  }
+
+  async setup(): Promise<void> {
+    if (this.#options.profile) {
+      this.#recorder = await (await import("../profile/recorder.ts")).Recorder.start(this.#clock);
+    }
+    this.#subject = new Subject(this.#plan, this.#clock, this.#watchdog, this.#recorder);
+    this.#subject.primed = true;
+    if (this.#options.sameResult) {
+      this.#subject.onFirstValue = (value) => this.#returned = snapshotOf(value);
+    }
+    await this.#subject.setup();
+  }
+
+  async play({ samples, batch, kind }: Turn): Promise<Played> {
+    const subject = this.#subject;
+    if (subject.perCall) batch = 1;
+    subject.batch = batch;
+    const spans: number[] = [];
+    const before = this.#clock === harnessClock ? processorUsage() : undefined;
+    const start = this.#clock.now();
+    let shortest = Infinity;
+    for (let wanted = samples; spans.length < wanted;) {
+      if (kind === "long" && spans.length === samples - 1) await this.#watchdog.pause();
+      const pending = kind === "warm-up" ? subject.warmUp(batch) : subject.call(batch);
+      if (pending) await pending;
+      spans.push(subject.lastSpan);
+      if (subject.perCall && batch > 1) break;
+      if (kind !== "warm-up") this.#recorder?.keep();
+      shortest = Math.min(shortest, subject.lastSpan);
+      const bursting = kind === "long" && subject.lastSpan > shortest * BURST;
+      if (bursting && spans.length === wanted && wanted < samples * 2) wanted++;
+    }
+    const wall = this.#clock.now() - start;
+    const after = before && processorUsage();
+    const load = after && wall > 0 ? (after.time - before.time) / wall : 1;
+    // Time off the processor is the task's own if it ever chose to wait.
+    const own = after && load > 0 && after.waits === before.waits ? Math.min(1, load) : 1;
+    // Samples before a warm-up, or batched around timers, will not be used.
+    if (kind === "warm-up" || subject.perCall && batch > 1) this.#recorder?.discard();
+    const breath = this.#watchdog.breathe();
+    if (breath) await breath;
+    return { spans, batch, wall, perCall: subject.perCall, load, own };
+  }
+
+  async finish(sound: boolean): Promise<Ending> {
+    const subject = this.#subject;
+    const extras: Ending["extras"] = { warnings: runWarnings(subject, this.#options) };
+    const failures: Failure[] = [];
+    const failing = (thrown: unknown): void => {
+      if (thrown instanceof PhaseError) failures.push(thrown.failure);
+      else if (!this.#watchdog.signal?.aborted) throw thrown;
+    };
+    if (subject.explicitTimers) extras.explicitTimers = true;
+    if (sound && this.#options.memory) {
+      const { allocatedPerCall } = await import("./memory.ts");
+      await allocatedPerCall(subject).then((bytes) => extras.allocated = bytes, failing);
+    }
+    await subject.teardown().catch(failing);
+    try {
+      if (sound && this.#recorder) extras.profile = await this.#recorder.finish(this.#plan);
+    } catch (thrown) {
+      failures.push(failureOf(this.#plan, "profile", thrown));
+    } finally {
+      this.#recorder?.close();
+    }
+    return { overhead: subject.overhead, extras, returned: this.#returned, failures };
+  }
+}

@@ -1,0 +1,40 @@
+/** A returned value as text, so that values from two processes can be told apart. */
+
+import { builtin } from "../../platform/runtime.ts";
+
+export interface Snapshot {
+  /** The start of the text, for a message. */
+  text: string;
+  /** Of all of it. */
+  hash: string;
+}
+
+const KEPT_CHARACTERS = 100_000;
+
+/** The order of keys does not count. That of a Map's or a Set's entries does not either. */
+export function snapshotOf(value: unknown): Snapshot {
+  const text = builtin<typeof import("node:util")>("node:util")!.inspect(value, {
+    depth: Infinity,
+    maxArrayLength: Infinity,
+    maxStringLength: Infinity,
+    breakLength: Infinity,
+    compact: true,
+    sorted: true,
+    getters: true,
+    // A Buffer's own way of showing itself stops after 50 bytes.
+    customInspect: !ArrayBuffer.isView(value),
+  });
+  const hash = builtin<typeof import("node:crypto")>("node:crypto")!.createHash("sha256");
+  return { text: text.slice(0, KEPT_CHARACTERS), hash: hash.update(text).digest("hex") };
+}
+
+/** Where two values first differ, or undefined if they are equal. */
+export function differenceOf(a: Snapshot, b: Snapshot): [string, string] | undefined {
+  if (a.hash === b.hash) return undefined;
+  let at = 0;
+  while (at < a.text.length && a.text[at] === b.text[at]) at++;
+  const from = Math.max(0, at - 30);
+  const excerpt = ({ text }: Snapshot): string =>
+    (from > 0 ? "…" : "") + text.slice(from, at + 40) + (text.length > at + 40 ? "…" : "");
+  return [excerpt(a), excerpt(b)];
+}

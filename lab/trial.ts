@@ -1,0 +1,143 @@
+/** A trial: the tasks that take turns, from setup to teardown, once. */
+
+import { type Clock, harnessClock } from "../platform/clock.ts";
+import { quote } from "../platform/errors.ts";
+import { type ProcessRatio, processRatio } from "./analysis/ratio.ts";
+import { type Answer, isPrecise, withinProcess } from "./analysis/stop_rule.ts";
+import { DEFAULT_THRESHOLD, type Judgement } from "./analysis/verdict.ts";
+import { PhaseError } from "./run/failure.ts";
+import type { Failure, Result } from "./run/types.ts";
+import { calibrate, type Calibration } from "./sampling/batches.ts";
+import { ALONE, limitsOf, REPLICATED } from "./sampling/limits.ts";
+import type { Player, PlayerOptions } from "./sampling/player.ts";
+import type { Snapshot } from "./sampling/snapshot.ts";
+import { TaskSamples } from "./sampling/task_samples.ts";
+import { type Rules, Turns } from "./sampling/turns.ts";
+import { baselineIndex, type Row } from "./tasks/plan.ts";
+
+export interface TrialOptions extends PlayerOptions {
+  /** Each comparison's share of the run's risk. */
+  alpha: number;
+  /** Sample on while a ratio may be on either side of this percentage. */
+  gate?: number;
+  /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
+  replica?: number;
+  longTurns?: boolean;
+}
+
+/** What a trial found of one task. */
+export interface Finding {
+  result?: Result;
+  failures: Failure[];
+  /** Against the baseline, if they took turns: this process's estimate, and its own verdict. */
+  ratio?: ProcessRatio;
+  judgement?: Judgement;
+  returned?: Snapshot;
+  longTurns?: boolean;
+}
+
+/** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */
+const PROFILE_SECS = 1;
+/** Milliseconds of sampling a task before the first look. */
+const FIRST_LOOK = {
+  compared: 100,
+  /** No neighbour cancels the slow start of a growing heap. */
+  alone: 500,
+  /** A replica samples for half as long as it warmed, within these bounds. */
+  replica: [50, 200],
+};
+/** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
+const PAIRED_WARM_UP = 300;
+
+const calibrations = new WeakMap<Clock, Calibration>();
+
+/** `between` is for players that each have a process of their own. */
+export async function runTrial(
+  rows: Row[],
+  players: Player[],
+  options: TrialOptions,
+  between?: Pick<Rules, "onWarm">,
+): Promise<Finding[]> {
+  const { clock = harnessClock, signal, replica } = options;
+  const log = (row: Row, text: string): void => {
+    if (options.verbose) console.error(`${quote(row.name)}: ${text}`);
+  };
+  if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
+  const calibration = calibrations.get(clock)!;
+  const defaults = replica === undefined
+    ? ALONE
+    : { ...REPLICATED, ...between && { warmUpTime: PAIRED_WARM_UP } };
+  const tasks = rows.map((row, i) =>
+    new TaskSamples(row, players[i], limitsOf(row, options, defaults), clock, calibration)
+  );
+  const baseline = tasks[baselineIndex(rows)];
+  const answers = new Map<TaskSamples, Answer>();
+  const ask = (task: TaskSamples, look: number): Answer =>
+    withinProcess([task.turns, baseline.turns], [task.blur(), baseline.blur()], {
+      ...options,
+      threshold: options.threshold ?? DEFAULT_THRESHOLD,
+      look,
+      bursts: turns.longTurns,
+    });
+  const unlimited = (options.minReps ?? options.maxReps ?? rows[0].n) === undefined;
+  const profileSecs = options.profile && unlimited ? PROFILE_SECS : 0;
+  const turns: Turns = new Turns(tasks, baseline, {
+    minSecs: options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
+    minimumsOnly: options.profile === true && (unlimited || options.maxReps === undefined),
+    ownProcesses: between !== undefined,
+    longTurns: options.longTurns === true,
+    seed: 1 + (replica ?? 0),
+    signal,
+    onWarm: between?.onWarm,
+    firstLook(alive): number {
+      if (replica === undefined) return FIRST_LOOK[alive.length > 1 ? "compared" : "alone"];
+      const [least, most] = FIRST_LOOK.replica;
+      return Math.min(most, Math.max(least, ...alive.map(({ warmUp }) => warmUp.wall / 2)));
+    },
+    isSettled(task, against, look): boolean {
+      if (replica !== undefined) return true;
+      if (!against) return isPrecise(task.turns);
+      return answers.set(task, ask(task, look)).get(task)!.settled;
+    },
+  }, calibration);
+
+  const begun = new Set<TaskSamples>();
+  const findings: Finding[] = [];
+  try {
+    // Whoever is set up first gets other memory, so replicas take turns at that too.
+    for (const task of (replica ?? 0) % 2 === 0 ? tasks : tasks.toReversed()) {
+      log(task.row, "setup");
+      await task.player.setup().catch((thrown) => {
+        if (!(thrown instanceof PhaseError)) throw thrown;
+        task.error = thrown;
+      });
+      begun.add(task);
+      signal?.throwIfAborted();
+    }
+    await turns.run();
+  } catch (thrown) {
+    if (!signal?.aborted) throw thrown;
+  } finally {
+    for (const task of tasks) {
+      log(task.row, `${task.reps} samples; teardown`);
+      const sound = !task.error && task.reps > 0;
+      const ending = begun.has(task)
+        ? await task.player.finish(sound && !signal?.aborted)
+        : undefined;
+      findings.push({
+        result: ending && sound ? task.result(ending, signal?.aborted === true) : undefined,
+        failures: [...task.error ? [task.error.failure] : [], ...ending?.failures ?? []],
+        returned: ending?.returned,
+        longTurns: turns.longTurns,
+      });
+    }
+  }
+  for (const [i, task] of tasks.entries()) {
+    if (task === baseline || !findings[i].result || !findings[baselineIndex(rows)].result) continue;
+    findings[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
+    // The verdict at the look that settled it, or else at one last look.
+    const settled = turns.settled.has(task) ? answers.get(task) : undefined;
+    findings[i].judgement = (settled ?? ask(task, turns.looks + 1)).judgement;
+  }
+  return findings;
+}
