@@ -1,0 +1,106 @@
+/** The project that a file belongs to, and what its Deno config says. */
+
+import fs from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { isObject } from "../../lab/tasks/task.ts";
+import { decodeText } from "../../platform/encoding.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { allowed } from "../../platform/runtime.ts";
+import { UsageError } from "../usage_error.ts";
+
+export interface Config {
+  path: string;
+  folder: string;
+  data: Record<string, unknown>;
+}
+
+const DENO_CONFIGS = ["deno.json", "deno.jsonc"];
+const MARKERS = [...DENO_CONFIGS, "package.json", "bunfig.toml", "tsconfig.json"];
+const MAX_CONFIG_BYTES = 4_000_000;
+
+/** False, and no prompt, for a path that may not be read. */
+export function exists(path: string): boolean {
+  return allowed({ name: "read", path }) && fs.existsSync(path);
+}
+
+/** A folder and those above it, nearest first. */
+export function ancestors(folder: string): string[] {
+  return dirname(folder) === folder ? [folder] : [folder, ...ancestors(dirname(folder))];
+}
+
+export function isWithin(folder: string, path: string): boolean {
+  return ancestors(path).includes(folder);
+}
+
+/** The nearest folder above a file that has one of these files. */
+export function projectRoot(file: string, markers = MARKERS): string | undefined {
+  return ancestors(dirname(file)).find((folder) =>
+    markers.some((name) => exists(join(folder, name)))
+  );
+}
+
+/** JSON with comments and trailing commas. An empty file is an empty object, as for Deno. */
+export function parseJsonc(text: string): unknown {
+  const keepStrings = (match: string): string => match[0] === '"' ? match : " ";
+  const plain = text.replace(/"(?:[^"\\]|\\.)*"|\/\/.*|\/\*[^]*?\*\//g, keepStrings)
+    .replace(/"(?:[^"\\]|\\.)*"|,(?=\s*[\]}])/g, keepStrings);
+  return JSON.parse(plain.trim() || "{}");
+}
+
+export function readConfig(path: string): Config {
+  try {
+    if (fs.statSync(path).size > MAX_CONFIG_BYTES) throw new Error("a config may have 4 MB");
+    const data = parseJsonc(decodeText(fs.readFileSync(path)));
+    if (!isObject(data) || Array.isArray(data)) throw new Error("it must hold a JSON object");
+    return { path, folder: dirname(path), data };
+  } catch (thrown) {
+    throw new UsageError(`Cannot read ${path}: ${messageOf(thrown)}`);
+  }
+}
+
+export function denoConfigIn(folder: string): Config | undefined {
+  const path = DENO_CONFIGS.map((name) => join(folder, name)).find(exists);
+  return path === undefined ? undefined : readConfig(path);
+}
+
+/** The strings of a config's list. Anything else is for the runtime to complain of. */
+export function stringsOf(value: unknown): string[] {
+  return Array.isArray(value) ? value.filter((item) => typeof item === "string") : [];
+}
+
+/** The folders of a workspace's members. A `*` stands for any name. */
+export function membersOf({ folder, data: { workspace } }: Config): string[] {
+  const patterns = stringsOf(Array.isArray(workspace) ? workspace : Object(workspace).members);
+  return patterns.flatMap((pattern) =>
+    pattern.split("/").reduce((folders, part) =>
+      folders.flatMap((parent) => {
+        if (!part.includes("*")) return [resolve(parent, part)];
+        const entries = exists(parent) ? fs.readdirSync(parent, { withFileTypes: true }) : [];
+        return entries.filter((entry) => entry.isDirectory() && globToRegExp(part).test(entry.name))
+          .map(({ name }) => join(parent, name));
+      }), [folder])
+  );
+}
+
+/** The configs that Deno applies in a folder: its workspace's, if it has one, then the nearest. */
+export function denoConfigsOf(folder: string): Config[] {
+  const found: Config[] = [];
+  for (const above of ancestors(folder)) {
+    const config = denoConfigIn(above);
+    if (!config) continue;
+    if (found.length === 0) found.push(config);
+    else if (membersOf(config).includes(found[0].folder)) found.unshift(config);
+    if (config.data.workspace) break;
+  }
+  return found;
+}
+
+/** Matches a path with `/` separators, and whatever is under it. */
+export function globToRegExp(glob: string): RegExp {
+  const wild: Record<string, string> = { "**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]" };
+  const source = glob.replace(
+    /\*\*\/?|[*?]|[.+^${}()|[\]\\]/g,
+    (part) => wild[part] ?? `\\${part}`,
+  );
+  return new RegExp(`^${source}(?:/|$)`);
+}
