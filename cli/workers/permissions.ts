@@ -1,13 +1,14 @@
 /**
- * A Deno child gets no permission that its parent lacks. Deno can say whether a permission is held
- * but cannot list them, so narrow ones are found by asking: first for those that the suite is likely
- * to need, then for any that a child turns out to miss.
+ * A Deno worker gets its parent's permissions and no more. Deno can say whether a permission is held
+ * but cannot list them, so narrow ones are found by asking for each that is likely.
  */
 
-import { dirname } from "node:path";
+import { resolve } from "node:path";
 import process from "node:process";
-import { allowed, type Permission } from "../../platform/runtime.ts";
+import { allowed, partlyAllowed, type Permission } from "../../platform/runtime.ts";
+import { ancestors, denoConfigsOf } from "../project/config.ts";
 import { isRemote, localPath } from "../project/sources.ts";
+import { type DenoFlag, flagText } from "./deno_flags.ts";
 
 const SCOPES = {
   read: "path",
@@ -23,45 +24,43 @@ const SCOPES = {
 type Name = Permission["name"];
 const NAMES = Object.keys(SCOPES) as Name[];
 
-export class Grants {
-  readonly #narrow = new Map<Name, Set<string>>(NAMES.map((name) => [name, new Set()]));
+/** Every string under a key of this name, as a config's permission sets have them. */
+function listedUnder(name: string, value: unknown, inside = false): string[] {
+  if (typeof value === "string") return inside ? [value] : [];
+  return Object.entries(value && typeof value === "object" ? value : {})
+    .flatMap(([key, item]) => listedUnder(name, item, inside || key === name));
+}
 
-  constructor(urls: string[]) {
-    const paths = [process.cwd(), ...urls.filter((url) => url.startsWith("file:")).map(localPath)];
-    for (const name of ["read", "write"] as const) for (const path of paths) this.#add(name, path);
-    for (const url of urls.filter(isRemote)) {
-      const { hostname, port, protocol } = new URL(url);
-      for (const name of ["net", "import"] as const) {
-        this.#add(name, `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`);
-      }
-    }
-  }
-
-  flags(): string[] {
-    if (NAMES.every((name) => allowed({ name }))) return ["--allow-all"];
-    return NAMES.flatMap((name) => {
-      if (allowed({ name })) return [`--allow-${name}`];
-      const scopes = [...this.#narrow.get(name)!].map((scope) => scope.replaceAll(",", ",,"));
-      return scopes.length > 0 ? [`--allow-${name}=${scopes.join(",")}`] : [];
-    });
-  }
-
-  /** Adds what these errors say a child lacked, if the parent has it. Returns whether any was new. */
-  learn(messages: string[]): boolean {
-    return messages.filter((message) => {
-      const [, name, scope] = /Requires (\w+) access to "([^"]+)"/.exec(message) ?? [];
-      return NAMES.includes(name as Name) && this.#add(name as Name, scope);
-    }).length > 0;
-  }
-
-  #add(name: Name, wanted: string): boolean {
-    const held = (scope: string) => allowed({ name, [SCOPES[name]]: scope });
-    if (allowed({ name }) || !held(wanted)) return false;
-    let scope = wanted;
-    while (SCOPES[name] === "path" && dirname(scope) !== scope && held(dirname(scope))) {
-      scope = dirname(scope);
-    }
-    const scopes = this.#narrow.get(name)!;
-    return scopes.size < scopes.add(scope).size;
-  }
+/** `urls` are the modules that the worker will load. */
+export function permissionFlags(own: DenoFlag[], urls: string[]): string[] {
+  if (NAMES.every((name) => allowed({ name }))) return ["--allow-all"];
+  const limits = own.filter(({ name }) => /^(?:deny|ignore)-/.test(name));
+  const sets = own.some(({ name }) => name === "permission-set");
+  const paths = [process.cwd(), ...urls.filter((url) => !isRemote(url)).map(localPath)];
+  const hosts = urls.filter(isRemote).map((url) => new URL(url))
+    .map(({ hostname, port, protocol }) =>
+      `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`
+    );
+  const grants = NAMES.flatMap((name) => {
+    // A grant with holes is only passed on if the flags that made the holes are.
+    const holesKnown = !sets && limits.some((flag) => flag.name.endsWith(`-${name}`));
+    const holds = holesKnown ? partlyAllowed : allowed;
+    if (holds({ name })) return [`--allow-${name}`];
+    const kind = SCOPES[name];
+    const asked = own.filter((flag) => flag.name === `allow-${name}`)
+      .flatMap(({ value }) => value?.match(/(?:,,|[^,])+/g) ?? [])
+      .map((scope) => scope.replaceAll(",,", ","));
+    const configured = (sets ? denoConfigsOf(process.cwd()) : []).flatMap(({ data, folder }) =>
+      listedUnder(name, data.permissions).map((s) => kind === "path" ? resolve(folder, s) : s)
+    );
+    // Naming a host to import from would take away those that Deno allows by default.
+    const likely = kind === "path" ? paths.flatMap(ancestors) : name === "net" ? hosts : [];
+    const scopes = [...new Set([...asked, ...configured, ...likely])]
+      .filter((scope) =>
+        holds({ name, [kind]: scope }) || asked.includes(scope) && /\*/.test(scope)
+      )
+      .map((scope) => scope.replaceAll(",", ",,"));
+    return scopes.length > 0 ? [`--allow-${name}=${scopes.join(",")}`] : [];
+  });
+  return [...grants, ...limits.map(flagText)];
 }

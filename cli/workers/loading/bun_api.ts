@@ -18,6 +18,7 @@ interface Builder {
 interface BunApi {
   plugin(plugin: { name: string; setup(builder: Builder): void }): void;
   resolveSync(specifier: string, folder: string): string;
+  semver: { satisfies(version: string, range: string): boolean };
   Transpiler: new (options: {
     loader: Loader;
     define?: Record<string, string>;

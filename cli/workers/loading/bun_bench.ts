@@ -8,7 +8,8 @@ import { dirname } from "node:path";
 import { bench } from "../../../lab.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { bun, type Loader } from "./bun_api.ts";
-import { MODULE_FILE } from "../../project/sources.ts";
+import { MODULE_FILE } from "../../project/bench_files.ts";
+import { localPath } from "../../project/sources.ts";
 
 /** As long as `Deno`, so that columns in stack traces stay right. */
 const STAND_IN = "$Lab";
@@ -33,12 +34,15 @@ export function redirectDenoBench(source: string, loader: Loader): string {
 const visited = new Set<string>();
 
 /** Prepares a file, and the project's own files that it imports, to be imported. */
-export function prepareLocalFile(entry: string): void {
+export function prepareLocalFile(
+  entry: string,
+  mapped: (specifier: string, importer: string) => string | undefined,
+): void {
   const queue = [entry];
   for (const path of queue) {
     if (visited.has(path)) continue;
     visited.add(path);
-    const loader = /[jt]sx?$/.exec(path)![0] as Loader;
+    const loader = /[jt]sx?$/.exec(path.toLowerCase())![0] as Loader;
     try {
       const source = decodeText(fs.readFileSync(path));
       const contents = redirectDenoBench(source, loader);
@@ -48,7 +52,12 @@ export function prepareLocalFile(entry: string): void {
           source.replace(/^#!.*/, ""),
         )
       ) {
-        const target = specifier.startsWith(".") ? resolved(specifier, path) : "";
+        const address = mapped(specifier, path);
+        const target = address?.startsWith("file:")
+          ? localPath(address)
+          : specifier.startsWith(".")
+          ? resolved(specifier, path)
+          : "";
         if (MODULE_FILE.test(target) && !target.includes("node_modules")) queue.push(target);
       }
     } catch {

@@ -8,7 +8,7 @@ import { download, downloads, type FetchPolicy, remoteTarget } from "../../proje
 const addresses = new Map<string, string>();
 let installed = false;
 
-function locate(address: string): { namespace: string; path: string } {
+export function locate(address: string): { namespace: string; path: string } {
   const known = addresses.get(address) ?? new URL(address).href;
   const name = known.replaceAll("?", "%3F");
   addresses.set(name, known);

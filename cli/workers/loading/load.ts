@@ -1,119 +1,165 @@
 /** Imports one task file and gathers what it offers. */
 
 import fs from "node:fs";
+import process from "node:process";
 import { bench } from "../../../lab.ts";
-import { guardExit } from "../../../lab/sampling/exit_guard.ts";
-import { failureOf } from "../../../lab/run/failure.ts";
+import type { Run } from "../../../lab/run/types.ts";
+import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/plan.ts";
 import { registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
-import type { Run } from "../../../lab/run/types.ts";
 import { decodeText } from "../../../platform/encoding.ts";
-import { messageOf } from "../../../platform/errors.ts";
 import { runtime } from "../../../platform/runtime.ts";
-import { withoutColour } from "../../../platform/text.ts";
-import { UsageError } from "../../usage_error.ts";
-import { exportedPlans } from "./exports.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
-import { isRemote, localPath, type Source } from "../../project/sources.ts";
+import { isRemote, localPath } from "../../project/sources.ts";
+import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
+import { exportedPlans } from "./exports.ts";
+import { whyNotLoaded } from "./load_error.ts";
 
-export interface Loaded extends Selection {
-  /** What the file measured by itself as it loaded. */
-  ownRuns: Run[];
-  /** Whether it printed as it loaded. */
-  printed: boolean;
-}
+export type Loaded = Selection & Pick<Listing, "ownRuns" | "printed" | "registered">;
+type Module = Record<string, unknown>;
+
+/** Milliseconds to wait for late benchmarks in a file that never goes quiet, as with a server. */
+export const LATE_LIMIT = 3000;
+
+// Taken before a file can fake them.
+const { setInterval, clearInterval, setTimeout } = globalThis;
+const now = performance.now.bind(performance);
 
 /** A module runs only once, so what it registered is kept for when it is named again. */
 const loaded = new Map<string, Loaded>();
 
-export async function load(source: Source, policy: FetchPolicy): Promise<Loaded> {
+export async function load(
+  request: LoadRequest,
+  signal: AbortSignal,
+  onBeat?: () => void,
+): Promise<Loaded> {
   try {
-    if (!loaded.has(source.url)) loaded.set(source.url, await gather(source, policy));
-    return loaded.get(source.url)!;
+    if (request.cwd !== undefined) process.chdir(request.cwd);
+    setArguments(request.args);
+    if (!loaded.has(request.url)) loaded.set(request.url, await gather(request, signal, onBeat));
+    return loaded.get(request.url)!;
   } catch (thrown) {
-    throw loadError(source, thrown);
+    registry().definitions.length = 0;
+    throw thrown instanceof WorkerFault ? thrown : new WorkerFault(whyNotLoaded(thrown));
   }
 }
 
-async function gather({ url }: Source, policy: FetchPolicy): Promise<Loaded> {
+function setArguments(args: string[]): void {
+  const { Deno, Bun } = globalThis as { Deno?: object; Bun?: { argv: string[] } };
+  for (const argv of [process.argv, Bun?.argv]) argv?.splice(2, Infinity, ...args);
+  if (runtime === "deno") Object.defineProperty(Deno, "args", { value: args, configurable: true });
+}
+
+/** Resolves when `enough` holds, or when nothing is left that could run. */
+function until(signal: AbortSignal, enough?: () => boolean): { idle: Promise<void>; stop(): void } {
+  let stop!: () => void;
+  const idle = new Promise<void>((resolve, reject) => {
+    // The new timer keeps the process alive for whoever waits here.
+    const drained = (): void => void setTimeout(resolve);
+    const aborted = (): void => reject(signal.reason);
+    const poll = enough && setInterval(() => enough() && resolve(), 5);
+    (poll as unknown as { unref(): void } | undefined)?.unref();
+    process.once("beforeExit", drained);
+    signal.addEventListener("abort", aborted);
+    if (signal.aborted) aborted();
+    else if (enough?.()) resolve();
+    stop = (): void => {
+      clearInterval(poll);
+      process.off("beforeExit", drained);
+      signal.removeEventListener("abort", aborted);
+    };
+  });
+  return { idle: idle.finally(stop), stop };
+}
+
+async function gather(
+  request: LoadRequest,
+  signal: AbortSignal,
+  onBeat?: () => void,
+): Promise<Loaded> {
+  const { url, expected } = request;
+  const { definitions } = registry();
   const measuring: Promise<Run>[] = [];
-  const deno = runtime === "deno"
-    ? (globalThis as unknown as { Deno: { bench: unknown } }).Deno
-    : undefined;
-  const denoBench = deno?.bench;
   const { log } = console;
   let printed = false;
-  let module: Record<string, unknown>;
-  let ownRuns: Run[];
-  const unguard = guardExit(() => measuring.length === 0);
+  const unguard = guardExit(() => true);
+  // It stays, so that a benchmark that comes too late can be named.
+  if (runtime === "deno") (globalThis as unknown as { Deno: Module }).Deno.bench = bench;
+  registry().onMeasure = (run) => {
+    measuring.push(run);
+    const pulse = setInterval(() => onBeat?.(), 100);
+    run.catch(() => {}).then(() => clearInterval(pulse));
+  };
+  console.log = (...args) => {
+    printed = true;
+    log(...args);
+  };
+  const stuck = until(signal);
   try {
-    if (deno) deno.bench = bench;
-    registry().onMeasure = (run) => measuring.push(run);
-    console.log = (...args) => {
-      printed = true;
-      log(...args);
+    const module = await Promise.race([
+      importModule(url, request).catch((thrown): Module => {
+        // A script that has measured by itself may well end with an exit.
+        if (thrown instanceof ExitAttempt && measuring.length > 0) return {};
+        throw thrown;
+      }),
+      stuck.idle.then((): never => {
+        throw new WorkerFault("it never finished loading: nothing settles its await");
+      }),
+    ]);
+    stuck.stop();
+    const exportsOf = (otherwiseUsed: boolean): ReturnType<typeof exportedPlans> =>
+      exportedPlans({ module, stem: stemOf(url), source: sourceOf(url), otherwiseUsed });
+    if (
+      definitions.length > 0 || measuring.length > 0 || Object.keys(module).length === 0 ||
+      exportsOf(false).plans.length === 0
+    ) {
+      let [count, since] = [definitions.length, now()];
+      await until(signal, () => {
+        if (definitions.length > count) [count, since] = [definitions.length, now()];
+        return count >= (expected ?? Infinity) || now() - since > LATE_LIMIT;
+      }).idle;
+    }
+    const ownRuns: Run[] = [];
+    // One measurement may lead to the next.
+    for (const run of measuring) ownRuns.push(await run);
+    const count = definitions.length;
+    const registered = takeRegistered(url);
+    const exported = ownRuns.length > 0 ? { plans: [], warnings: [] } : exportsOf(count > 0);
+    const plans = [...registered.plans, ...exported.plans]
+      .map((plan) => ({ ...plan, origin: url, guardExit: plan.guardExit ?? true }));
+    return {
+      plans: withUniqueNames(plans),
+      failures: registered.failures,
+      warnings: [...registered.warnings, ...exported.warnings],
+      ownRuns,
+      printed,
+      registered: count,
     };
-    module = await importModule(url, policy);
-    ownRuns = await Promise.all(measuring);
   } finally {
-    if (deno) deno.bench = denoBench;
+    stuck.stop();
     registry().onMeasure = undefined;
     console.log = log;
     unguard();
   }
-
-  const registered = takeRegistered(url);
-  const exported = ownRuns.length > 0 ? { plans: [], warnings: [] } : exportedPlans({
-    module,
-    stem: decodeURIComponent(new URL(url).pathname.replace(/%(?![\da-f]{2})/gi, "%25")).replace(
-      /^.*\/|\.\w+$/gs,
-      "",
-    ) || "task",
-    source: downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url))),
-    otherwiseUsed: registered.plans.length + registered.warnings.length > 0,
-  });
-  const plans = [...registered.plans, ...exported.plans]
-    .map((plan) => ({ ...plan, origin: url, guardExit: plan.guardExit ?? true }));
-  const warnings = [...registered.warnings, ...exported.warnings];
-  return {
-    plans: withUniqueNames(plans),
-    failures: registered.failures,
-    warnings,
-    ownRuns,
-    printed,
-  };
 }
 
-async function importModule(url: string, policy: FetchPolicy): Promise<Record<string, unknown>> {
+function stemOf(url: string): string {
+  const path = decodeURIComponent(new URL(url).pathname.replace(/%(?![\da-f]{2})/gi, "%25"));
+  return path.replace(/^.*\/|\.\w+$/gs, "") || "task";
+}
+
+function sourceOf(url: string): string {
+  return downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url)));
+}
+
+async function importModule(url: string, policy: FetchPolicy): Promise<Module> {
   if (runtime === "bun") {
     (await import("./bun_remote.ts")).enableUrlsOnBun(policy);
-    if (!isRemote(url)) (await import("./bun_bench.ts")).prepareLocalFile(localPath(url));
+    const resolver = (await import("./bun_imports.ts")).followDenoImports(url);
+    if (!isRemote(url)) (await import("./bun_bench.ts")).prepareLocalFile(localPath(url), resolver);
   } else if (isRemote(url)) {
     if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, policy);
     throw new Error("Node cannot run a URL. Use Deno or Bun, or download the file");
   }
   return import(url);
-}
-
-function loadError({ label }: Source, thrown: unknown): UsageError {
-  // Bun gives syntax errors as a list, with their positions apart from their messages.
-  const first = (thrown as { errors?: unknown[] } | undefined)?.errors?.[0] ?? thrown;
-  const { position, code } = Object(first) as {
-    position?: { file: string; line: number };
-    code?: string;
-  };
-  const message = messageOf(first).replace(/^(?:Uncaught )?(?:Type)?Error: /, "");
-  if (message.startsWith("Cannot load ")) return new UsageError(message.split("\n")[0]);
-  if (code === "ERR_UNKNOWN_FILE_EXTENSION") {
-    return new UsageError(
-      `Cannot load ${label}: this Node runs only .js and .mjs tasks. Use Deno or Bun for TypeScript`,
-    );
-  }
-  const frame = /[^\s(]+:\d+:\d+/.exec(failureOf({ name: label }, "load", first).stack ?? "")?.[0];
-  const place = position?.line ? `${position.file}:${position.line}` : frame;
-
-  const line = withoutColour(message).replace(/\s*\n\s*(?:at )?/g, " ");
-  return new UsageError(
-    `Cannot load ${label}: ${line}${place && !line.includes(place) ? ` (${place})` : ""}`,
-  );
 }

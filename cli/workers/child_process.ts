@@ -1,0 +1,109 @@
+/** Starts a program with piped stdin and stdout, in one way on every runtime. */
+
+import { spawn, spawnSync } from "node:child_process";
+import process from "node:process";
+import { allowed, runtime } from "../../platform/runtime.ts";
+
+export interface Child {
+  pid: number;
+  write(text: string): void;
+  /** Closes its stdin. */
+  end(): void;
+  stdout: AsyncIterable<Uint8Array>;
+  kill(signal: "SIGINT" | "SIGKILL"): void;
+  status: Promise<{ code: number | null; signal: string | null }>;
+}
+
+export interface Launch {
+  args: string[];
+  cwd?: string;
+  /** Beside this process's own variables. */
+  env?: Record<string, string>;
+}
+
+interface DenoProcesses {
+  Command: new (path: string, options: object) => {
+    spawn(): Child & { stdin: WritableStream<Uint8Array> };
+    outputSync(): { code: number; stdout: Uint8Array; stderr: Uint8Array };
+  };
+}
+
+// Deno's node:child_process would give a Deno child every permission, and asks for the environment.
+const deno = runtime === "deno" && (globalThis as unknown as { Deno: DenoProcesses }).Deno;
+
+export function canStartRuntime(): boolean {
+  return allowed({ name: "run", command: process.execPath });
+}
+
+/** Starts the runtime that this process runs on. Writing to it when it has ended does nothing. */
+export function startRuntime({ args, cwd, env }: Launch): Child {
+  const ignore = (): void => {};
+  if (deno) {
+    const options = { args, cwd, env, stdin: "piped", stdout: "piped" };
+    const child = new deno.Command(process.execPath, options).spawn();
+    const writer = child.stdin.getWriter();
+    const encoder = new TextEncoder();
+    return {
+      pid: child.pid,
+      write: (text) => void writer.write(encoder.encode(text)).catch(ignore),
+      end: () => void writer.close().catch(ignore),
+      stdout: child.stdout,
+      kill(signal): void {
+        try {
+          child.kill(signal);
+        } catch {
+          // It has ended already.
+        }
+      },
+      status: child.status,
+    };
+  }
+  const child = spawn(process.execPath, args, {
+    cwd,
+    env: { ...process.env, ...env },
+    stdio: ["pipe", "pipe", "inherit"],
+  });
+  child.stdin.on("error", ignore);
+  return {
+    pid: child.pid!,
+    write: (text) => child.stdin.write(text),
+    end: () => child.stdin.end(),
+    stdout: child.stdout,
+    kill: (signal) => child.kill(signal),
+    status: new Promise((resolve, reject) =>
+      child.on("exit", (code, signal) => resolve({ code, signal })).on("error", reject)
+    ),
+  };
+}
+
+/** Runs a program to its end. One that is missing has the code 127, as in a shell. */
+export function runProgram(
+  command: string,
+  { args, cwd, env }: Launch,
+): { code: number | null; stdout: string; stderr: string } {
+  try {
+    if (deno) {
+      const { code, stdout, stderr } = new deno.Command(command, { args, cwd, env }).outputSync();
+      const decoder = new TextDecoder();
+      return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
+    }
+    const { status, stdout, stderr, error } = spawnSync(command, args, {
+      cwd,
+      env: { ...process.env, ...env },
+      encoding: "utf8",
+      maxBuffer: Infinity,
+    });
+    if (error) throw error;
+    return { code: status, stdout, stderr };
+  } catch (thrown) {
+    if ((thrown as Error).name === "NotCapable") throw thrown;
+    return { code: 127, stdout: "", stderr: `${command} cannot be started. Is it installed?` };
+  }
+}
+
+/** What a program prints, or undefined if it is missing, forbidden or fails. */
+export function outputOf(command: string, args: string[]): string | undefined {
+  if (!allowed({ name: "run", command })) return undefined;
+  const { code, stdout } = runProgram(command, { args });
+  return code === 0 ? stdout : undefined;
+}

@@ -1,0 +1,72 @@
+/** The flags that this Deno was started with. It has no API for them, so the system is asked. */
+
+import fs from "node:fs";
+import process from "node:process";
+import { outputOf } from "./child_process.ts";
+
+export interface DenoFlag {
+  /** The long name, without dashes. */
+  name: string;
+  value?: string;
+}
+
+const SHORT: Record<string, string> = {
+  c: "config",
+  L: "log-level",
+  P: "permission-set",
+  R: "allow-read",
+  W: "allow-write",
+  N: "allow-net",
+  E: "allow-env",
+  S: "allow-sys",
+  I: "allow-import",
+};
+/** These may have their value in the next argument. */
+const SPACED =
+  /^(?:config|import-map|cert|location|seed|preload|import|require|conditions|ext|log-level)$/;
+
+/** `words` are what follows the executable. It stops at the script. */
+export function parseDenoFlags(words: string[]): DenoFlag[] {
+  const flags: DenoFlag[] = [];
+  for (let i = 0; i < words.length; i++) {
+    const [, dashes, key, inline] = /^(--?)([^=]+)(?:=(.*))?$/s.exec(words[i]) ?? [];
+    if (!dashes && /^(?:run|x|serve|test|bench)$/.test(words[i])) continue;
+    if (!dashes || key === "-") break;
+    const names = dashes === "--" ? [key] : [...key].map((letter) => SHORT[letter] ?? letter);
+    const name = names.pop()!;
+    const spaced = SPACED.test(name) || name === "lock" && /\.(?:lock|json)$/.test(words[i + 1]);
+    flags.push(...names.map((name) => ({ name })));
+    flags.push({ name, value: inline ?? (spaced ? words[++i] : undefined) });
+  }
+  return flags;
+}
+
+function commandLine(): string[] {
+  const path = `/proc/${process.pid}/cmdline`;
+  if (process.platform === "linux") {
+    try {
+      return fs.readFileSync(path, "utf8").split("\0");
+    } catch {
+      // Only --allow-all opens /proc, and `deno eval` has that.
+      const read = `console.log(Deno.readTextFileSync("${path}"))`;
+      return outputOf(process.execPath, ["eval", "--no-config", read])?.split("\0") ?? [];
+    }
+  }
+  const line = process.platform === "win32"
+    ? outputOf("powershell", [
+      "-NoProfile",
+      `(Get-CimInstance Win32_Process -Filter ProcessId=${process.pid}).CommandLine`,
+    ])
+    : outputOf("ps", ["-ww", "-o", "args=", "-p", `${process.pid}`]);
+  return line?.match(/(?:"[^"]*"|\S)+/g)?.map((word) => word.replaceAll('"', "")) ?? [];
+}
+
+let own: DenoFlag[] | undefined;
+
+export function ownDenoFlags(): DenoFlag[] {
+  return own ??= parseDenoFlags(commandLine().slice(1));
+}
+
+export function flagText({ name, value }: DenoFlag): string {
+  return value === undefined ? `--${name}` : `--${name}=${value}`;
+}

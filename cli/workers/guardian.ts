@@ -1,0 +1,35 @@
+/**
+ * A worker ends when its stdin closes, but one in an endless loop never looks. If the coordinator
+ * is killed, this small process sees its own stdin close and kills the workers that are left.
+ */
+
+import { runtime } from "../../platform/runtime.ts";
+import { type Child, startRuntime } from "./child_process.ts";
+
+const PROGRAM = `let text = "";
+  process.on("SIGINT", () => {});
+  process.stdin.on("data", (chunk) => text += chunk).on("end", () => {
+    const alive = new Set();
+    for (const pid of text.split(" ").map(Number)) pid > 0 ? alive.add(pid) : alive.delete(-pid);
+    for (const pid of alive) try { process.kill(pid, "SIGKILL"); } catch {}
+  });`;
+
+export class Guardian {
+  #process: Child | undefined;
+
+  watch({ pid, status }: Child): void {
+    const args = runtime === "deno" ? ["eval", "--no-config", PROGRAM] : ["-e", PROGRAM];
+    // Bun would run the preloads of a bunfig.toml in the working directory.
+    this.#process ??= startRuntime({ args, cwd: runtime === "bun" ? "/" : undefined });
+    this.#process.write(`${pid} `);
+    status.then(() => this.#process?.write(`${-pid} `), () => {});
+  }
+
+  async close(): Promise<void> {
+    const guardian = this.#process;
+    this.#process = undefined;
+    guardian?.end();
+    guardian?.kill("SIGKILL");
+    await guardian?.status;
+  }
+}

@@ -1,0 +1,111 @@
+/** The worker itself: loads one file and samples when told to. It may be in the caller's process. */
+
+import process from "node:process";
+import { PhaseError } from "../../lab/run/failure.ts";
+import { guardExitFor } from "../../lab/sampling/phases.ts";
+import { type Ending, LocalPlayer, type Played, type Turn } from "../../lab/sampling/player.ts";
+import { Watchdog } from "../../lab/sampling/watchdog.ts";
+import type { Plan, Row } from "../../lab/tasks/plan.ts";
+import { registry } from "../../lab/tasks/registry.ts";
+import { type Finding, runTrial, type TrialOptions } from "../../lab/trial.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { load } from "./loading/load.ts";
+import { explained } from "./loading/load_error.ts";
+import { type Listing, type LoadRequest, type Service, WorkerFault } from "./protocol.ts";
+
+const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
+
+export class Host implements Service {
+  readonly #stop = new AbortController();
+  readonly #onBeat: (() => void) | undefined;
+  readonly #undo: (() => void)[] = [];
+  #watchdog!: Watchdog;
+  #plans: Plan[] = [];
+  #player!: LocalPlayer;
+  #stray: WorkerFault | undefined;
+
+  /** `onBeat` is called several times a second while it measures and the event loop turns. */
+  constructor(onBeat?: () => void) {
+    this.#onBeat = onBeat;
+    for (const event of STRAY_EVENTS) {
+      const listener = (thrown: unknown): void => {
+        // A file that has a handler of its own has caught it.
+        if (process.listenerCount(event) > 1) return;
+        const kind = event === "uncaughtException" ? "uncaught error" : "unhandled rejection";
+        this.#stray ??= new WorkerFault(`${kind}: ${messageOf(thrown)}`);
+        this.#stop.abort(this.#stray);
+      };
+      process.on(event, listener);
+      this.#undo.push(() => process.off(event, listener));
+    }
+  }
+
+  /** Ends what it is doing, with teardown. */
+  interrupt(): void {
+    this.#stop.abort();
+  }
+
+  close(): void {
+    for (const undo of this.#undo.splice(0).reverse()) undo();
+  }
+
+  async load(request: LoadRequest): Promise<Listing> {
+    const { plans, ...rest } = await load(request, this.#stop.signal, this.#onBeat);
+    this.#plans = plans;
+    this.#watchdog = new Watchdog(request.timeout, this.#stop.signal, this.#onBeat);
+    this.#undo.push(() => this.#watchdog.close(), guardExitFor(plans));
+    const rows = plans.map((plan): Row => {
+      const { name, group, origin, params, baseline, inOrder, n, warmup, guardExit } = plan;
+      return { name, group, origin, params, baseline, inOrder, n, warmup, guardExit };
+    });
+    return { ...rest, rows };
+  }
+
+  async trial(rows: Row[], given: TrialOptions): Promise<Finding[]> {
+    const options = { ...given, signal: this.#stop.signal };
+    const players = rows.map((row) => this.#playerOf(row, options));
+    const findings = await runTrial(rows, players, options);
+    await this.#checkStrays();
+    return findings.map((finding) => ({ ...finding, failures: finding.failures.map(explained) }));
+  }
+
+  setup(row: Row, options: TrialOptions): Promise<void> {
+    this.#player = this.#playerOf(row, options);
+    return this.#player.setup().catch((thrown) => this.#rethrow(thrown));
+  }
+
+  play(turn: Turn): Promise<Played> {
+    return this.#player.play(turn).catch((thrown) => this.#rethrow(thrown));
+  }
+
+  async finish(sound: boolean): Promise<Ending> {
+    const ending = await this.#player.finish(sound);
+    await this.#checkStrays();
+    return ending;
+  }
+
+  missed(): Promise<string[]> {
+    return Promise.resolve(registry().definitions.splice(0).map(({ name }) => name));
+  }
+
+  #playerOf(row: Row, options: TrialOptions): LocalPlayer {
+    const plan = this.#plans.find(({ name, group }) => name === row.name && group === row.group);
+    if (!plan) {
+      throw new WorkerFault("it is missing in a fresh process. Names must not vary between runs");
+    }
+    // One file may be on both sides, and each side needs a context of its own.
+    const context = { ...plan.context as object };
+    return new LocalPlayer({ ...plan, ...row, context }, options, this.#watchdog);
+  }
+
+  #rethrow(thrown: unknown): never {
+    if (thrown instanceof PhaseError) Object.assign(thrown.failure, explained(thrown.failure));
+    throw thrown;
+  }
+
+  /** A rejection is only reported when the event loop turns. */
+  async #checkStrays(): Promise<void> {
+    await this.#watchdog.pause();
+    if (this.#stray) throw this.#stray;
+  }
+}

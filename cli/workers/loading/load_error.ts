@@ -1,0 +1,44 @@
+/** Words for why a file did not load or run. */
+
+import fs from "node:fs";
+import { failureOf } from "../../../lab/run/failure.ts";
+import type { Failure } from "../../../lab/run/types.ts";
+import { messageOf } from "../../../platform/errors.ts";
+import { withoutColour } from "../../../platform/text.ts";
+
+/** One line, with the place if it is known. */
+export function whyNotLoaded(thrown: unknown): string {
+  // Bun gives syntax errors as a list, with their positions apart from their messages.
+  const first = (thrown as { errors?: unknown[] } | undefined)?.errors?.[0] ?? thrown;
+  const { position, code } = Object(first) as {
+    position?: { file: string; line: number };
+    code?: string;
+  };
+  if (code === "ERR_UNKNOWN_FILE_EXTENSION") {
+    return "this Node runs only .js and .mjs tasks. Use Deno or Bun for TypeScript";
+  }
+  const failure = explained(failureOf({ name: "" }, "load", first));
+  const message = failure.message.replace(/^(?:Uncaught )?(?:Type)?Error: /, "");
+  if (messageOf(first).includes("Cannot load ")) return message.split("\n")[0];
+  const frame = /[^\s(]+:\d+:\d+/.exec(failure.stack ?? "")?.[0];
+  const place = position?.line ? `${position.file}:${position.line}` : frame;
+  const line = withoutColour(message).replace(/\s*\n\s*(?:at )?/g, " ");
+  return place && !line.includes(place) ? `${line} (${place})` : line;
+}
+
+/** Names the `Deno` API behind "Deno is not defined". */
+export function explained(failure: Failure): Failure {
+  if (!/^Deno is not defined|find variable: Deno$/.test(failure.message)) return failure;
+  const [, path, line] =
+    /(?:\(|at )(?:file:\/\/)?([^(]+?):(\d+):\d+\)?$/m.exec(failure.stack ?? "") ?? [];
+  let api = "a Deno API";
+  try {
+    const source = fs.readFileSync(path, "utf8").split("\n").slice(Number(line) - 1).join("\n");
+    api = /\bDeno\.(?!bench\b)\w+/.exec(source)?.[0] ?? api;
+  } catch {
+    // It is remote.
+  }
+  const message =
+    `it uses ${api}, which only Deno has. Run it on Deno, or use a node: module instead`;
+  return { ...failure, message };
+}

@@ -1,0 +1,32 @@
+/** Whether a file can run in this process, whose config is not that of the file's project. */
+
+import { dirname } from "node:path";
+import { importMapOf, mapImport } from "../project/import_map.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { UsageError } from "../usage_error.ts";
+
+export const NEEDS_A_PROCESS = "Its project's config only applies in a process of its own. " +
+  "Run again with --allow-run.";
+
+/**
+ * Throws if an import would lead elsewhere here than in the project. One that leads nowhere here
+ * is safe: if the file uses it, loading fails.
+ */
+export function checkSameImports({ url, label }: Source): void {
+  const scopes = isRemote(url) ? [] : importMapOf(dirname(localPath(url)));
+  for (const { prefix, imports } of scopes) {
+    for (const [specifier, address] of imports) {
+      let here: string;
+      try {
+        here = import.meta.resolve(specifier);
+      } catch {
+        continue;
+      }
+      const there = prefix ? address : mapImport(scopes, specifier, url);
+      if (here.replace(/^(npm|jsr):\//, "$1:") === there) continue;
+      throw new UsageError(
+        `Cannot load ${label}: ${specifier} would be ${here}. ${NEEDS_A_PROCESS}`,
+      );
+    }
+  }
+}

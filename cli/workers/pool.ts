@@ -1,0 +1,128 @@
+/** Opens workers with their file loaded, and sees that none outlives the run. */
+
+import process from "node:process";
+import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
+import type { Flags } from "../flags.ts";
+import { isWithin } from "../project/config.ts";
+import type { Source } from "../project/sources.ts";
+import { UsageError } from "../usage_error.ts";
+import { canStartRuntime } from "./child_process.ts";
+import { Guardian } from "./guardian.ts";
+import { onThisSide } from "./launch.ts";
+import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
+import { type Listing, WorkerFault } from "./protocol.ts";
+import { inProcessWorker, ProcessWorker, type Worker } from "./worker.ts";
+
+/** A download gets the seconds of `--timeout`, within these bounds. */
+const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
+const NO_SUCH_FILE = /ENOENT|No such file|cannot find the (?:file|path)/i;
+const UNMAPPED = /not a dependency|not in import map|not prefixed with|Could not (?:find|resolve)/;
+
+/** Whether workers are processes. A flag that needs them is left to ask for the permission. */
+export function usesProcesses({ forks = 1, isolate }: Flags): boolean {
+  return canStartRuntime() || forks > 1 || isolate;
+}
+
+export class Pool {
+  readonly processes: boolean;
+  readonly #flags: Flags;
+  readonly #signal: AbortSignal;
+  readonly #guardian = new Guardian();
+  readonly #open = new Set<Worker>();
+  /** What the first worker of each file learned, and that worker itself while it is unused. */
+  readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: Worker }>();
+
+  constructor(flags: Flags, signal: AbortSignal) {
+    this.processes = usesProcesses(flags);
+    this.#flags = flags;
+    this.#signal = signal;
+  }
+
+  /** Loads a file for the first time. With `keep`, its worker serves the next `open`. */
+  async list(source: Source, keep: boolean): Promise<Listing> {
+    const [first, second] = this.#folders(source);
+    let cwd = first;
+    const { worker, listing } = await this.#start(source, cwd).catch((thrown) => {
+      const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
+      if (!elsewhere) throw thrown;
+      return this.#start(source, cwd = second);
+    });
+    this.#known.set(source, { cwd, listing, spare: keep ? worker : undefined });
+    if (!keep) await this.release(worker);
+    return listing;
+  }
+
+  async open(source: Source): Promise<Worker> {
+    const known = this.#known.get(source)!;
+    const { spare, cwd, listing } = known;
+    known.spare = undefined;
+    return spare && this.#open.has(spare)
+      ? spare
+      : (await this.#start(source, cwd, listing)).worker;
+  }
+
+  async release(worker: Worker): Promise<void> {
+    if (this.#open.delete(worker)) await worker.close();
+  }
+
+  async releaseAll(): Promise<void> {
+    await Promise.all([...this.#open].map((worker) => this.release(worker)));
+  }
+
+  async close(): Promise<void> {
+    await this.releaseAll();
+    await this.#guardian.close();
+  }
+
+  /**
+   * The working directory for a file, and the one to try if it misses a file there. Each side of a
+   * comparison starts in its own project, so that neither reads the other's files.
+   */
+  #folders(source: Source): [string, string] {
+    const here = process.cwd();
+    const { root = here, trees } = source;
+    if (!this.processes) return [here, here];
+    if (!trees) return [here, root];
+    const mirrored = onThisSide(here, source) ?? root;
+    if (isWithin(trees.own, mirrored)) return [mirrored, root];
+    return [root, isWithin(trees.other, here) ? root : here];
+  }
+
+  async #start(
+    source: Source,
+    cwd: string,
+    earlier?: Listing,
+  ): Promise<{ worker: Worker; listing: Listing }> {
+    const { measure, format, list, allowHttp, args } = this.#flags;
+    const timeout = measure.timeout ?? DEFAULT_TIMEOUT;
+    const options = {
+      signal: this.#signal,
+      guardian: this.#guardian,
+      timeout,
+      profile: measure.profile === true,
+      printTo: format === "text" && !list ? "stdout" as const : "stderr" as const,
+      again: earlier !== undefined,
+    };
+    if (!this.processes) checkSameImports(source);
+    const worker = this.processes ? new ProcessWorker(source, options) : inProcessWorker(options);
+    this.#open.add(worker);
+    try {
+      const listing = await worker.call("load", {
+        url: source.url,
+        args,
+        cwd: this.processes && (cwd !== process.cwd() || process.versions.bun) ? cwd : undefined,
+        timeout,
+        allowHttp,
+        seconds: Math.max(SHORTEST_DOWNLOAD, Math.min(timeout, LONGEST_DOWNLOAD)),
+        expected: earlier?.registered,
+      });
+      return { worker, listing };
+    } catch (thrown) {
+      await this.release(worker);
+      if (this.processes || !(thrown instanceof WorkerFault)) throw thrown;
+      if (!source.root || !UNMAPPED.test(thrown.message)) throw thrown;
+      const reason = thrown.message.replace(/ hint: .*|\.?$/, "");
+      throw new UsageError(`Cannot load ${source.label}: ${reason}. ${NEEDS_A_PROCESS}`);
+    }
+  }
+}

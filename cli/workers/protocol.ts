@@ -1,0 +1,67 @@
+/**
+ * What a coordinator and a worker say to each other: one JSON request a line on the worker's stdin,
+ * and replies on its stdout, each after a random token that sets it apart from what tasks print.
+ */
+
+import type { Failure, Run, Warning } from "../../lab/run/types.ts";
+import type { Ending, Played, Turn } from "../../lab/sampling/player.ts";
+import type { Row } from "../../lab/tasks/plan.ts";
+import type { Finding, TrialOptions } from "../../lab/trial.ts";
+import type { FetchPolicy } from "../project/remote.ts";
+
+export interface LoadRequest extends FetchPolicy {
+  url: string;
+  /** The file's own arguments. */
+  args: string[];
+  cwd?: string;
+  /** Seconds to wait for a phase. */
+  timeout: number;
+  /** How many benchmarks an earlier worker saw registered, so that this one need not wait for more. */
+  expected?: number;
+}
+
+/** What a file offers. */
+export interface Listing {
+  rows: Row[];
+  failures: Failure[];
+  warnings: Warning[];
+  /** What the file measured by itself as it loaded. */
+  ownRuns: Run[];
+  /** Whether it printed as it loaded. */
+  printed: boolean;
+  /** Its calls of `bench`, ignored ones included. */
+  registered: number;
+}
+
+/** What a worker can be asked. Besides whole trials, it plays one row's part in a trial. */
+export interface Service {
+  load(request: LoadRequest): Promise<Listing>;
+  trial(rows: Row[], options: TrialOptions): Promise<Finding[]>;
+  setup(row: Row, options: TrialOptions): Promise<void>;
+  play(turn: Turn): Promise<Played>;
+  finish(sound: boolean): Promise<Ending>;
+  /** The names of benchmarks that were registered after `load` had stopped waiting. */
+  missed(): Promise<string[]>;
+}
+
+export interface Request {
+  method: keyof Service;
+  args: unknown[];
+}
+
+/** A reply with no field is a sign of life. */
+export interface Reply {
+  done?: true;
+  value?: unknown;
+  /** A phase threw. The worker can go on. */
+  failure?: Failure;
+  /** The worker is of no more use. */
+  fatal?: string;
+}
+
+/** Something that ends a worker's use: a file that does not load, a stray error, a crash. */
+export class WorkerFault extends Error {
+  /** Set if its process ended by itself, or was killed for being stuck. */
+  exitCode?: number;
+  stuck?: boolean;
+}

@@ -1,0 +1,170 @@
+/** The coordinator's end of a worker: a fresh process, or where none can be started, this one. */
+
+import process from "node:process";
+import { PhaseError } from "../../lab/run/failure.ts";
+import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
+import { harnessClock } from "../../platform/clock.ts";
+import type { Source } from "../project/sources.ts";
+import { print } from "../terminal.ts";
+import { type Child, startRuntime } from "./child_process.ts";
+import type { Guardian } from "./guardian.ts";
+import { Host } from "./host.ts";
+import { launchOf } from "./launch.ts";
+import { type Reply, type Service, WorkerFault } from "./protocol.ts";
+
+export interface Worker {
+  /** Undefined if it is in this process. */
+  readonly pid?: number;
+  call<Method extends keyof Service>(
+    method: Method,
+    ...args: Parameters<Service[Method]>
+  ): ReturnType<Service[Method]>;
+  close(): Promise<void>;
+}
+
+export interface WorkerOptions {
+  signal: AbortSignal;
+  guardian: Guardian;
+  /** Seconds. */
+  timeout: number;
+  profile: boolean;
+  /** Where the tasks' own printing goes. */
+  printTo: "stdout" | "stderr";
+  /** Drops what the file prints as it loads, which an earlier worker has shown. */
+  again: boolean;
+}
+
+export function inProcessWorker({ signal }: WorkerOptions): Worker {
+  const host = new Host();
+  const interrupt = (): void => host.interrupt();
+  signal.addEventListener("abort", interrupt);
+  return {
+    call: (method, ...args) => Reflect.apply(host[method], host, args),
+    close(): Promise<void> {
+      signal.removeEventListener("abort", interrupt);
+      return Promise.resolve(host.close());
+    },
+  };
+}
+
+/** Milliseconds beyond the timeout before a silent worker is killed, so that its own timeout wins. */
+const GRACE = 1000;
+/** Seconds that a silent worker gets after Ctrl-C. */
+const AFTER_INTERRUPT = 2;
+
+export class ProcessWorker implements Worker {
+  readonly pid: number;
+  readonly #child: Child;
+  readonly #options: WorkerOptions;
+  readonly #token = crypto.randomUUID();
+  readonly #cleanUps: (() => void)[] = [];
+  readonly #ended: Promise<void>;
+  #pending: { method: string; settle(reply: Reply | WorkerFault): void } | undefined;
+  #heard = 0;
+  #fault: WorkerFault | undefined;
+
+  constructor(source: Source, options: WorkerOptions) {
+    this.#options = options;
+    this.#child = startRuntime(
+      launchOf(source, { ...options, token: this.#token }, this.#cleanUps),
+    );
+    this.pid = this.#child.pid;
+    options.guardian.watch(this.#child);
+    const interrupt = (): void => this.#child.kill("SIGINT");
+    const watch = setInterval(() => this.#checkPulse(), 100);
+    options.signal.addEventListener("abort", interrupt);
+    this.#cleanUps.push(() => {
+      clearInterval(watch);
+      options.signal.removeEventListener("abort", interrupt);
+    });
+    this.#ended = this.#awaitEnd();
+  }
+
+  call<Method extends keyof Service>(
+    method: Method,
+    ...args: Parameters<Service[Method]>
+  ): ReturnType<Service[Method]> {
+    return new Promise((resolve, reject) => {
+      if (this.#fault) return reject(this.#fault);
+      const settle = (reply: Reply | WorkerFault): void => {
+        this.#pending = undefined;
+        if (reply instanceof WorkerFault) return reject(reply);
+        const { failure, fatal, value } = reply;
+        if (fatal !== undefined) reject(new WorkerFault(fatal));
+        else if (!failure) resolve(value as never);
+        else reject(new PhaseError({ ...failure, baseline: false }, failure.phase, "", failure));
+      };
+      this.#pending = { method, settle };
+      this.#heard = harnessClock.now();
+      this.#child.write(`${JSON.stringify({ method, args }, withoutSignal)}\n`);
+    }) as ReturnType<Service[Method]>;
+  }
+
+  /** Lets it exit by itself, so that the file's own exit handlers run. */
+  async close(): Promise<void> {
+    this.#child.end();
+    const patience = setTimeout(() => this.#child.kill("SIGKILL"), this.#pending ? 0 : GRACE * 2);
+    await this.#ended;
+    clearTimeout(patience);
+  }
+
+  #checkPulse(): void {
+    if (!this.#pending) return;
+    const { timeout, signal } = this.#options;
+    // Loading gets at least the default, as a short timeout is meant for the tasks.
+    const usual = this.#pending.method === "load" ? Math.max(timeout, DEFAULT_TIMEOUT) : timeout;
+    const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;
+    if (harnessClock.now() - this.#heard < limit * 1000 + GRACE) return;
+    const message = `timed out: its process was stuck for ${limit} s, as in an endless loop`;
+    this.#fault ??= Object.assign(new WorkerFault(message), { stuck: true });
+    this.#child.kill("SIGKILL");
+  }
+
+  async #awaitEnd(): Promise<void> {
+    const listening = this.#listen();
+    const { code, signal } = await this.#child.status;
+    // A process that a task started may hold the pipe open long after the worker has gone.
+    let patience;
+    await Promise.race([listening, new Promise((done) => patience = setTimeout(done, GRACE / 4))]);
+    clearTimeout(patience);
+    for (const cleanUp of this.#cleanUps) cleanUp();
+    this.#fault ??= signal
+      ? new WorkerFault(`its process was killed by ${signal}`)
+      : Object.assign(new WorkerFault(`its process exited with code ${code}`), { exitCode: code });
+    this.#pending?.settle(this.#fault);
+  }
+
+  async #listen(): Promise<void> {
+    const decoder = new TextDecoder();
+    let rest = "";
+    for await (const chunk of this.#child.stdout) {
+      const lines = decoder.decode(chunk, { stream: true }).split("\n");
+      lines[0] = rest + lines[0];
+      rest = lines.pop()!;
+      let printed = "";
+      for (const line of lines) {
+        const [text, json] = line.split(this.#token);
+        const repeated = this.#options.again && this.#pending?.method === "load";
+        if (!repeated && (text || json === undefined)) printed += `${text}\n`;
+        if (json === undefined) continue;
+        this.#heard = harnessClock.now();
+        if (json === "{}") continue;
+        await this.#show(printed);
+        printed = "";
+        this.#pending?.settle(JSON.parse(json));
+      }
+      await this.#show(printed);
+    }
+    await this.#show(rest);
+  }
+
+  #show(text: string): Promise<void> | undefined {
+    if (text === "") return;
+    if (this.#options.printTo === "stdout") return print(text).catch(() => {});
+    process.stderr.write(text);
+  }
+}
+
+function withoutSignal(key: string, value: unknown): unknown {
+  return key === "signal" && value instanceof AbortSignal ? undefined : value;
+}
