@@ -40,6 +40,8 @@ export interface RenderOptions {
   format?: Format;
   /** The most columns that text may take. Default 80. */
   width?: number;
+  /** Lets a line of a run pass `width` rather than fold a name, for output that is searched. */
+  wholeNames?: boolean;
   /** Colours text. Without it there is no colour. */
   paint?: Paint;
 }
@@ -47,8 +49,8 @@ export interface RenderOptions {
 type Renderers<Data> = Partial<Record<Format, (data: Data, layout: Layout) => string>>;
 
 function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOptions): string {
-  const { format = "text", width = 80, paint } = options;
-  if (Object.hasOwn(renderers, format)) return renderers[format]!(data, { width, paint });
+  const { format = "text", width = 80, ...rest } = options;
+  if (Object.hasOwn(renderers, format)) return renderers[format]!(data, { ...rest, width });
   const formats = Object.keys(renderers).join(", ");
   throw new RangeError(
     `Cannot render: format must be one of ${formats}, received ${quote(format)}`,
@@ -57,6 +59,7 @@ function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOpt
 
 /** A run's table, verdicts, warnings and failures. The text ends with a newline. */
 export function renderRun(run: Run, options: RenderOptions = {}): string {
+  const judged = { ...run, comparisons: run.comparisons.filter(({ unrelated }) => !unrelated) };
   return render(
     {
       "text": runText,
@@ -66,7 +69,7 @@ export function renderRun(run: Run, options: RenderOptions = {}): string {
       "html": runPage,
       "deno-json": (run) => toJson(denoJson(run)),
     },
-    run,
+    options.format === "json" ? run : judged,
     options,
   );
 }

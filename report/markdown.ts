@@ -17,11 +17,13 @@ import {
   baselineOf,
   describeEnvironment,
   describeFailure,
-  FIGURE_TITLES,
   figuresOf,
+  figureTitles,
   headlineOf,
   intervalOf,
   legendOf,
+  needsMean,
+  notesOf,
   sectionsOf,
   VERDICTS,
   warningsOf,
@@ -77,15 +79,19 @@ export function runMarkdown(run: Run): string {
       ]),
     ),
     list("Error", run.failures.map(describeFailure)),
-    list("Note", judged.flatMap(({ name, note }) => note ? [`${name}: ${note}`] : [])),
+    list("Note", notesOf(judged)),
     ...sections.flatMap(({ title, rows }) => [
       title && `#### ${text(title)}`,
       table(
-        ["Task", ...FIGURE_TITLES, ...memory ? ["Allocated"] : []],
+        ["Task", ...figureTitles(needsMean(rows)), ...memory ? ["Allocated"] : []],
         "l",
         rows.map((
           { label, result },
-        ) => [label, ...figuresOf(result), ...memory ? [allocationOf(result)] : []]),
+        ) => [
+          label,
+          ...figuresOf(result, needsMean(rows)),
+          ...memory ? [allocationOf(result)] : [],
+        ]),
       ),
       ...rows.flatMap(({ label, result: { profile } }) =>
         profile

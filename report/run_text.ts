@@ -8,10 +8,12 @@ import {
   binsOf,
   describeEnvironment,
   describeFailure,
-  FIGURE_TITLES,
   figuresOf,
+  figureTitles,
   intervalOf,
   legendOf,
+  needsMean,
+  notesOf,
   ratioOf,
   type Row,
   type Section,
@@ -19,7 +21,7 @@ import {
   warningsOf,
 } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
-import { harmless, paragraph } from "../platform/text.ts";
+import { harmless, paragraph, widthOf } from "../platform/text.ts";
 import { formatRatio } from "./units.ts";
 
 const TONES: Record<Comparison["verdict"], Tone> = {
@@ -36,6 +38,7 @@ export function runText(run: Run, layout: Layout): string {
   return [
     paragraph("", describeEnvironment(run), width),
     ...sectionsOf(run).map((section) => sectionText(section, layout, labelled)),
+    notesOf(run.comparisons).map((text) => labelled("quiet", "note: ", text)).join(""),
     legendOf(run).map((text) => paragraph("", text, width)).join(""),
     warningsOf(run).map((text) => labelled("caution", "warning: ", text)).join(""),
     run.failures.map((failure) => {
@@ -57,17 +60,19 @@ function sectionText(
   labelled: (tone: Tone, label: string, text: string) => string,
 ): string {
   const compared = rows.some((row) => row.comparison);
+  const withMean = needsMean(rows);
   const table = drawTable(
     [
       { title: "Task" },
-      ...FIGURE_TITLES.map((title) => ({ title, right: true })),
-      { title: "Shape" },
+      ...figureTitles(withMean).map((title) => ({ title, right: true })),
+      // The mean takes its room.
+      ...withMean ? [] : [{ title: "Shape" }],
       ...compared ? [{ title: "Ratio", right: true }] : [],
     ],
     rows.map((row) => [
       row.label,
-      ...figuresOf(row.result),
-      histogram(row.result),
+      ...figuresOf(row.result, withMean),
+      ...withMean ? [] : [histogram(row.result)],
       ...compared ? [{ text: ratioOf(row), tone: TONES[row.comparison?.verdict ?? "same"] }] : [],
     ]),
     { ...layout, shrink: true },
@@ -75,13 +80,24 @@ function sectionText(
   const verdicts = rows.map((row) => {
     const { comparison } = row;
     if (!comparison) return "";
-    const { name, verdict, ratio, note } = comparison;
-    const text = `${name} takes ${formatRatio(ratio)}× the time of ${baselineOf(row)} (${
-      intervalOf(comparison)
-    }).`;
-    return labelled(TONES[verdict], verdict.padEnd(8), note ? `${text} ${note}` : text);
+    const { name, verdict, ratio } = comparison;
+    const words = [
+      name,
+      ...`takes ${formatRatio(ratio)}× the time of`.split(" "),
+      baselineOf(row),
+      `(${intervalOf(comparison)}).`,
+    ];
+    const label = verdict.padEnd(8);
+    if (!layout.wholeNames) return labelled(TONES[verdict], label, words.join(" "));
+    const lines = [label + harmless(name)];
+    for (const word of words.slice(1).map(harmless)) {
+      if (widthOf(`${lines.at(-1)} ${word}`) <= layout.width) lines[lines.length - 1] += ` ${word}`;
+      else lines.push(" ".repeat(label.length) + word);
+    }
+    return `${lines.join("\n")}\n`;
   });
-  return (title && paragraph("", title, layout.width)) + table + verdicts.join("") +
+  return (title && paragraph("", title, layout.wholeNames ? Infinity : layout.width)) + table +
+    verdicts.join("") +
     memoryTable(rows, layout) + rows.map((row) => profileTable(row, layout)).join("");
 }
 

@@ -53,13 +53,21 @@ export function sectionsOf(run: Run): Section[] {
   return [...sections].map(([title, rows]) => ({ title, rows }));
 }
 
-export const FIGURE_TITLES = ["Median", "Spread", "p99", "Rate/s"];
+export function figureTitles(withMean: boolean): string[] {
+  return ["Median", ...withMean ? ["Mean"] : [], "Spread", "p99", "Rate/s"];
+}
 
 /** The spread is half the distance between the quartiles, which one sample does not have. */
-export function figuresOf({ percentiles: p, timing }: Result): string[] {
+export function figuresOf({ percentiles: p, timing, mean }: Result, withMean: boolean): string[] {
   const known = timing.length > 1 && p[50] >= 1e-11;
   const spread = known ? `±${formatPercent((p[75] - p[25]) / 2 / p[50])}` : "-";
-  return [formatTime(p[50]), spread, formatTime(p[99]), formatRate(p[50])];
+  return [
+    formatTime(p[50]),
+    ...withMean ? [formatTime(mean)] : [],
+    spread,
+    formatTime(p[99]),
+    formatRate(p[50]),
+  ];
 }
 
 export function allocationOf({ allocated }: Result): string {
@@ -72,9 +80,14 @@ export function ratioOf({ comparison, isBaseline }: Row): string {
   return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
 }
 
+export function isUnbounded({ ratio, low, high }: Comparison): boolean {
+  return high > ratio * 1000 || low < ratio / 1000;
+}
+
 /** Rounded outwards, so that it never looks tighter than it is. */
-export function intervalOf({ ratio, low, high }: Comparison): string {
-  if (high > ratio * 1000 || low < ratio / 1000) return "no usable interval";
+export function intervalOf(comparison: Comparison): string {
+  const { low, high } = comparison;
+  if (isUnbounded(comparison)) return "no usable interval";
   return `${formatRatio(low, Math.floor)} to ${formatRatio(high, Math.ceil)}`;
 }
 
@@ -92,7 +105,52 @@ function subjectOf({ name, group, side }: Pick<Result, "name" | "group" | "side"
 
 export function describeFailure({ name, group, side, phase, message }: Failure): string {
   const task = subjectOf({ name, group, side });
+  if (phase === "load") {
+    return /^(?:Cannot load|No tasks) /.test(message) ? message : `Cannot load ${name}: ${message}`;
+  }
   return phase === "only" ? `${task}: ${message}` : `${task} failed in ${phase}: ${message}`;
+}
+
+/** Only the spread between processes can vouch for an interval. */
+function confidenceOf(comparisons: Comparison[]): string {
+  const counts = comparisons.map(({ processes = 1 }) => processes).sort((a, b) => a - b);
+  const several = counts.filter((count) => count > 1);
+  if (several.length === 0) {
+    return "Intervals show the noise in one process, not between processes.";
+  }
+  const range = [...new Set([several[0], several.at(-1)])].join(" to ");
+  return `Intervals from ${range} fresh processes hold together with 95% confidence.` +
+    (several.length < counts.length ? " The others stand on one process, and may not." : "");
+}
+
+/** Names at most this many of the tasks that share a note or a warning. */
+const NAMED = 6;
+
+function namesOf(names: string[]): string {
+  const more = names.length > NAMED ? ` and ${names.length - NAMED + 1} more` : "";
+  return names.slice(0, more ? NAMED - 1 : NAMED).join(", ") + more;
+}
+
+/** Each note once, after the tasks it is about. Of those that differ in a number, the largest. */
+export function notesOf(comparisons: Comparison[]): string[] {
+  const kinds = new Map<string, Comparison[]>();
+  for (const comparison of comparisons.filter(({ note }) => note)) {
+    const kind = comparison.note!.replace(/\d+/g, "");
+    kinds.set(kind, [...kinds.get(kind) ?? [], comparison]);
+  }
+  const size = ({ note }: Comparison): number => Number(/\d+/.exec(note!) ?? 0);
+  return [...kinds.values()].map((alike) => {
+    const { note } = alike.reduce((a, b) => size(b) > size(a) ? b : a);
+    return `${namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name))}: ${note}`;
+  });
+}
+
+/** Whether a verdict or a warning of these rows rests on a mean, which must then be shown. */
+export function needsMean(rows: Row[]): boolean {
+  return rows.some(({ comparison, result }) =>
+    /\bmeans?\b/i.test(comparison?.note ?? "") ||
+    result.warnings.some(({ code }) => code === "heavy-tail")
+  );
 }
 
 /** How to read the numbers. */
@@ -104,7 +162,7 @@ export function legendOf(run: Run): string[] {
   const which = batches.length === run.results.length ? "Samples" : "Some tasks' samples";
   return [
     run.comparisons.length > 0
-      ? `Intervals hold together with 95% confidence. Differences under ${
+      ? `${confidenceOf(run.comparisons)} Differences under ${
         run.threshold ?? DEFAULT_THRESHOLD
       }% count as the same.`
       : "",
@@ -129,7 +187,7 @@ export function warningsOf(run: Run): string[] {
     }
   }
   const joined = [...subjects].map(([rest, names]) =>
-    `${names.size > 1 ? "Each of " : ""}${[...names].join(", ")}${rest}`
+    `${names.size > 1 ? "Each of " : ""}${namesOf([...names])}${rest}`
   );
   return [...(run.warnings ?? []).map(({ message }) => message), ...whole, ...joined];
 }

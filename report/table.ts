@@ -23,6 +23,8 @@ export interface Layout {
   width: number;
   /** Lets the first column be no wider than its cells. */
   shrink?: boolean;
+  /** Lets a shrinking table overflow, so that no name is folded. */
+  wholeNames?: boolean;
   paint?: Paint;
 }
 
@@ -50,7 +52,8 @@ export function drawTable(columns: Column[], rows: Cell[][], layout: Layout): st
     cells.reduce((most, row) => Math.max(most, row[i].indent + widthOf(row[i].text)), 0);
   const widths = columns.map((column, i) => i === 0 ? 0 : column.width ?? fitting(i));
   const left = checkWidth(layout.width) - widths.reduce((used, width) => used + width + 3, 1);
-  widths[0] = Math.max(NARROWEST, layout.shrink ? Math.min(left, fitting(0)) : left);
+  const most = layout.wholeNames ? Infinity : left;
+  widths[0] = Math.max(NARROWEST, layout.shrink ? Math.min(most, fitting(0)) : left);
 
   const rule = (end: string) => `${end}${widths.map((w) => "-".repeat(w + 2)).join("+")}${end}\n`;
   const drawn = cells.map((row) => {

@@ -4,15 +4,15 @@ import {
   allocationOf,
   describeEnvironment,
   describeFailure,
-  FIGURE_TITLES,
   figuresOf,
+  figureTitles,
   headlineOf,
   legendOf,
   type Row,
   sectionsOf,
   warningsOf,
 } from "../sections.ts";
-import { formatCount, formatTime } from "../units.ts";
+import { formatCount } from "../units.ts";
 import { flameGraph } from "./flame_graph.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";
 import { sweepPlots } from "./sweep_plot.ts";
@@ -41,11 +41,10 @@ function figures(rows: Row[]): Content {
   const memory = rows.some(({ result }) => result.allocated !== undefined);
   const cells = rows.map(({ label, result }) => [
     label,
-    ...figuresOf(result),
-    formatTime(result.mean),
+    ...figuresOf(result, true),
     formatCount(result.iterations),
     ...memory ? [allocationOf(result)] : [],
   ]);
-  const titles = ["Task", ...FIGURE_TITLES, "Mean", "Calls", ...memory ? ["Allocated"] : []];
+  const titles = ["Task", ...figureTitles(true), "Calls", ...memory ? ["Allocated"] : []];
   return markup`<section><h3>Figures</h3>${table(titles, "l", cells)}</section>`;
 }

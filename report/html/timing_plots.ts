@@ -1,6 +1,6 @@
 /** Pictures of a run's samples and ratios. */
 
-import { baselineOf, binsOf, intervalOf, type Row } from "../sections.ts";
+import { baselineOf, binsOf, intervalOf, notesOf, type Row } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
 import { axisFor, bar, clamp, levels, plotRows, stretched, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";
@@ -28,7 +28,7 @@ export function ratioPlot(rows: Row[], threshold: number): Content {
     }</small>`,
     kind: "tall",
   }));
-  const notes = judged.map(({ name, note }) => note && markup`<small>${name}: ${note}</small>`);
+  const notes = notesOf(judged).map((note) => markup`<small>${note}</small>`);
   return markup`<section><h3>Verdicts</h3>
     <p class="quiet">Time against the baseline, with its interval. Left is faster. The grey band is
     the ${String(threshold)}% threshold.</p>
