@@ -5,6 +5,7 @@ import { describeFailure } from "../report/sections.ts";
 import { renderRun } from "../report.ts";
 import { writeAtomically, writeProfiles } from "./files.ts";
 import type { Flags } from "./flags.ts";
+import type { Measured } from "./live.ts";
 import { complain, print, renderOptions } from "./terminal.ts";
 
 export function wasInterrupted(run: Run): boolean {
@@ -12,7 +13,7 @@ export function wasInterrupted(run: Run): boolean {
 }
 
 /** Prints, then saves, so that a full disk loses no result. Returns the exit code. */
-export async function deliver(run: Run, flags: Flags, shown = false): Promise<number> {
+export async function deliver({ run, shown, exitCode }: Measured, flags: Flags): Promise<number> {
   // In text, failures are diagnostics. The other formats also carry them as data.
   const printed = flags.format === "text" ? { ...run, failures: [] } : run;
   const nothing = run.results.length === 0 && !run.warnings?.length;
@@ -30,5 +31,5 @@ export async function deliver(run: Run, flags: Flags, shown = false): Promise<nu
     return 130;
   }
   if (flags.save !== undefined) writeAtomically(flags.save, run);
-  return run.failures.length > 0 ? 1 : 0;
+  return exitCode ?? (run.failures.length > 0 ? 1 : 0);
 }

@@ -1,10 +1,12 @@
 /** The command line, checked once into typed options. */
 
+import fs from "node:fs";
 import { parseArgs } from "node:util";
 import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
 import { quote } from "../platform/errors.ts";
 import type { Format } from "../report.ts";
 import type { LogOptions } from "../timer/log_summary.ts";
+import { exists } from "./project/config.ts";
 import { UsageError } from "./usage_error.ts";
 
 export type Command = "run" | "compare" | "report" | "log";
@@ -18,32 +20,45 @@ export interface Flags {
   measure: MeasureOptions;
   log: LogOptions;
   filter?: string;
+  group?: string;
+  list: boolean;
+  /** What follows `--`: the task file's own arguments. */
+  args: string[];
+  sameResult: boolean;
   allowHttp: boolean;
   forks?: number;
   isolate: boolean;
   profileFolder?: string;
   save?: string;
   failAbove?: number;
+  failUnsure: boolean;
+  /** A git ref. */
+  base?: string;
   /** The flags that were given, without their dashes. */
   given: string[];
 }
 
-export const MEASURING_FLAGS = ("filter reps min-secs max-secs min-reps max-reps warmup batch " +
-  "timeout sequential forks isolate profile memory").split(" ");
-const RUN = [...MEASURING_FLAGS, "threshold", "save", "allow-http", "verbose"];
+export const MEASURING_FLAGS =
+  ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
+    "timeout sequential forks isolate profile memory").split(" ");
+const RUN = [...MEASURING_FLAGS, "list", "threshold", "save", "allow-http", "verbose"];
 const FLAGS: Record<Command, string[]> = {
   run: RUN,
-  compare: [...RUN, "fail-above"],
+  compare: [...RUN, "base", "fail-above", "fail-unsure"],
   report: [],
   log: ["by", "where", "trace"],
 };
 const EVERYWHERE = ["format", "json", "help", "version"];
-const SWITCHES = "sequential isolate memory allow-http verbose json help version".split(" ");
+const SWITCHES =
+  "fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
+    .split(" ");
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
 const MAX_FORKS = 100;
 
 /** Each flag's values in order. A switch has an empty one. */
-function split(args: readonly string[]): { values: Map<string, string[]>; positionals: string[] } {
+function split(
+  args: readonly string[],
+): { values: Map<string, string[]>; positionals: string[]; rest: string[] } {
   const options = Object.fromEntries(ALL.map((name) => [name, {
     type: SWITCHES.includes(name) ? "boolean" as const : "string" as const,
     ...name === "help" && { short: "h" },
@@ -67,11 +82,28 @@ function split(args: readonly string[]): { values: Map<string, string[]>; positi
     }
     values.set(name, [...values.get(name) ?? [], value ?? ""]);
   }
-  return { values, positionals };
+  const end = tokens.find(({ kind }) => kind === "option-terminator")?.index ?? args.length;
+  const rest = args.slice(end + 1);
+  return { values, positionals: positionals.slice(0, positionals.length - rest.length), rest };
+}
+
+/** `--` also lets a name start with a dash. It does so where the command still lacks its inputs. */
+function endsFlagsOnly([first, ...more]: string[], rest: string[], base: boolean): boolean {
+  if (first === "report" || first === "log") return true;
+  if (first === "compare") return !base && more.length < 2;
+  const [input] = first === "run" ? more : [first];
+  const isTask = (name: string): boolean =>
+    /^https?:|\.[cm]?[jt]sx?$/i.test(name) || isFolder(name);
+  return input === undefined && rest.length > 0 && rest.every(isTask);
+}
+
+function isFolder(path: string): boolean {
+  return exists(path) && fs.statSync(path).isDirectory();
 }
 
 export function parseFlags(args: readonly string[]): Flags {
-  const { values, positionals } = split(args);
+  const { values, positionals, rest } = split(args);
+  if (endsFlagsOnly(positionals, rest, values.has("base"))) positionals.push(...rest.splice(0));
   const named = Object.hasOwn(FLAGS, positionals[0] ?? "");
   const command = named ? positionals[0] as Command : "run";
   for (const [name, list] of values) {
@@ -105,6 +137,9 @@ export function parseFlags(args: readonly string[]): Flags {
   if (reps && clash) {
     throw new UsageError(`--reps fixes the number of calls, so it cannot go with --${clash}`);
   }
+  if (values.has("fail-unsure") && !values.has("fail-above")) {
+    throw new UsageError("--fail-unsure needs a line to be unsure of. Add --fail-above PERCENT");
+  }
   const measure: MeasureOptions = {
     minSecs: amount("min-secs", "a number of seconds"),
     maxSecs: amount("max-secs", "a number of seconds"),
@@ -128,12 +163,18 @@ export function parseFlags(args: readonly string[]): Flags {
     measure,
     log: { by: values.get("by"), where: tagsOf("where", values), trace: tagsOf("trace", values) },
     filter: text("filter"),
+    group: text("group"),
+    list: values.has("list"),
+    args: rest,
+    sameResult: values.has("same-result"),
     allowHttp: values.has("allow-http"),
     forks: count("forks", 1, MAX_FORKS),
     isolate: values.has("isolate"),
     profileFolder: text("profile"),
     save: text("save"),
     failAbove: amount("fail-above", "a number of percent"),
+    failUnsure: values.has("fail-unsure"),
+    base: text("base"),
     given: [...values.keys()],
   };
 }

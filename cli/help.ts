@@ -3,20 +3,25 @@ export const HELP = `benchlab: where your time goes, and whether a change really
 Usage
   benchlab [run] <file | folder | URL>...   benchmark tasks and Deno.bench files
   benchlab compare <before> <after>         saved runs, files, folders or URLs
+  benchlab compare --base REF [path]...     the working tree against a git ref
   benchlab report <saved run>               show a saved run again
   benchlab log <file | ->...                summarise timer lines
 
 run and compare
   --filter TEXT        only tasks whose name has TEXT, or matches /regex/
+  --group NAME         only the tasks of that group
+  --list               name the tasks and measure nothing
+  -- ARGS...           the task file's own arguments
+  --same-result        fail if compared tasks return unequal values
   --reps N             exactly N calls: no batch, no warm-up unless --warmup
-  --min-secs S         --max-secs S     time a task (default: up to 1 s)
+  --min-secs S         --max-secs S     time a task (default: up to 3.5 s)
   --min-reps N         --max-reps N     samples a task
-  --warmup N           untimed calls first (default: until timings settle)
+  --warmup N           untimed calls first (default: until times stop falling)
   --batch N|auto       calls a sample (default: auto)
   --timeout S          fail a phase that takes longer (default: 60)
   --threshold PERCENT  smallest difference that counts (default: 1)
   --sequential         one task after another, for setups that cannot coexist
-  --forks N            repeat in N fresh processes
+  --forks N            use exactly N fresh processes (default: until settled)
   --isolate            give each task a process of its own
   --profile DIR        write a .cpuprofile of each doTask, show its hot spots
   --memory             also count the bytes allocated a call
@@ -24,6 +29,7 @@ run and compare
   --allow-http         accept plain http from hosts other than this one
   --verbose            log progress to stderr
   --fail-above PERCENT compare: exit 1 if a task is surely slower by more
+  --fail-unsure        compare: also if it may be
 
 log
   --by TAG             a table for each value of the tag
@@ -38,7 +44,7 @@ Everywhere
 Examples
   benchlab sort.ts
   benchlab https://example.com/task.ts --save before.json
-  benchlab compare main/bench branch/bench --fail-above 5 --format markdown
+  benchlab compare --base main --fail-above 5 --format markdown
   benchlab report before.json --format html > report.html
   benchlab log server.log.gz --by path
 

@@ -1,18 +1,20 @@
 /** Measures task files for `run` and `compare`, with progress and Ctrl-C. */
 
 import process from "node:process";
+import { alphaFor } from "../lab/analysis/verdict.ts";
+import { runOf } from "../lab/measure.ts";
 import { profilerObstacle } from "../lab/profile/recorder.ts";
-import { measureGroups, runOf, type TunedOptions } from "../lab/measure.ts";
 import type { Run } from "../lab/run/types.ts";
+import { coordinate } from "./coordinator.ts";
+import { divertingStdout } from "./divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "./files.ts";
 import { type Flags, MEASURING_FLAGS } from "./flags.ts";
-import { findSources } from "./project/sources.ts";
-import { buildSuite, type SuiteSpec } from "./suite.ts";
-import { complain, exit, showProgress } from "./terminal.ts";
+import { Progress } from "./progress.ts";
+import { buildSuite, type Sides, type Suite } from "./suite.ts";
+import { complain, exit } from "./terminal.ts";
 import { UsageError } from "./usage_error.ts";
-
-/** A download gets the seconds of `--timeout`, within these bounds. */
-const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
+import type { Ship } from "./workers/crew.ts";
+import { Pool } from "./workers/pool.ts";
 
 /** Times that will be set against another run's need longer than a ratio does. */
 const SECS_WHEN_KEPT = 0.5;
@@ -26,76 +28,84 @@ export function checkOutputs({ save, profileFolder }: Flags): void {
   prepareProfileFolder(profileFolder);
 }
 
-/** `shown` is true for a script that measured and printed by itself. */
-export async function measureLive(
-  flags: Flags,
-  inputs: string[],
-  before?: string,
-): Promise<{ run: Run; shown: boolean }> {
-  const spec: SuiteSpec = {
-    before: before === undefined ? undefined : findSources([before]),
-    sources: findSources(inputs),
-    filter: flags.filter,
-    allowHttp: flags.allowHttp,
-    seconds: Math.max(
-      SHORTEST_DOWNLOAD,
-      Math.min(flags.measure.timeout ?? Infinity, LONGEST_DOWNLOAD),
-    ),
-  };
-  const { groups, failures, warnings, ownRuns, printed } = await buildSuite(spec);
-  const unused = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
-  if (ownRuns.length > 0 && unused.length > 0) {
-    complain(`warning: A script that measures by itself does not see --${unused.join(", --")}.`);
-  }
+export interface Measured {
+  run: Run;
+  /** True for a script that measured and printed by itself. */
+  shown?: boolean;
+  /** Set if a row that was allowed to end its process did so. */
+  exitCode?: number;
+}
 
-  const interrupt = new AbortController();
-  const onInterrupt = () => {
-    // A second Ctrl-C does not wait for teardown.
-    if (interrupt.signal.aborted) exit(130);
-    interrupt.abort();
-  };
-  const kept = before === undefined && (flags.save !== undefined || flags.command === "compare");
-  const limited = (flags.measure.maxSecs ?? flags.measure.maxReps) !== undefined ||
-    flags.measure.profile;
-  const start = performance.now();
-  let current = "";
-  const onBeat = () => {
-    if (flags.measure.verbose) return;
-    showProgress(`${Math.floor((performance.now() - start) / 1000)} s, ${current}`);
-  };
-  const options: TunedOptions = {
-    ...flags.measure,
-    minSecs: flags.measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
-    gate: flags.failAbove,
-    signal: interrupt.signal,
-    onBeat,
-    onGroup(index) {
-      const names = new Set(groups[index].map(({ name }) => name));
-      current = `measuring ${index + 1} of ${groups.length}: ${[...names].join(", ")}`;
-      onBeat();
-    },
-  };
-  process.on("SIGINT", onInterrupt);
+/** Loads the files, and closes every worker once `action` is done. */
+export async function withSuite<Value>(
+  flags: Flags,
+  sides: Sides,
+  action: (suite: Suite, pool: Pool) => Promise<Value>,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<Value> {
+  const pool = new Pool(flags, signal);
   try {
-    const outcomes = flags.forks || flags.isolate
-      ? await (await import("./workers/forks.ts")).measureInProcesses(
-        spec,
-        groups,
-        options,
-        flags,
-      )
-      : await measureGroups(groups, options);
-    const run = runOf(outcomes, options);
-    for (const part of [{ results: [], comparisons: [], failures, warnings }, ...ownRuns]) {
-      run.results.push(...part.results);
-      run.comparisons.push(...part.comparisons);
-      run.failures.push(...part.failures);
-      run.warnings?.push(...part.warnings ?? []);
-    }
-    if (groups.length === 0) run.threshold = ownRuns[0].threshold;
-    return { run, shown: groups.length === 0 && printed };
+    const divert = !pool.processes && (flags.format !== "text" || flags.list);
+    return await divertingStdout(
+      divert,
+      async () => action(await buildSuite(sides, flags, pool), pool),
+    );
   } finally {
-    process.off("SIGINT", onInterrupt);
-    showProgress("");
+    await pool.close();
   }
+}
+
+export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
+  const interrupt = new AbortController();
+  const { signal } = interrupt;
+  // A second Ctrl-C does not wait for teardown.
+  const onInterrupt = (): void => signal.aborted ? exit(130) : interrupt.abort();
+  return withSuite(flags, sides, async (suite, pool) => {
+    const { groups, files, failures, warnings, ownRuns, printed } = suite;
+    const unused = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
+    if (ownRuns.length > 0 && unused.length > 0) {
+      complain(`warning: A script that measures by itself does not see --${unused.join(", --")}.`);
+    }
+    const { measure, isolate } = flags;
+    const kept = !sides.before && (flags.save !== undefined || flags.command === "compare");
+    const limited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
+    const options = {
+      ...measure,
+      minSecs: measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
+      gate: flags.failAbove,
+      sameResult: flags.sameResult,
+      alpha: alphaFor(groups),
+    };
+    const ownWorkers = isolate || sides.before !== undefined && measure.sequential === true;
+    const ship: Ship = {
+      pool,
+      files,
+      signal,
+      isolate,
+      ownWorkers,
+      failed: new Set(),
+      failures,
+      warnings,
+    };
+    const progress = new Progress(!measure.verbose);
+    process.on("SIGINT", onInterrupt);
+    const outcomes = await coordinate(groups, options, flags, ship, progress).finally(() => {
+      process.off("SIGINT", onInterrupt);
+      progress.close();
+    });
+    const own = ownRuns.map((run) => ({ warnings: [], ...run }));
+    const remedy = !pool.processes
+      ? "With --allow-run, benchlab repeats them in fresh ones."
+      : flags.forks === 1
+      ? "Leave out --forks 1 to repeat them in fresh ones."
+      : undefined;
+    const rest = { results: [], comparisons: [], failures, warnings };
+    const run = runOf([...outcomes, rest, ...own], { ...options, signal }, remedy);
+    if (groups.length === 0 && ownRuns.length > 0) run.threshold = ownRuns[0].threshold;
+    return {
+      run,
+      shown: groups.length === 0 && ownRuns.length > 0 && printed,
+      exitCode: ship.exitCode,
+    };
+  }, signal);
 }

@@ -1,79 +1,140 @@
-/** From task files to the groups that are measured. A child process builds the same from the same. */
+/** From task files to the groups that are measured. */
 
-import { matchRows } from "../lab/tasks/match.ts";
-import { groupPlans, type Plan } from "../lab/tasks/plan.ts";
+import type { Failure, Run, Warning } from "../lab/run/types.ts";
+import { matchRows, unmatched } from "../lab/tasks/match.ts";
+import { groupPlans, type Row } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
-import { load, type Loaded } from "./workers/loading/load.ts";
-import type { FetchPolicy } from "./project/remote.ts";
+import { describeFailure } from "../report/sections.ts";
+import type { Flags } from "./flags.ts";
 import type { Source } from "./project/sources.ts";
 import { asUsage, UsageError } from "./usage_error.ts";
+import type { Pool } from "./workers/pool.ts";
+import { type Listing, WorkerFault } from "./workers/protocol.ts";
 
-/** What to load. It is plain data, so that it can be sent to a child. */
-export interface SuiteSpec extends FetchPolicy {
+export interface Sides {
   sources: Source[];
   /** If given, each task is compared with its namesake in these files. */
   before?: Source[];
-  filter?: string;
+  /** Set if `before` is a git ref's code, on which a new benchmark need not run. */
+  ref?: string;
 }
 
-export type Suite = Omit<Loaded, "plans"> & { groups: Plan[][] };
+export interface Suite {
+  groups: Row[][];
+  /** The file of each row that the flags chose, in file order. */
+  files: Map<Row, Source>;
+  failures: Failure[];
+  warnings: Warning[];
+  /** What files measured by themselves as they loaded, and whether they printed. */
+  ownRuns: Run[];
+  printed: boolean;
+}
 
-export async function buildSuite(spec: SuiteSpec): Promise<Suite> {
-  const before = spec.before && await loadSide(spec.before, spec);
-  const { plans, ...rest } = await loadSide(spec.sources, spec);
-  if (!before) return { ...rest, groups: groupPlans(plans) };
-  const { pairs, warnings } = asUsage(() => matchRows(before.plans, plans));
-  // One file may be on both sides, and each side needs a context of its own.
-  const on = (side: Plan["side"], plan: Plan): Plan => ({
-    ...plan,
-    side,
-    baseline: side === "before",
-    context: { ...plan.context as object },
-  });
+type Side = Omit<Suite, "groups">;
+
+export const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
+  "Use --sequential.";
+
+export async function buildSuite(sides: Sides, flags: Flags, pool: Pool): Promise<Suite> {
+  const { sources, ref } = sides;
+  // With one file, the worker that lists it can go on to measure it.
+  const keep = (side: Source[]): boolean =>
+    side.length === 1 && sources.length === 1 && !flags.list &&
+    !(sides.before && flags.measure.sequential);
+  const listBefore = sides.before &&
+    await listSide(sides.before, "before", keep(sides.before), flags, pool, ref !== undefined);
+  const after = await listSide(sources, sides.before && "after", keep(sources), flags, pool, false);
+  if (!listBefore) return { ...after, groups: groupPlans([...after.files.keys()]) };
+  const [old, now] = [listBefore, after].map(({ files }) => [...files.keys()]);
+  const unloadable = listBefore.failures.filter(({ phase }) => ref && phase === "load");
+  const { pairs, warnings } = ref && old.length === 0
+    ? { pairs: [], warnings: unmatched("added", now) }
+    : asUsage(() => matchRows(old, now));
   return {
-    groups: pairs.map(([old, now]) => [on("before", old), on("after", now)]),
-    failures: [...before.failures, ...rest.failures],
-    warnings: [...rest.warnings, ...warnings],
+    groups: pairs,
+    files: new Map([...listBefore.files, ...after.files]),
+    failures: [...ref ? [] : listBefore.failures, ...after.failures],
+    warnings: [
+      ...after.warnings,
+      ...warnings,
+      ...unloadable.map(({ name, message }) => ({
+        code: "added",
+        message: `${name} does not load on ${ref}, so its tasks count as added: ${message}`,
+      })),
+    ],
     ownRuns: [],
     printed: false,
   };
 }
 
-async function loadSide(sources: Source[], spec: SuiteSpec): Promise<Loaded> {
-  const matches = nameFilter(spec.filter);
-  const files: Loaded[] = [];
+/** `lenient` is for a side that may have nothing to offer. */
+async function listSide(
+  sources: Source[],
+  side: Row["side"],
+  keep: boolean,
+  flags: Flags,
+  pool: Pool,
+  lenient: boolean,
+): Promise<Side> {
+  const listed = new Map<Source, Listing>();
+  const unloaded: Failure[] = [];
   for (const source of sources) {
-    const file = await load(source, { allowHttp: spec.allowHttp, seconds: spec.seconds });
-    if (!source.discovered && isEmpty(file) && file.warnings.length === 0) {
-      throw noTasks([source], []);
+    const fail = (message: string): void =>
+      void unloaded.push({
+        name: source.label,
+        origin: source.url,
+        phase: "load",
+        message,
+        ...side && { side },
+      });
+    try {
+      const listing = await pool.list(source, keep).catch(async (thrown) => {
+        // The other side may hold something, such as a port, that this one needs.
+        if (side !== "after" || !keep || !(thrown instanceof WorkerFault)) throw thrown;
+        await pool.releaseAll();
+        await pool.list(source, false).catch(() => Promise.reject(thrown));
+        throw new WorkerFault(`${thrown.message}. ${COEXIST}`);
+      });
+      const silent = isEmpty(listing) && listing.warnings.length === 0;
+      if (silent && !source.discovered && sources.length > 1) fail(noTasks([source], []).message);
+      else listed.set(source, listing);
+    } catch (thrown) {
+      if (!(thrown instanceof WorkerFault)) throw thrown;
+      fail(thrown.message);
     }
-    files.push(file);
   }
-  if (files.every(isEmpty)) throw noTasks(sources, files);
-  const all = files.flatMap((file) => file.plans);
-  const plans = all.filter((plan) => matches(plan.name));
-  if (plans.length === 0 && all.length > 0) {
-    const names = all.slice(0, 8).map((plan) => quote(plan.name)).join(", ");
-    throw new UsageError(
-      `The filter ${quote(spec.filter)} matches no task. There are ${names}${
-        all.length > 8 ? " and more" : ""
-      }.`,
+  const listings = [...listed.values()];
+  if (listings.every(isEmpty) && !lenient) {
+    if (unloaded.length > 0) throw new UsageError(unloaded.map(describeFailure).join("\nerror: "));
+    throw noTasks(sources, listings);
+  }
+  const all = [...listed].flatMap(([source, { rows }]) =>
+    rows.map((
+      row,
+    ): [Row, Source] => [side ? { ...row, side, baseline: side === "before" } : row, source])
+  );
+  const wanted = rowFilter(flags);
+  const chosen = all.filter(([row]) => wanted(row));
+  if (chosen.length === 0 && all.length > 0 && !lenient) {
+    throw noMatch(
+      flags,
+      all.map(([row]) => row),
     );
   }
   return {
-    plans,
-    failures: files.flatMap((file) => file.failures),
-    warnings: files.flatMap((file) => file.warnings),
-    ownRuns: files.flatMap((file) => file.ownRuns),
-    printed: files.some((file) => file.printed),
+    files: new Map(chosen),
+    failures: [...unloaded, ...listings.flatMap((file) => file.failures)],
+    warnings: listings.flatMap((file) => file.warnings),
+    ownRuns: listings.flatMap((file) => file.ownRuns),
+    printed: listings.some((file) => file.printed),
   };
 }
 
-function isEmpty(file: Loaded): boolean {
-  return file.plans.length + file.ownRuns.length === 0;
+function isEmpty({ rows, ownRuns, registered }: Listing): boolean {
+  return rows.length + ownRuns.length + registered === 0;
 }
 
-function noTasks(sources: Source[], files: Loaded[]): UsageError {
+function noTasks(sources: Source[], files: Listing[]): UsageError {
   const reasons = files.flatMap((file) => file.warnings.map(({ message }) => message)).join(" ");
   return new UsageError(
     `No tasks found in ${sources.map(({ label }) => label).join(", ")}. ` +
@@ -82,13 +143,25 @@ function noTasks(sources: Source[], files: Loaded[]): UsageError {
   );
 }
 
-/** A substring, or a regular expression between slashes. */
-export function nameFilter(filter = ""): (name: string) => boolean {
+function noMatch({ filter, group }: Flags, rows: Row[]): UsageError {
+  const inGroup = rows.filter((row) => group === undefined || row.group === group);
+  const [wish, names] = inGroup.length > 0
+    ? [`The filter ${quote(filter)} matches no task`, inGroup.map((row) => row.name)]
+    : [`No group is named ${quote(group)}`, [...new Set(rows.flatMap((row) => row.group ?? []))]];
+  const shown = names.slice(0, 8).map(quote).join(", ") || "none";
+  return new UsageError(`${wish}. There are ${shown}${names.length > 8 ? " and more" : ""}.`);
+}
+
+/** `--group`, and `--filter`: a substring, or a regular expression between slashes. */
+export function rowFilter(
+  { filter = "", group }: Flags,
+): (row: Pick<Row, "name" | "group">) => boolean {
   const [, pattern, flags] = /^\/(.+)\/([imsu]*)$/s.exec(filter) ?? [];
-  if (pattern === undefined) return (name) => name.includes(filter);
   try {
-    const regex = new RegExp(pattern, flags);
-    return (name) => regex.test(name);
+    const regex = pattern === undefined ? undefined : new RegExp(pattern, flags);
+    return (row) =>
+      (group === undefined || row.group === group) &&
+      (regex ? regex.test(row.name) : row.name.includes(filter));
   } catch (thrown) {
     throw new UsageError(`Cannot use the filter ${filter}: ${messageOf(thrown)}`);
   }

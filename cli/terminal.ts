@@ -2,7 +2,6 @@
 
 import process from "node:process";
 import { styleText } from "node:util";
-import { restartForProfiling } from "../platform/bun_profiler.ts";
 import { environmentVariable } from "../platform/runtime.ts";
 import type { Format, RenderOptions, Tone } from "../report.ts";
 import { harmless, wrap } from "../platform/text.ts";
@@ -51,7 +50,12 @@ export function renderOptions(format: Format): RenderOptions {
   const colour = isTTY && !process.env.NO_COLOR && environmentVariable("TERM") !== "dumb";
   const paint = (tone: Tone, text: string) =>
     styleText(COLOURS[tone], text, { validateStream: false });
-  return { format, width: isTTY && columns ? Math.min(columns, 120) : 80, ...colour && { paint } };
+  return {
+    format,
+    width: isTTY && columns ? Math.min(columns, 120) : 80,
+    wholeNames: !isTTY,
+    ...colour && { paint },
+  };
 }
 
 let shown = "";
@@ -65,12 +69,6 @@ export function showProgress(text: string): void {
 
 /** Ends the process with `main`'s code, even if a task has left a timer or a server open. */
 export function exitWith(main: (args: string[]) => Promise<number>): void {
-  if (process.argv.some((arg) => /^--profile(?:=|$)/.test(arg))) restartForProfiling();
-  // Otherwise a file whose top-level await never settles would end the process as a success.
-  process.exitCode = 2;
-  const stuck = () =>
-    complain("error: A task file never finished loading: nothing settles its await.");
-  process.once("beforeExit", stuck);
   main(process.argv.slice(2)).then(exit, (thrown) => {
     console.error(thrown);
     exit(1);

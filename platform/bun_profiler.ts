@@ -11,21 +11,6 @@ export const INLINE_MAP_VARIABLE = "BUN_JSC_alwaysGeneratePCToCodeOriginMap";
 export const misplacesInlinedCode: boolean = runtime === "bun" &&
   !/^(?:1|true)$/.test(environmentVariable(INLINE_MAP_VARIABLE) ?? "");
 
-/** Replaces this process by the same command with the option set, where the system can. */
-export function restartForProfiling(): void {
-  if (!misplacesInlinedCode) return;
-  const process = builtin<typeof import("node:process")>("node:process")!;
-  const { execPath, execArgv, argv, env } = process;
-  try {
-    process.execve?.(execPath, [execPath, ...execArgv, ...argv.slice(1)], {
-      ...env,
-      [INLINE_MAP_VARIABLE]: "1",
-    });
-  } catch {
-    // Windows has no execve. The results will carry a warning.
-  }
-}
-
 /** Keeps a function out of its callers' code, so that at least its own frame is seen. */
 export function keepFrame(task: unknown): void {
   if (misplacesInlinedCode) builtin<{ noInline(task: unknown): void }>("bun:jsc")?.noInline(task);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
-import { mergeProcesses } from "../lab/analysis/across_processes.ts";
+import { Evidence } from "../lab/evidence.ts";
 import { CLI, cliOn, DENO, folder, names, ROOT, start, startScript } from "./support/processes.ts";
 import { runOf } from "./support/runs.ts";
 
@@ -31,10 +31,12 @@ test("the process is the unit: sure verdicts that disagree add up to unsure", as
       factors.map((b, seed) => runOf({ a: 1, b }, { noise: 0.001, seed })),
     );
     assert.ok(runs.every((run) => run.comparisons[0].verdict !== "unsure"));
-    const found = [0, 1].map((i) =>
-      runs.map((run) => ({ result: run.results[i], comparison: run.comparisons[i - 1] }))
-    );
-    return mergeProcesses([{}, {}], found, { alpha: 0.05 }).comparisons[1].verdict;
+    const rows = [{ name: "a" }, { name: "b" }];
+    const evidence = new Evidence(rows, { alpha: 0.05 }, true);
+    for (const { results } of runs) {
+      evidence.add(new Map(rows.map((row, i) => [row, { result: results[i], failures: [] }])));
+    }
+    return evidence.outcome().comparisons[0].verdict;
   };
   assert.equal(await verdict([1.1, 0.95, 1.2]), "unsure");
   assert.equal(await verdict([1.1, 1.11, 1.105]), "slower");

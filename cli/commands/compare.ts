@@ -3,36 +3,77 @@
 import fs from "node:fs";
 import { compare } from "../../lab.ts";
 import type { Run } from "../../lab/run/types.ts";
-import { quote } from "../../platform/errors.ts";
-import { intervalOf } from "../../report/sections.ts";
+import { describeFailure } from "../../report/sections.ts";
 import { deliver, wasInterrupted } from "../deliver.ts";
-import { divertingStdout } from "../divert_stdout.ts";
+import { gate } from "../gate.ts";
+import { withCheckout } from "../project/git_ref.ts";
+import { listTasks } from "../list.ts";
 import { readRun } from "../files.ts";
 import type { Flags } from "../flags.ts";
-import { checkOutputs, measureLive } from "../live.ts";
-import { isRemote, localPath, MODULE_FILE } from "../project/sources.ts";
-import { nameFilter } from "../suite.ts";
+import { checkOutputs, type Measured, measureLive } from "../live.ts";
+import { MODULE_FILE } from "../project/bench_files.ts";
+import { facing, findSources, isRemote, localPath } from "../project/sources.ts";
+import { rowFilter, type Sides } from "../suite.ts";
 import { complain } from "../terminal.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
 
-export function execute(flags: Flags): Promise<number> {
+export async function execute(flags: Flags): Promise<number> {
+  checkOutputs(flags);
+  if (flags.base !== undefined) return compareWithRef(flags.base, flags);
   if (flags.inputs.length !== 2) {
     throw new UsageError(
-      `compare takes two sides, before and after, and was given ${flags.inputs.length}`,
+      `compare takes two sides, before and after, and was given ${flags.inputs.length}. ` +
+        "To compare the working tree with a git ref, use --base.",
     );
   }
-  checkOutputs(flags);
-  return divertingStdout(flags.format !== "text", async () => {
-    const run = await compareSides(flags);
-    const code = await deliver(run, flags);
-    return code === 0 && flags.failAbove !== undefined ? gate(run, flags.failAbove) : code;
+  const [before, after] = flags.inputs;
+  if (!isSaved(before) && !isSaved(after)) {
+    return compareLive(flags, facing(findSources([before]), findSources([after])));
+  }
+  const live = ["list", "same-result"].find((name) => flags.given.includes(name));
+  if (live) throw new UsageError(`--${live} needs task files on both sides, not a saved run`);
+  return conclude({ run: await compareSaved(flags) }, flags);
+}
+
+async function compareLive(flags: Flags, sides: Sides): Promise<number> {
+  return flags.list ? listTasks(flags, sides) : conclude(await measureLive(flags, sides), flags);
+}
+
+function compareWithRef(ref: string, flags: Flags): Promise<number> {
+  const found = findSources(flags.inputs.length > 0 ? flags.inputs : ["."]);
+  return withCheckout(ref, found, complain, async ({ warnings, ...files }) => {
+    const sides = { ...files, ref };
+    if (flags.list) return listTasks(flags, sides);
+    const { run } = await measureLive(flags, sides);
+    run.warnings?.push(...warnings);
+    return conclude({ run: withAdded(run, ref) }, flags);
   });
 }
 
-async function compareSides(flags: Flags): Promise<Run> {
-  const [before, after] = flags.inputs;
-  if (!isSaved(before) && !isSaved(after)) return (await measureLive(flags, [after], before)).run;
-  const matches = nameFilter(flags.filter);
+/** A benchmark that fails on the ref's code, as when it calls a new function, is new. */
+function withAdded(run: Run, ref: string): Run {
+  const added = run.failures.filter(({ side }) => side === "before").map((failure) => ({
+    code: "added",
+    message: `Task added, as it cannot run on ${ref}: ${
+      describeFailure({ ...failure, side: undefined })
+    }`,
+  }));
+  return {
+    ...run,
+    failures: run.failures.filter(({ side }) => side !== "before"),
+    warnings: [...run.warnings ?? [], ...added],
+  };
+}
+
+async function conclude(measured: Measured, flags: Flags): Promise<number> {
+  const code = await deliver(measured, flags);
+  return code === 0 && flags.failAbove !== undefined
+    ? gate(measured.run, flags.failAbove, flags.failUnsure)
+    : code;
+}
+
+async function compareSaved(flags: Flags): Promise<Run> {
+  const matches = rowFilter(flags);
   const runs: Run[] = [];
   // A saved side is read first, so that a bad file is found before any measuring.
   for (const [i, input] of flags.inputs.entries()) {
@@ -41,12 +82,11 @@ async function compareSides(flags: Flags): Promise<Run> {
     if (wasInterrupted(run)) {
       throw new UsageError(`Cannot compare ${input}: that run was interrupted`);
     }
-    const wanted = <Item extends { name: string }>(items: Item[]) =>
-      items.filter(({ name }) => matches(name));
+    const wanted = <Item extends { name: string }>(items: Item[]) => items.filter(matches);
     runs[i] = { ...run, results: wanted(run.results), failures: wanted(run.failures) };
   }
   for (const [i, input] of flags.inputs.entries()) {
-    runs[i] ??= (await measureLive(flags, [input])).run;
+    runs[i] ??= (await measureLive(flags, { sources: findSources([input]) })).run;
   }
   const unfinished = runs.find((run) =>
     wasInterrupted(run) || run.results.length === 0 && run.failures.length > 0
@@ -64,20 +104,4 @@ function isSaved(input: string): boolean {
     // Reading it will name the cause.
     return true;
   }
-}
-
-function gate({ comparisons }: Run, percent: number): number {
-  const edge = 1 + percent / 100;
-  const tripped = comparisons.filter(({ low }) => low > edge);
-  for (const c of tripped) {
-    complain(`error: ${quote(c.name)} is slower by more than ${percent}% (${intervalOf(c)}).`);
-  }
-  for (const c of comparisons.filter(({ low, high }) => low <= edge && high > edge)) {
-    complain(
-      `warning: ${quote(c.name)} may be slower by more than ${percent}% (${
-        intervalOf(c)
-      }), but not surely.`,
-    );
-  }
-  return tripped.length > 0 ? 1 : 0;
 }

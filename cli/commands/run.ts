@@ -1,14 +1,13 @@
 /** `benchlab run`. */
 
 import { deliver } from "../deliver.ts";
-import { divertingStdout } from "../divert_stdout.ts";
 import type { Flags } from "../flags.ts";
+import { listTasks } from "../list.ts";
 import { checkOutputs, measureLive } from "../live.ts";
+import { findSources } from "../project/sources.ts";
 
-export function execute(flags: Flags): Promise<number> {
+export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
-  return divertingStdout(flags.format !== "text", async () => {
-    const { run, shown } = await measureLive(flags, flags.inputs.length > 0 ? flags.inputs : ["."]);
-    return deliver(run, flags, shown);
-  });
+  const sides = { sources: findSources(flags.inputs.length > 0 ? flags.inputs : ["."]) };
+  return flags.list ? listTasks(flags, sides) : deliver(await measureLive(flags, sides), flags);
 }

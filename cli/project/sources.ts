@@ -1,9 +1,10 @@
 /** From the files, folders and URLs on the command line to module URLs. */
 
 import fs from "node:fs";
-import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { fileError, UsageError } from "../usage_error.ts";
+import { benchFiles, MODULE_FILE } from "./bench_files.ts";
+import { projectRoot } from "./config.ts";
 
 export interface Source {
   url: string;
@@ -11,11 +12,11 @@ export interface Source {
   label: string;
   /** Found in a folder, where a file with no task is no error. */
   discovered: boolean;
+  /** The folder of its project. */
+  root?: string;
+  /** In a comparison of two checkouts, the folders that correspond. */
+  trees?: { own: string; other: string };
 }
-
-export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/;
-/** Deno's rule: `bench`, `*.bench` and `*_bench`. */
-const BENCH_FILE = /(?:^|[._])bench\.(?:[cm]?[jt]s|[jt]sx)$/;
 
 export function isRemote(input: string): boolean {
   return /^https?:\/\//i.test(input);
@@ -49,11 +50,10 @@ export function findSources(inputs: string[]): Source[] {
         );
       }
       if (!MODULE_FILE.test(files[0])) throw new Error("it is not a JavaScript or TypeScript file");
-      return files.map((file) => ({
-        url: pathToFileURL(fs.realpathSync(file)).href,
-        label: file,
-        discovered,
-      }));
+      return files.map((label) => {
+        const file = fs.realpathSync(label);
+        return { url: pathToFileURL(file).href, label, discovered, root: projectRoot(file) };
+      });
     } catch (thrown) {
       throw fileError("read", input, thrown);
     }
@@ -61,13 +61,14 @@ export function findSources(inputs: string[]): Source[] {
   return [...new Map(sources.map((source) => [source.url, source])).values()];
 }
 
-/** Links to folders are not followed, so a cycle cannot trap it. */
-function benchFiles(folder: string): string[] {
-  return fs.readdirSync(folder, { withFileTypes: true })
-    .sort((a, b) => a.name < b.name ? -1 : 1)
-    .flatMap((entry) => {
-      const path = join(folder, entry.name);
-      if (!entry.isDirectory()) return BENCH_FILE.test(entry.name) ? [path] : [];
-      return entry.name === "node_modules" || entry.name.startsWith(".") ? [] : benchFiles(path);
-    });
+/** Tells each side's files where the other side's project is, if that is another. */
+export function facing(before: Source[], after: Source[]): { before: Source[]; sources: Source[] } {
+  const outermost = (side: Source[]): string | undefined =>
+    side.flatMap(({ root }) => root ?? []).sort((a, b) => a.length - b.length)[0];
+  const [old, now] = [before, after].map(outermost);
+  const tell = (side: Source[], own?: string, other?: string): Source[] =>
+    own && other && own !== other
+      ? side.map((source) => ({ ...source, trees: { own, other } }))
+      : side;
+  return { before: tell(before, old, now), sources: tell(after, now, old) };
 }

@@ -1,0 +1,149 @@
+/** Starts fresh workers until each comparison is settled or its budget is spent. */
+
+import { leastProcesses, MOST_PROCESSES } from "../lab/analysis/stop_rule.ts";
+import { sum } from "../lab/analysis/summary.ts";
+import { Evidence, type Outcome } from "../lab/evidence.ts";
+import { heatsOf, isUnrelated, type Row } from "../lab/tasks/plan.ts";
+import type { Finding, TrialOptions } from "../lab/trial.ts";
+import { harnessClock } from "../platform/clock.ts";
+import type { Flags } from "./flags.ts";
+import type { Progress } from "./progress.ts";
+import { Crew, type Ship } from "./workers/crew.ts";
+
+/** Seconds of wall time a task, over all its processes, if it stays undecided. */
+const DEFAULT_SECS = 3.5;
+/** A difference that is about to show gets this many times the default. */
+const OVERTIME = 2.5;
+
+/** One group's trials: how many are due, and how long each may be. */
+class Series {
+  readonly evidence: Evidence;
+  /** Seconds so far. */
+  spent = 0;
+  readonly #options: TrialOptions;
+  /** The number of trials, unless the stop rule chooses it. */
+  readonly #fixed: number | undefined;
+  readonly #compared: boolean;
+
+  constructor(rows: Row[], options: TrialOptions, forks: number | undefined) {
+    this.#options = options;
+    this.#compared = rows.length > 1 && !isUnrelated(rows);
+    // Whoever counts the calls or the samples means those of one process.
+    const counted = options.minReps ?? options.maxReps ?? rows.find((row) => !row.side && row.n)?.n;
+    this.#fixed = forks ?? (!this.#compared || counted || options.profile ? 1 : undefined);
+    this.evidence = new Evidence(rows, options, this.#fixed !== undefined);
+  }
+
+  /** Seconds that it is likely to take at most. */
+  get budget(): number {
+    const { maxSecs = this.#fixed ? 1 : DEFAULT_SECS } = this.#options;
+    return maxSecs * this.evidence.rows.length * (this.#fixed ?? 1);
+  }
+
+  /** The rows of the next trial. None if it is finished. */
+  due(): Row[] {
+    const { evidence, spent, budget } = this;
+    const { trials, baseline } = evidence;
+    if (trials < (this.#fixed ?? 1)) return evidence.alive();
+    if (this.#fixed || trials >= MOST_PROCESSES) return [];
+    const afterNext = spent + spent / trials / 2;
+    const overtime = this.#options.maxSecs === undefined && afterNext < budget * OVERTIME;
+    const open = evidence.open().filter((row) =>
+      trials < leastProcesses(this.#options.alpha) || afterNext < budget ||
+      overtime && evidence.isPromising(row)
+    );
+    return open.length > 0
+      ? evidence.rows.filter((row) => row === baseline || open.includes(row))
+      : [];
+  }
+
+  /** The options of the next trial. */
+  options(): TrialOptions {
+    const { trials, rows, baseline } = this.evidence;
+    const { minSecs, maxSecs, alpha, memory, sameResult } = this.#options;
+    const options = {
+      ...this.#options,
+      memory: memory && trials === 0,
+      sameResult: sameResult && trials === 0,
+      replica: this.#compared && this.#fixed !== 1 ? trials : undefined,
+      longTurns: this.evidence.first(baseline)?.longTurns,
+    };
+    if (this.#fixed) return options;
+    const least = leastProcesses(alpha);
+    // Time that was asked for, and that short trials could not use up, makes the later ones longer.
+    const share = maxSecs && trials >= least
+      ? (maxSecs - this.spent / rows.length) / (MOST_PROCESSES - trials)
+      : 0;
+    return {
+      ...options,
+      minSecs: Math.max((minSecs ?? 0) / least, share),
+      maxSecs: maxSecs === undefined ? undefined : maxSecs / least,
+    };
+  }
+}
+
+export async function coordinate(
+  groups: Row[][],
+  options: TrialOptions,
+  { forks, isolate }: Pick<Flags, "forks" | "isolate">,
+  ship: Ship,
+  progress: Progress,
+): Promise<Outcome[]> {
+  const all = groups.map((rows) => new Series(rows, options, ship.pool.processes ? forks : 1));
+  const report = (series: Series): void => {
+    const finished = all.filter((other) => other.due().length === 0);
+    const waiting = all.filter((other) => !finished.includes(other));
+    const budgets = (list: Series[]): number => sum(list.map(({ budget }) => budget));
+    const pace = finished.length > 0
+      ? sum(finished.map(({ spent }) => spent)) / budgets(finished)
+      : 1;
+    const { rows, trials } = series.evidence;
+    progress.update(
+      `measuring ${all.indexOf(series) + 1} of ${all.length}${
+        trials > 0 ? `, process ${trials + 1}` : ""
+      }: ` +
+        [...new Set(rows.map(({ name }) => name))].join(", "),
+      sum(waiting.map(({ budget, spent }) => Math.max(0, budget * pace - spent))),
+    );
+  };
+
+  const trial = async (series: Series, rows: Row[], crew: Crew): Promise<void> => {
+    const { evidence } = series;
+    const start = harnessClock.now();
+    const batches = new Map(rows.flatMap((row): [Row, number][] => {
+      const batch = evidence.first(row)?.result?.batch;
+      return batch ? [[row, batch]] : [];
+    }));
+    const heats = heatsOf(rows, { ...options, sequential: options.sequential || isolate });
+    // Alternating the order keeps a machine that is slowing down from favouring the first task.
+    if (evidence.trials % 2 === 1 && ship.ownWorkers) heats.reverse();
+    const found = new Map<Row, Finding>();
+    for (const heat of heats) {
+      if (ship.signal.aborted) break;
+      for (const entry of await crew.run(heat, series.options(), batches)) found.set(...entry);
+    }
+    // A trial that was cut short is better than none, but would spoil whole ones.
+    if (!ship.signal.aborted || evidence.trials === 0) evidence.add(found);
+    series.spent += (harnessClock.now() - start) / 1000;
+  };
+
+  // File by file, so that only one file's workers are alive, and Ctrl-C finds most groups settled.
+  const fileOf = ({ evidence: { rows } }: Series): unknown => ship.files.get(rows.at(-1)!);
+  for (const file of new Set(all.map(fileOf))) {
+    const own = all.filter((series) => fileOf(series) === file);
+    while (!ship.signal.aborted && own.some((series) => series.due().length > 0)) {
+      const crew = new Crew(ship);
+      try {
+        for (const series of own) {
+          const rows = ship.signal.aborted ? [] : series.due();
+          if (rows.length === 0) continue;
+          report(series);
+          await trial(series, rows, crew);
+        }
+      } finally {
+        await crew.close();
+      }
+    }
+  }
+  return all.map(({ evidence }) => evidence.outcome());
+}

@@ -1,0 +1,32 @@
+/** `--fail-above`: whether a comparison passes, and what a pass leaves open. */
+
+import type { Comparison, Run } from "../lab/run/types.ts";
+import { quote } from "../platform/errors.ts";
+import { intervalOf, isUnbounded } from "../report/sections.ts";
+import { complain } from "./terminal.ts";
+
+/** Returns the exit code. With `failUnsure`, an interval that spans the line fails too. */
+export function gate({ comparisons }: Run, percent: number, failUnsure: boolean): number {
+  const edge = 1 + percent / 100;
+  const nameOf = ({ group, name }: Comparison): string => quote(group ? `${group}/${name}` : name);
+  const tripped = comparisons.filter(({ low }) => low > edge);
+  const open = comparisons.filter(({ low, high }) => low <= edge && high > edge);
+  for (const c of tripped) {
+    complain(`error: ${nameOf(c)} is slower by more than ${percent}% (${intervalOf(c)}).`);
+  }
+  for (const c of open) {
+    complain(
+      `${failUnsure ? "error" : "warning"}: ${nameOf(c)} may be slower by more than ${percent}% ` +
+        `(${intervalOf(c)}), but not surely.`,
+    );
+  }
+  if (tripped.length > 0 || failUnsure && open.length > 0) return 1;
+  const [worst] = comparisons.toSorted((a, b) => b.high - a.high);
+  if (!worst) complain("The gate passed, but it had nothing to compare.");
+  else if (worst.high <= 1) complain("The gate passed, and ruled out any slowdown.");
+  else {
+    const size = isUnbounded(worst) ? "any size" : `${Math.ceil((worst.high - 1) * 1000) / 10}%`;
+    complain(`The gate passed. It could not rule out a slowdown of ${size} in ${nameOf(worst)}.`);
+  }
+  return 0;
+}

@@ -1,0 +1,49 @@
+/** What a run is doing and how long it may yet take: a line on a terminal, now and then in a log. */
+
+import process from "node:process";
+import { harnessClock } from "../platform/clock.ts";
+import { complain, showProgress } from "./terminal.ts";
+
+/** Seconds between lines where stderr is no terminal. */
+const LOG_EVERY = 30;
+
+export class Progress {
+  readonly #start = harnessClock.now();
+  readonly #timer: ReturnType<typeof setInterval> | undefined;
+  #doing = "";
+  /** Seconds from the start at which it should end. */
+  #end = 0;
+  #logged = 0;
+
+  constructor(shown: boolean) {
+    if (!shown) return;
+    this.#timer = setInterval(() => this.#show(), 250);
+    (this.#timer as unknown as { unref(): void }).unref();
+  }
+
+  update(doing: string, secondsLeft: number): void {
+    this.#doing = doing;
+    this.#end = this.#elapsed + secondsLeft;
+    if (this.#timer) this.#show();
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    showProgress("");
+  }
+
+  get #elapsed(): number {
+    return (harnessClock.now() - this.#start) / 1000;
+  }
+
+  #show(): void {
+    const elapsed = this.#elapsed;
+    const left = this.#end > elapsed ? `, about ${Math.ceil(this.#end - elapsed)} s left` : "";
+    const line = `${Math.floor(elapsed)} s${left}, ${this.#doing}`;
+    if (process.stderr.isTTY) showProgress(line);
+    else if (elapsed - this.#logged >= LOG_EVERY) {
+      this.#logged = elapsed;
+      complain(line);
+    }
+  }
+}
