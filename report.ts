@@ -23,12 +23,13 @@ import { toJson } from "./report/json.ts";
 import { logText } from "./report/log_text.ts";
 import { logMarkdown, runMarkdown } from "./report/markdown.ts";
 import { runText } from "./report/run_text.ts";
-import { statsTable, type WidthOptions } from "./report/stats_table.ts";
+import { statsTable } from "./report/stats_table.ts";
+import type { WidthOptions } from "./stats/types.ts";
 import type { Layout, Paint } from "./report/table.ts";
 import type { StatsLike } from "./stats/types.ts";
 import type { LogSummary } from "./timer/types.ts";
 
-export type { WidthOptions } from "./report/stats_table.ts";
+export type { WidthOptions } from "./stats/types.ts";
 export type { Paint, Tone } from "./report/table.ts";
 
 /** `deno-json` is the shape of `deno bench --json`, and is for runs only. */

@@ -18,7 +18,8 @@
  */
 
 import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
-import { statsTable, type WidthOptions } from "./report/stats_table.ts";
+import { statsTable } from "./report/stats_table.ts";
+import type { WidthOptions } from "./stats/types.ts";
 import { OpenBlocks } from "./stats/open_blocks.ts";
 import { type ServerOptions, statsOfRequest, wrapHandler } from "./stats/server.ts";
 import { branchOf } from "./stats/timeline.ts";
@@ -35,7 +36,7 @@ import type {
 } from "./stats/types.ts";
 
 export type { Clock } from "./platform/clock.ts";
-export type { WidthOptions } from "./report/stats_table.ts";
+export type { WidthOptions } from "./stats/types.ts";
 export type { ServerOptions } from "./stats/server.ts";
 export { serverTiming } from "./stats/server_timing.ts";
 export * from "./stats/spans.ts";

@@ -18,7 +18,8 @@
 
 import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
 import { quote } from "./platform/errors.ts";
-import { CATALYST_WIDTH, statsTable, type WidthOptions } from "./report/stats_table.ts";
+import { CATALYST_WIDTH, statsTable } from "./report/stats_table.ts";
+import type { WidthOptions } from "./stats/types.ts";
 import { waterfallTable } from "./report/waterfall.ts";
 import {
   aroundTheClock,
@@ -35,7 +36,7 @@ import { readSyslogLine } from "./timer/syslog.ts";
 import { type Entry, FROM_START, PLAIN, type Step, type TraceRow } from "./timer/types.ts";
 
 export type { Clock } from "./platform/clock.ts";
-export type { WidthOptions } from "./report/stats_table.ts";
+export type { WidthOptions } from "./stats/types.ts";
 export { type LogOptions, summarizeLog } from "./timer/log_summary.ts";
 export type { LogGroup, LogPlace, LogSummary, Step, StepSummary, TraceRow } from "./timer/types.ts";
 

@@ -13,7 +13,7 @@ import { Crew, type Ship } from "./workers/crew.ts";
 /** Seconds of wall time a task, over all its processes, if it stays undecided. */
 const DEFAULT_SECS = 3.5;
 /** A difference that is about to show gets this many times the default. */
-const OVERTIME = 2.5;
+const OVERTIME = 3;
 
 /** One group's trials: how many are due, and how long each may be. */
 class Series {

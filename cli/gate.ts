@@ -22,8 +22,11 @@ export function gate({ comparisons }: Run, percent: number, failUnsure: boolean)
   }
   if (tripped.length > 0 || failUnsure && open.length > 0) return 1;
   const [worst] = comparisons.toSorted((a, b) => b.high - a.high);
-  if (!worst) complain("The gate passed, but it had nothing to compare.");
-  else if (worst.high <= 1) complain("The gate passed, and ruled out any slowdown.");
+  if (!worst) {
+    complain(`${failUnsure ? "error" : "warning"}: The gate had nothing to compare.`);
+    return failUnsure ? 1 : 0;
+  }
+  if (worst.high <= 1) complain("The gate passed, and ruled out any slowdown.");
   else {
     const size = isUnbounded(worst) ? "any size" : `${Math.ceil((worst.high - 1) * 1000) / 10}%`;
     complain(`The gate passed. It could not rule out a slowdown of ${size} in ${nameOf(worst)}.`);

@@ -1,11 +1,5 @@
-import type { StatsRow } from "../stats/types.ts";
+import type { StatsRow, WidthOptions } from "../stats/types.ts";
 import { drawTable } from "./table.ts";
-
-/** How wide to draw. */
-export interface WidthOptions {
-  /** Columns of the whole table. Default 78. */
-  width?: number;
-}
 
 export const CATALYST_WIDTH = 78;
 

@@ -1,7 +1,5 @@
 /** The plain data of nested timings. Every duration is in seconds. */
 
-import type { WidthOptions } from "../report/stats_table.ts";
-
 /** Names a point, so that another may choose it as its parent. */
 export type Uid = string | number;
 
@@ -87,4 +85,10 @@ export interface StatsLike {
   report(options?: WidthOptions): string;
   /** Gives spans and log lines true start times. Without it, rows are laid end to end. */
   traverse?(fn: (node: StatsNode) => void): void;
+}
+
+/** How wide to draw. */
+export interface WidthOptions {
+  /** Columns of the whole table. Default 78. */
+  width?: number;
 }

@@ -63,8 +63,9 @@ export function provideDependencies(
         fs.existsSync(there(path)) && dependenciesOf(path) !== dependenciesOf(there(path))
       );
     if (differs && hasManifest) {
-      const fallback = runtime === "node" ? INSTALLERS["package-lock.json"] : [runtime, "install"];
-      install(lock ? INSTALLERS[lock] : fallback, there(root), onInstall);
+      const byDeno = fs.existsSync(join(root, "node_modules/.deno"));
+      const likely = byDeno ? "deno.lock" : runtime === "bun" ? "bun.lock" : "package-lock.json";
+      install(INSTALLERS[lock ?? likely], there(root), onInstall);
       installs = true;
       continue;
     }

@@ -42,6 +42,21 @@ export function meanInterval(values: readonly number[], alpha: number): Interval
   return around(mean(values), studentCritical(alpha, n - 1) * Math.sqrt(variance(values) / n));
 }
 
+/**
+ * Yuen's interval for the mean without the highest and lowest tenth, which is Student's for fewer
+ * than ten values. One wild value then costs a little evidence, and not all of it.
+ */
+export function trimmedInterval(values: readonly number[], alpha: number): Interval {
+  const n = values.length;
+  const cut = Math.floor(n / 10);
+  if (cut === 0) return meanInterval(values, alpha);
+  const ranked = [...sorted(values)];
+  const kept = ranked.slice(cut, n - cut);
+  const clamped = ranked.map((value) => Math.min(kept.at(-1)!, Math.max(kept[0], value)));
+  const error = Math.sqrt(variance(clamped) * (n - 1) / (kept.length * (kept.length - 1)));
+  return around(mean(kept), studentCritical(alpha, kept.length - 1) * error);
+}
+
 /** The largest Wilcoxon rank sum of n values that is significant at `alpha`, or -1 if none is. */
 export function signedRankCritical(alpha: number, n: number): number {
   const chance = new Float64Array(n * (n + 1) / 2 + 1);

@@ -1,6 +1,13 @@
 /** Estimates of log(time of a task / time of its baseline). docs/verdicts.md gives the method. */
 
-import { around, type Interval, meanInterval, rankInterval, studentCritical } from "./intervals.ts";
+import {
+  around,
+  type Interval,
+  meanInterval,
+  rankInterval,
+  studentCritical,
+  trimmedInterval,
+} from "./intervals.ts";
 import type { Result } from "../run/types.ts";
 import { blocksOf, hasBursts, mean, median, percentilesOf, sum, variance } from "./summary.ts";
 
@@ -157,13 +164,13 @@ export function processRatioApart(task: Result, baseline: Result): ProcessRatio 
 }
 
 /**
- * Student's interval over processes. The typical pair is the steadier estimate, but blind to
+ * The interval over processes. The typical pair is the steadier estimate, but blind to
  * bursts, so the sums decide where they differ from it in process after process.
  */
 export function ratioAcrossProcesses(ratios: ProcessRatio[], alpha: number): Estimate {
-  const sums = meanInterval(ratios.map((ratio) => ratio.sums), alpha);
+  const sums = trimmedInterval(ratios.map((ratio) => ratio.sums), alpha);
   if (ratios.some((ratio) => ratio.typical === undefined)) return { ...sums, basis: "sums" };
-  const typical = meanInterval(ratios.map((ratio) => ratio.typical!), alpha);
+  const typical = trimmedInterval(ratios.map((ratio) => ratio.typical!), alpha);
   const gap = meanInterval(ratios.map((ratio) => ratio.sums - ratio.typical!), 0.05);
   if (Math.abs(gap.centre) < CLEAR_DISAGREEMENT) return { ...typical, basis: "typical" };
   if (gap.low > 0 || gap.high < 0) return { ...sums, basis: "sums" };

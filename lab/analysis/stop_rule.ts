@@ -75,7 +75,7 @@ export const MOST_PROCESSES = 24;
  * Looking again after each process is several chances to miss, though far fewer than the looks, as
  * they share their data. Up to `MOST_PROCESSES` they come to less than this many; a test holds that.
  */
-const CHANCES = 5;
+const CHANCES = 7;
 
 /**
  * A few processes may all have had the same luck, and then their spread hides it. If each has even
@@ -95,8 +95,8 @@ export function acrossProcesses(
   const estimate = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES);
   const remedy = fixed ? "Use more processes with --forks" : "Allow more time with --max-secs";
   const { judgement, settled } = answer(estimate, question, sides, remedy);
-  // At the confidence of a single everyday test, is there a difference, or a gate that trips?
-  const { low, high } = ratioAcrossProcesses(ratios, 0.05);
+  // Do the odds favour a difference, or a gate that trips?
+  const { low, high } = ratioAcrossProcesses(ratios, 0.2);
   const beyond = (percent: number): boolean => low > Math.log(1 + percent / 100);
   return {
     judgement: { ...judgement, processes: ratios.length },

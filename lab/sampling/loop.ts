@@ -63,7 +63,8 @@ function plainLoop(
 
   async function benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
     // With nothing pending, this lets the callers finish their own work before the clock starts.
-    await pending;
+    const first = await pending;
+    if (pending !== undefined) state.value = first;
     if (pending === undefined) {
       for (let left = state.heat; left > 0; left--);
       span[0] = now();

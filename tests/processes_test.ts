@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import fs from "node:fs";
+import { availableParallelism } from "node:os";
+import process from "node:process";
+import { test } from "node:test";
+import { pinTogether } from "../cli/workers/pinning.ts";
+import { measure } from "../lab.ts";
+import { acrossProcesses, MOST_PROCESSES } from "../lab/analysis/stop_rule.ts";
+import { LocalPlayer } from "../lab/sampling/player.ts";
+import { Watchdog } from "../lab/sampling/watchdog.ts";
+import { planTask } from "../lab/tasks/plan.ts";
+import { codes, fakeClock, near, random } from "./support/fakes.ts";
+import { cli, folder } from "./support/processes.ts";
+
+const SHARP = [{ time: 1, blur: 0 }, { time: 1, blur: 0 }];
+
+/** Adds processes until the stop rule is content. */
+function settle(draw, alpha, threshold) {
+  for (const ratios = [draw()];;) {
+    ratios.push(draw());
+    const { settled, judgement } = acrossProcesses(ratios, SHARP, {
+      alpha,
+      threshold,
+      fixed: false,
+    });
+    if (settled || ratios.length === MOST_PROCESSES) return judgement;
+  }
+}
+
+test("looking after every process keeps the risk of a false verdict within its share", () => {
+  const next = random(1);
+  const kinds = {
+    normal: () => 0.03 * next.normal(),
+    outliers: () => (next() < 0.15 ? 0.3 : 0.01) * next.normal(),
+    // Each side is compiled in one of two ways.
+    twoModes: () => 0.1 * (Math.round(next()) - Math.round(next())) + 0.002 * next.normal(),
+  };
+  for (const [kind, error] of Object.entries(kinds)) {
+    const draw = (typical = error()) => ({ typical, sums: typical + 0.02 * next.normal() });
+    const verdicts = Array.from({ length: 1000 }, () => settle(draw, 0.05, 0).verdict);
+    const wrong = verdicts.filter((verdict) => verdict !== "unsure").length;
+    assert.ok(wrong <= 50, `${kind}: ${wrong}`);
+  }
+});
+
+test("cost that only the sums see decides when every process shows it", () => {
+  const next = random(2);
+  const { verdict, ratio, note } = settle(
+    () => ({ typical: 0.002 * next.normal(), sums: 0.3 + 0.02 * next.normal() }),
+    0.05,
+    1,
+  );
+  assert.deepEqual([verdict, /mean/.test(note)], ["slower", true]);
+  near(ratio, Math.exp(0.3), 0.05);
+});
+
+test("alike tasks are warmed for equal calls, past a plateau", async () => {
+  const clock = fakeClock();
+  const task = (time, calls = 0) => () =>
+    clock.tick(time * (++calls < 20 ? 4 : calls < 100 ? 2 : 1));
+  const { results, comparisons } = await measure([task(0.2), task(0.3)], { clock });
+  assert.deepEqual(results.map(({ timing }) => Math.max(...timing)), [0.0002, 0.0003]);
+  near(comparisons[0].ratio, 1.5);
+});
+
+test("time that a task spends waiting is never taken for stolen time", async () => {
+  const cell = new Int32Array(new SharedArrayBuffer(4));
+  const watchdog = new Watchdog(60);
+  for (
+    const task of [
+      () => Atomics.wait(cell, 0, 0, 3),
+      () => new Promise((done) => setTimeout(done, 3)),
+    ]
+  ) {
+    const player = new LocalPlayer(planTask(task), {}, watchdog);
+    await player.setup();
+    assert.equal((await player.play({ kind: "short", samples: 3, batch: 1 })).own, 1);
+    await player.finish(true);
+  }
+  watchdog.close();
+});
+
+const canPin = process.platform === "linux" && availableParallelism() > 1;
+
+test(
+  "only tasks that use exactly one core are pinned, and only for their trial",
+  { skip: !canPin },
+  () => {
+    const children = [0, 1].map(() => spawn("sleep", ["30"]));
+    const pids = children.map(({ pid }) => pid);
+    const cores = () =>
+      pids.map((pid) =>
+        /Cpus_allowed_list:\s*(\S+)/.exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]
+      );
+    try {
+      const all = cores();
+      for (const load of [0.1, 1.9]) {
+        pinTogether(pids, [[1], [load]]);
+        assert.deepEqual(cores(), all);
+      }
+      const unpin = pinTogether(pids, [[1], [1.05]]);
+      assert.match(cores().join(), /^(\d+),\1$/);
+      unpin();
+      assert.deepEqual(cores(), all);
+    } finally {
+      for (const child of children) child.kill();
+    }
+  },
+);
+
+test("compare works where there is no taskset", async () => {
+  const cwd = folder({ "a.ts": "export default () => String(Math.random());" });
+  const { json } = await cli(["compare", "a.ts", "a.ts", "--max-secs", "0.1", "--json"], {
+    cwd,
+    env: { PATH: cwd },
+  });
+  assert.deepEqual([json.failures, json.comparisons[0].processes > 1], [[], true]);
+});
+
+test("a used-up input, a returned function and a callback are named; a cold start is not", async () => {
+  const warned = async (make) => {
+    const clock = fakeClock();
+    const { results, failures } = await measure({ task: make(clock) }, { clock, maxSecs: 0.06 });
+    return failures[0]?.message ?? codes(results[0]);
+  };
+  const first = (cold, warm, calls = 0) => (clock) => () => clock.tick(calls++ === 0 ? cold : warm);
+  assert.deepEqual(await warned(first(8, 4e-5)), ["used-up"]);
+  assert.deepEqual(await warned(first(0.3, 4e-5)), []);
+  assert.deepEqual(await warned(first(15, 1e-3)), []);
+  assert.deepEqual(await warned((clock) => () => (clock.tick(1), () => {})), ["returns-function"]);
+  assert.deepEqual(await warned((clock) => (done) => (clock.tick(1), Object(done))), ["callback"]);
+  assert.match(await warned(() => (finish) => finish()), /take a callback.*Return a promise/);
+  assert.deepEqual(await warned((clock) => (next) => clock.tick(next.size ?? 1)), []);
+});
