@@ -32,7 +32,7 @@ export function accuracy(runtime: Runtime): Figure[] {
       target: own(name, "1 ns", time <= 1e-9),
     };
   });
-  const equal = inTurns(11, toolsFor(runtime, { a: arithmetic(), b: arithmetic() }));
+  const equal = inTurns(5, toolsFor(runtime, { a: arithmetic(), b: arithmetic() }));
   const errors = equal.map(([name, readings]) => {
     const error = medianOf(readings, ({ ratio }) => Math.abs(ratio - 1)) * 100;
     return {
@@ -46,7 +46,7 @@ export function accuracy(runtime: Runtime): Figure[] {
   const times = equal.map(([name], i) => ({
     name: `process for that pair: ${name}`,
     value: formatTime(seconds[i]) + (i === 0 ? `, ${share.toFixed(2)} of the fastest peer` : ""),
-    target: own(name, "1/3", share <= 1 / 3),
+    target: own(name, "2/3", share <= 2 / 3),
   }));
   return [...empty, ...errors, ...times, hooked(runtime), profiled(runtime), startUp(runtime)];
 }

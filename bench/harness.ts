@@ -13,6 +13,7 @@ const SCRATCH = Deno.makeTempDirSync({ dir: `${ROOT}bench`, prefix: "scratch-" }
 addEventListener("unload", () => Deno.removeSync(SCRATCH, { recursive: true }));
 
 export function scratchFile(name: string, text = ""): string {
+  Deno.mkdirSync(`${SCRATCH}/${name}`.replace(/[^/]*$/, ""), { recursive: true });
   Deno.writeTextFileSync(`${SCRATCH}/${name}`, text);
   return `${SCRATCH}/${name}`;
 }
@@ -44,6 +45,21 @@ export function script(runtime: Runtime, ...args: string[]): Finished {
 export function benchlab(runtime: Runtime, ...args: string[]): Finished & { run: Run } {
   const finished = script(runtime, `${ROOT}cli.ts`, ...args, "--json");
   return { ...finished, run: JSON.parse(finished.stdout) };
+}
+
+/** From an argument such as `runs=5`: how often the suites on libraries repeat. */
+export const RUNS: number | undefined =
+  Number(Deno.args.find((arg) => arg.startsWith("runs="))?.slice(5)) || undefined;
+
+/** Keeps one core busy meanwhile. */
+export function whileBusy<Value>(action: () => Value): Value {
+  const args = [scratchFile("busy.js", "for (;;);")];
+  const neighbour = new Deno.Command(executable("bun"), { args }).spawn();
+  try {
+    return action();
+  } finally {
+    neighbour.kill("SIGKILL");
+  }
 }
 
 export function repeat<Value>(times: number, action: () => Value): Value[] {

@@ -1,36 +1,51 @@
 // Measures benchlab against its targets and its peers. Run nothing else meanwhile.
 //
-//   npm run bench -- [deno | bun] [suite...]
+//   npm run bench -- [deno | bun] [suite...] [runs=N]
 import { accuracy } from "./accuracy.ts";
 import { type Runtime, show } from "./harness.ts";
 import { logs, recording } from "./timers.ts";
-import { falseAlarms, falseAlarmsWhenBusy, gates, savedRuns, sensitivity } from "./verdicts.ts";
+import {
+  equalCopies,
+  equalSides,
+  equalSidesWhenBusy,
+  fidelity,
+  libraries,
+  slowdown,
+  waitsAndCores,
+  workers,
+} from "./real_code.ts";
+import { savedRuns, sensitivity } from "./verdicts.ts";
 
-const SUITES = {
+const DEFAULT = { libraries, workers, cores: waitsAndCores, recording };
+/** These run only when named. */
+const LONG = {
   accuracy,
-  recording,
-  logs,
+  fidelity,
+  slowdown,
   sensitivity,
+  alarms: equalSides,
+  busy: equalSidesWhenBusy,
+  copies: equalCopies,
   saved: savedRuns,
-  alarms: falseAlarms,
-  busy: falseAlarmsWhenBusy,
-  gates,
+  logs,
 };
+const SUITES = { ...DEFAULT, ...LONG };
 const RUNTIMES: Runtime[] = ["deno", "bun"];
 
 const known = [...RUNTIMES, ...Object.keys(SUITES)];
-const unknown = Deno.args.find((arg) => !known.includes(arg));
+const unknown = Deno.args.find((arg) => !known.includes(arg) && !/^runs=\d+$/.test(arg));
 if (unknown) {
   console.error(`Unknown argument ${unknown}. Choose from ${known.join(", ")}.`);
   Deno.exit(2);
 }
 
-function chosen<Name extends string>(names: Name[]): Name[] {
+function chosen<Name extends string>(names: Name[], otherwise = names): Name[] {
   const named = names.filter((name) => Deno.args.includes(name));
-  return named.length > 0 ? named : names;
+  return named.length > 0 ? named : otherwise;
 }
 
-for (const suite of chosen(Object.keys(SUITES) as (keyof typeof SUITES)[])) {
+const namesOf = (suites: object) => Object.keys(suites) as (keyof typeof SUITES)[];
+for (const suite of chosen(namesOf(SUITES), namesOf(DEFAULT))) {
   for (const runtime of chosen(RUNTIMES)) {
     if (!show(`${suite} on ${runtime}`, SUITES[suite](runtime))) Deno.exitCode = 1;
   }

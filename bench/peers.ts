@@ -16,30 +16,34 @@ export function toolsFor(
   tasks: Record<string, string>,
 ): Record<string, () => Reading> {
   const file = scratchFile("tasks.js", taskFile(tasks));
+  const own = (): Reading => {
+    const { run, seconds } = benchlab(runtime, file);
+    const times = run.results.map((result) => result.percentiles[50]);
+    return { times, ratio: run.comparisons[0]?.ratio, seconds };
+  };
+  return { benchlab: own, ...peersFor(runtime, "tasks.js") };
+}
+
+/** `file` is a scratch file whose default export is a record of functions. */
+export function peersFor(runtime: Runtime, file: string): Record<string, () => Reading> {
   const each = (body: string) =>
-    `import tasks from "./tasks.js";\nfor (const [name, fn] of Object.entries(tasks)) ${body};\n`;
+    `import tasks from "./${
+      file.replace(/.*\//, "")
+    }";\nfor (const [name, fn] of Object.entries(tasks)) ${body};\n`;
   const reading = (times: number[], seconds: number) => ({
     times,
     ratio: times[1] / times[0],
     seconds,
   });
   const viaScript = (name: string, source: string) => {
-    const path = scratchFile(name, source);
+    const path = scratchFile(`${file}.${name}`, source);
     return () => {
       const { stdout, seconds } = script(runtime, path);
       return reading(JSON.parse(stdout), seconds);
     };
   };
-  const denoFile = scratchFile("deno_bench.js", each("Deno.bench(name, fn)"));
+  const denoFile = scratchFile(`${file}.deno.js`, each("Deno.bench(name, fn)"));
   return {
-    benchlab() {
-      const { run, seconds } = benchlab(runtime, file);
-      return {
-        times: run.results.map((r) => r.percentiles[50]),
-        ratio: run.comparisons[0]?.ratio,
-        seconds,
-      };
-    },
     mitata: viaScript(
       "mitata.js",
       `import { bench, run } from "mitata";\n${each("bench(name, fn)")}
