@@ -21,7 +21,7 @@ import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
 import { statsTable } from "./report/stats_table.ts";
 import type { WidthOptions } from "./stats/types.ts";
 import { OpenBlocks } from "./stats/open_blocks.ts";
-import { type ServerOptions, statsOfRequest, wrapHandler } from "./stats/server.ts";
+import { type ServerOptions, statsOfRequest, wrapHandler } from "./stats/server/fetch_handler.ts";
 import { branchOf } from "./stats/timeline.ts";
 import { checkValue, OPEN, type Point, rowOf, RUNNING, Tree } from "./stats/tree.ts";
 import type {
@@ -37,9 +37,9 @@ import type {
 
 export type { Clock } from "./platform/clock.ts";
 export type { WidthOptions } from "./stats/types.ts";
-export type { ServerOptions } from "./stats/server.ts";
-export { serverTiming } from "./stats/server_timing.ts";
-export * from "./stats/spans.ts";
+export type { ServerOptions } from "./stats/server/fetch_handler.ts";
+export { serverTiming } from "./stats/server/server_timing.ts";
+export * from "./stats/server/spans.ts";
 export type * from "./stats/types.ts";
 
 /** Hands `time`'s block to the constructor of the child that records under it. */

@@ -1,11 +1,11 @@
 /** Times each request of a `(Request) => Response` handler. */
 
-import type { Clock } from "../platform/clock.ts";
-import { messageOf } from "../platform/errors.ts";
-import { harmless } from "../platform/text.ts";
+import type { Clock } from "../../platform/clock.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { harmless } from "../../platform/text.ts";
 import { logLineOf } from "./log_line.ts";
 import { MAX_HEADER_BYTES, serverTiming } from "./server_timing.ts";
-import type { StatsLike } from "./types.ts";
+import type { StatsLike } from "../types.ts";
 
 /** What to do with each request's timings. All of it is off by default. */
 export interface ServerOptions {

@@ -1,10 +1,10 @@
 /** Writes the top level of a stats tree as a timer's line, so that `log` can read it. */
 
-import { localStamp } from "../timer/calendar.ts";
-import { writeLine } from "../timer/line.ts";
-import { type Entry, PLAIN } from "../timer/types.ts";
-import { createdAt, nameOf, nodesOf } from "./timeline.ts";
-import type { StatsLike } from "./types.ts";
+import { localStamp } from "../../timer/calendar.ts";
+import { writeLine } from "../../timer/line.ts";
+import { type Entry, PLAIN } from "../../timer/types.ts";
+import { createdAt, nameOf, nodesOf } from "../timeline.ts";
+import type { StatsLike } from "../types.ts";
 
 /** Seconds. A line has whole milliseconds, so a smaller gap would not show. */
 const NEGLIGIBLE = 0.0005;

@@ -1,5 +1,5 @@
-import { quote } from "../platform/errors.ts";
-import type { StatsLike } from "./types.ts";
+import { quote } from "../../platform/errors.ts";
+import type { StatsLike } from "../types.ts";
 
 /** Half of the 4 kB in which nginx, by default, must fit all the headers of a response. */
 export const MAX_HEADER_BYTES = 2048;

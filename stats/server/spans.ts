@@ -1,9 +1,9 @@
 /** Export to OpenTelemetry. Its types are restated here, so that it is no dependency. */
 
-import type { Timer } from "../timer.ts";
-import { modulo } from "../timer/calendar.ts";
-import { createdAt, nameOf, nodesOf, rootValue } from "./timeline.ts";
-import type { StatsLike } from "./types.ts";
+import type { Timer } from "../../timer.ts";
+import { modulo } from "../../timer/calendar.ts";
+import { createdAt, nameOf, nodesOf, rootValue } from "../timeline.ts";
+import type { StatsLike } from "../types.ts";
 
 /** Epoch seconds and nanoseconds. */
 export type SpanTime = [seconds: number, nanoseconds: number];
