@@ -37,7 +37,7 @@ import { type Entry, FROM_START, PLAIN, type Step, type TraceRow } from "./timer
 
 export type { Clock } from "./platform/clock.ts";
 export type { WidthOptions } from "./stats/types.ts";
-export { type LogOptions, summarizeLog } from "./timer/log_summary.ts";
+export { type LogOptions, summarizeLog } from "./timer/logs/reader.ts";
 export type { LogGroup, LogPlace, LogSummary, Step, StepSummary, TraceRow } from "./timer/types.ts";
 
 /** The script's profiling level: 0 unless `BENCHLAB_PROFILE` or a config file sets it. */

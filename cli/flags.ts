@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
 import { quote } from "../platform/errors.ts";
 import type { Format } from "../report.ts";
-import type { LogOptions } from "../timer/log_summary.ts";
+import type { LogOptions } from "../timer/logs/reader.ts";
 import { exists } from "./project/config.ts";
 import { UsageError } from "./usage_error.ts";
 

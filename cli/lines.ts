@@ -6,7 +6,7 @@ import process from "node:process";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { decodeLatin1, decodeUtf8, detectEncoding } from "../platform/encoding.ts";
-import { MAX_LINE_LENGTH } from "../timer/log_summary.ts";
+import { MAX_LINE_LENGTH } from "../timer/logs/reader.ts";
 
 /** A chunk is good until the next is asked for. New ones would pile up between collections. */
 type Chunks = AsyncIterable<Uint8Array>;

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { summarizeLog } from "../timer.ts";
-import { LogReader } from "../timer/log_summary.ts";
+import { LogReader } from "../timer/logs/reader.ts";
 import { random, SEEDED } from "./support/fakes.ts";
 import { CLI, cli, folder, ROOT, script, startScript } from "./support/processes.ts";
 

@@ -4,7 +4,7 @@ import { quote } from "../../platform/errors.ts";
 import { renderLog } from "../../report.ts";
 import { describeTags } from "../../report/log_sections.ts";
 import { formatCount, plural } from "../../report/units.ts";
-import { LogReader } from "../../timer/log_summary.ts";
+import { LogReader } from "../../timer/logs/reader.ts";
 import { describePlace } from "../../timer/types.ts";
 import type { Flags } from "../flags.ts";
 import { readLines } from "../lines.ts";

@@ -1,9 +1,9 @@
 /** Adds scanned lines up, by group and step. */
 
-import { quote } from "../platform/errors.ts";
-import { detached, type Fields, type Label } from "./scanner.ts";
+import { quote } from "../../platform/errors.ts";
+import { detached, type Fields, type Label } from "../scanner.ts";
 import { Series } from "./series.ts";
-import { FROM_START, type LogGroup } from "./types.ts";
+import { FROM_START, type LogGroup } from "../types.ts";
 
 const MAX_GROUPS = 1000;
 const MAX_STEP_NAMES = 1000;

@@ -1,16 +1,16 @@
 /** Summarises a log one line at a time, in memory that does not grow with its length. */
 
-import { toSeconds } from "../platform/clock.ts";
-import { quote } from "../platform/errors.ts";
-import { withoutColour } from "../platform/text.ts";
+import { toSeconds } from "../../platform/clock.ts";
+import { quote } from "../../platform/errors.ts";
+import { withoutColour } from "../../platform/text.ts";
 import { mayHaveEnvelope, unwrap } from "./envelope.ts";
 import { Groups } from "./groups.ts";
 import { Layouts } from "./layouts.ts";
-import { entriesOf, readTags } from "./line.ts";
-import { detached, findStamp, readStamp, Scanner } from "./scanner.ts";
-import { addHeaderTags, type Header, readHeader } from "./syslog.ts";
+import { entriesOf, readTags } from "../line.ts";
+import { detached, findStamp, readStamp, Scanner } from "../scanner.ts";
+import { addHeaderTags, type Header, readHeader } from "../syslog.ts";
 import { type TracedLine, traceRows } from "./trace.ts";
-import { describePlace, type LogPlace, type LogSummary } from "./types.ts";
+import { describePlace, type LogPlace, type LogSummary } from "../types.ts";
 
 /** Which records to count, and how to split them. */
 export interface LogOptions {

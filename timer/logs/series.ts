@@ -1,8 +1,8 @@
 /** The times of one step, in memory that does not grow with the log. Times come in milliseconds. */
 
-import { percentilesAt } from "../lab/analysis/summary.ts";
-import { toSeconds } from "../platform/clock.ts";
-import type { StepSummary } from "./types.ts";
+import { percentilesAt } from "../../lab/analysis/summary.ts";
+import { toSeconds } from "../../platform/clock.ts";
+import type { StepSummary } from "../types.ts";
 
 /** Whole milliseconds below this, which is nearly all times, are simply counted. */
 const COUNTED = 2048;

@@ -3,7 +3,7 @@
  * each such layout checks a line in half the time that scanning takes.
  */
 
-import { detached, type Fields, isStamp, type Scanner, stampPattern } from "./scanner.ts";
+import { detached, type Fields, isStamp, type Scanner, stampPattern } from "../scanner.ts";
 
 interface Layout extends Fields {
   pattern: RegExp;

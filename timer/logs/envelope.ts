@@ -1,8 +1,8 @@
 /** Takes off what containers, journald and terminals put around a log line. */
 
-import { decodeText } from "../platform/encoding.ts";
-import type { Moment } from "./calendar.ts";
-import { type Header, isoMoment } from "./syslog.ts";
+import { decodeText } from "../../platform/encoding.ts";
+import type { Moment } from "../calendar.ts";
+import { type Header, isoMoment } from "../syslog.ts";
 
 export interface Unwrapped extends Header {
   /** Names the stream, if the message goes on in that stream's next line. */

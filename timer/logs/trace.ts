@@ -1,8 +1,8 @@
 /** Lays the lines of one request on one time axis. */
 
-import { aroundTheClock, latestStart, type Moment } from "./calendar.ts";
-import { withPaths } from "./line.ts";
-import type { Entry, TraceRow } from "./types.ts";
+import { aroundTheClock, latestStart, type Moment } from "../calendar.ts";
+import { withPaths } from "../line.ts";
+import type { Entry, TraceRow } from "../types.ts";
 
 export interface TracedLine {
   name: string;
