@@ -32,7 +32,7 @@ import {
   type MeasureOptions,
 } from "./lab/tasks/options.ts";
 import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/tasks/plan.ts";
-import { registry, type Selection, takeRegistered } from "./lab/tasks/registry.ts";
+import { register, registry, type Selection, takeRegistered } from "./lab/tasks/registry.ts";
 import { checkRun } from "./lab/run/saved_run.ts";
 import type { AnyTask, Task } from "./lab/tasks/task.ts";
 import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
@@ -189,7 +189,7 @@ export function bench(
   fn: BenchFunction,
 ): void;
 export function bench(first: unknown, second?: unknown, third?: unknown): void {
-  registry().definitions.push(parseBenchArguments(first, second, third));
+  register(first, second, third);
 }
 
 /**

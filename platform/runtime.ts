@@ -93,3 +93,27 @@ export function processorUsage(): { time: number; waits: number } | undefined {
     waits: usage.voluntaryContextSwitches,
   };
 }
+
+let collect: ((fully: true) => void) | undefined;
+
+/** A full collection, now. */
+export function collectGarbage(): void {
+  const { Bun, gc } = globalThis as { Bun?: { gc: typeof collect }; gc?: () => void };
+  if (!(collect ??= Bun?.gc ?? gc)) {
+    builtin<typeof import("node:v8")>("node:v8")!.setFlagsFromString("--expose-gc");
+    collect = builtin<typeof import("node:vm")>("node:vm")!.runInNewContext("globalThis.gc");
+  }
+  if (!collect) throw new Error("collecting garbage needs --v8-flags=--expose-gc here");
+  collect(true);
+}
+
+/** For Node before 22, which has no `import.meta.main`. The script may have been named by a link. */
+export function isMainModule(url: string): boolean {
+  try {
+    const { createRequire } = builtin<typeof import("node:module")>("node:module")!;
+    const path = createRequire(url).resolve(globals.process!.argv[1]);
+    return builtin<typeof import("node:url")>("node:url")!.pathToFileURL(path).href === url;
+  } catch {
+    return false;
+  }
+}

@@ -23,12 +23,12 @@ const LONGEST_BATCH_MILLISECONDS = 50;
 /** A batch this large that still reads zero is on a clock that does not move. */
 export const MAX_BATCH = 2 ** 26;
 
-function emptySpan(clock: Clock): number {
+function emptySpan(clock: Clock, calls: number): number {
   const loop = createCallingLoop(() => {}, undefined, undefined, clock.now.bind(clock));
   const { span } = loop.state;
   const spans: number[] = [];
   // Only the later readings count: the first run before the engine has compiled anything.
-  for (let i = -3000; i < 500; i++) {
+  for (let i = -calls; i < calls / 6; i++) {
     loop.run(1);
     if (i >= 0) spans.push(span[1] - span[0]);
   }
@@ -36,7 +36,8 @@ function emptySpan(clock: Clock): number {
 }
 
 export function calibrate(clock: Clock): Calibration {
-  const cost = emptySpan(clock);
+  // A rough reading serves for batches. Where the cost is subtracted, it is measured again.
+  const cost = emptySpan(clock, 60);
   const step = cost > 0 ? cost : tick(clock);
   const target = Math.min(step * STEPS_A_BATCH, LONGEST_BATCH_MILLISECONDS);
   return {
@@ -44,7 +45,7 @@ export function calibrate(clock: Clock): Calibration {
     cost,
     target: Math.max(BATCH_MILLISECONDS, target),
     remeasure() {
-      this.cost = Math.min(this.cost, emptySpan(clock));
+      this.cost = Math.min(this.cost, emptySpan(clock, 3000));
       if (this.cost > 0) this.step = this.cost;
     },
   };

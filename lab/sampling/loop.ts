@@ -41,47 +41,49 @@ function plainLoop(
 ): Loop {
   const { span, number } = state;
 
-  function benchlabTimedCalls(count: number): Promise<void> | undefined {
-    for (let left = state.heat; left > 0; left--);
-    span[0] = now();
-    // A count that came from a division is a float to JavaScriptCore, and 3 ns a call slower.
-    for (let left = count | 0; left > 0; left--) {
-      const value = task.call(self, context);
-      if (value === undefined) continue;
-      if (typeof value === "number") {
-        number[0] = value;
-        continue;
-      }
-      state.value = value;
-      if (
-        (typeof value === "object" && value !== null || typeof value === "function") &&
-        typeof (value as PromiseLike<unknown>).then === "function"
-      ) return benchlabTimedAwaits(left - 1, value);
-    }
-    span[1] = now();
-  }
-
-  async function benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
-    // With nothing pending, this lets the callers finish their own work before the clock starts.
-    const first = await pending;
-    if (pending !== undefined) state.value = first;
-    if (pending === undefined) {
+  // Methods, as a bundler renames functions, or wraps them in a helper that a copy would lack.
+  const loop = {
+    benchlabTimedCalls(count: number): Promise<void> | undefined {
       for (let left = state.heat; left > 0; left--);
       span[0] = now();
-    }
-    for (let left = count | 0; left > 0 && !state.cancelled; left--) {
-      let value = task.call(self, context);
-      if (
-        (typeof value === "object" && value !== null || typeof value === "function") &&
-        typeof (value as PromiseLike<unknown>).then === "function"
-      ) value = await value;
-      if (typeof value === "number") number[0] = value;
-      else state.value = value;
-    }
-    span[1] = now();
-  }
+      // A count that came from a division is a float to JavaScriptCore, and 3 ns a call slower.
+      for (let left = count | 0; left > 0; left--) {
+        const value = task.call(self, context);
+        if (value === undefined) continue;
+        if (typeof value === "number") {
+          number[0] = value;
+          continue;
+        }
+        state.value = value;
+        if (
+          (typeof value === "object" && value !== null || typeof value === "function") &&
+          typeof (value as PromiseLike<unknown>).then === "function"
+        ) return loop.benchlabTimedAwaits(left - 1, value);
+      }
+      span[1] = now();
+    },
 
-  return { run: benchlabTimedCalls, runAsync: benchlabTimedAwaits };
+    async benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
+      // With nothing pending, this lets the callers finish their own work before the clock starts.
+      const first = await pending;
+      if (pending !== undefined) state.value = first;
+      if (pending === undefined) {
+        for (let left = state.heat; left > 0; left--);
+        span[0] = now();
+      }
+      for (let left = count | 0; left > 0 && !state.cancelled; left--) {
+        let value = task.call(self, context);
+        if (
+          (typeof value === "object" && value !== null || typeof value === "function") &&
+          typeof (value as PromiseLike<unknown>).then === "function"
+        ) value = await value;
+        if (typeof value === "number") number[0] = value;
+        else state.value = value;
+      }
+      span[1] = now();
+    },
+  };
+  return { run: loop.benchlabTimedCalls, runAsync: loop.benchlabTimedAwaits };
 }
 
 let copies = 0;
@@ -121,9 +123,11 @@ export function createLoop(
 function hidden(task: Phase<unknown>, self: unknown): Phase<unknown> {
   // Engines treat a captured variable as a constant, but not an element.
   const held = [task];
-  return function benchlabTimedCall(context: unknown): unknown {
-    return held[0].call(self, context);
-  };
+  return {
+    benchlabTimedCall(context: unknown): unknown {
+      return held[0].call(self, context);
+    },
+  }.benchlabTimedCall;
 }
 
 let confused = false;

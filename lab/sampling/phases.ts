@@ -6,7 +6,7 @@ import { BenchTimer } from "../adapters/deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
 import { PhaseError } from "../run/failure.ts";
 import { createCallingLoop, createLoop, isThenable, NO_NUMBER } from "./loop.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { Plan, Report } from "../tasks/plan.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { type PhaseName, takesCallback } from "../tasks/task.ts";
 import { CALLBACK } from "../analysis/warnings.ts";
@@ -50,12 +50,15 @@ export class Subject {
   /** Told what the first call returned, before `afterTask` can change it. */
   onFirstValue: ((value: unknown) => void) | undefined;
   returnsFunction = false;
+  /** What the latest call said of itself, if the task times itself. */
+  report: Report | undefined;
 
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
   readonly #recorder: Recorder | undefined;
-  readonly #loops: Record<"calling" | "inlining", ReturnType<typeof createLoop>>;
-  #loop: ReturnType<typeof createLoop>;
+  readonly #now: () => number;
+  #loops!: Record<"calling" | "inlining", ReturnType<typeof createLoop>>;
+  #loop!: ReturnType<typeof createLoop>;
   readonly #timer: BenchTimer | undefined;
   #returnsThenables = false;
   #setUp = false;
@@ -65,9 +68,14 @@ export class Subject {
     this.#clock = clock;
     this.#watchdog = watchdog;
     this.#recorder = recorder;
-    if (recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
-    const now = recorder?.now ?? clock.now.bind(clock);
+    const now = this.#now = recorder?.now ?? clock.now.bind(clock);
     if (plan.bench) this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);
+    this.#makeLoops();
+  }
+
+  #makeLoops(): void {
+    const [plan, now] = [this.plan, this.#now];
+    if (this.#recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
     const call: Parameters<typeof createLoop> = plan.bench
       ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
       : [plan.phases.doTask, plan.self, plan.context, now];
@@ -82,7 +90,7 @@ export class Subject {
   }
 
   get explicitTimers(): boolean {
-    return this.#timer?.used === true;
+    return this.#timer?.used === true || this.report !== undefined;
   }
 
   get sharedLoop(): boolean {
@@ -90,7 +98,9 @@ export class Subject {
   }
 
   async setup(): Promise<void> {
+    const { doTask } = this.plan.phases;
     await this.#once("setup");
+    if (this.plan.phases.doTask !== doTask) this.#makeLoops();
     this.#setUp = true;
   }
 
@@ -116,9 +126,10 @@ export class Subject {
   /** The same for warm-up, in a way that gets the loop itself compiled soon. */
   async warmUp(count: number): Promise<void> {
     const { state } = this.#loop;
-    state.heat = HEAT;
+    const { selfTimed = { warming: true } } = this.plan;
+    [state.heat, selfTimed.warming] = [HEAT, true];
     await this.call(count);
-    state.heat = 0;
+    [state.heat, selfTimed.warming] = [0, false];
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
@@ -155,6 +166,7 @@ export class Subject {
   }
 
   #timeThenAfter(count: number): Pending {
+    this.plan.beforeSample?.(count, this.lastSpan / count);
     if (this.primed && this.perCall) this.#loop.run(0);
     this.#timer?.reset(count);
     this.around?.before();
@@ -190,13 +202,32 @@ export class Subject {
     this.lastSpan = end - start;
     const { value, number } = this.#loop.state;
     this.returnsFunction = typeof value === "function";
-    this.onFirstValue?.(number[0] === NO_NUMBER ? value : number[0]);
+    const returned = number[0] === NO_NUMBER ? value : number[0];
+    if (this.plan.selfTimed) this.#readReport(returned);
+    this.onFirstValue?.(returned);
     this.onFirstValue = undefined;
     const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
-    if (count > 1) this.#loop = this.#loops[this.lastSpan < limit * count ? "inlining" : "calling"];
+    // Some profilers bill an inlined task to its loop.
+    if (count > 1 && !this.#recorder) {
+      this.#loop = this.#loops[this.lastSpan < limit * count ? "inlining" : "calling"];
+    }
     this.#recorder?.window(start, end, timer?.used === true);
     this.#recorder?.pad(this.#returnsThenables && this.perCall);
     return this.#phase("afterTask");
+  }
+
+  #readReport(returned: unknown): void {
+    try {
+      const report = this.plan.selfTimed!.read(returned);
+      if (!report && !this.report) return;
+      if (!(report && report.milliseconds >= 0)) {
+        throw new Error("it must report a time in every call");
+      }
+      this.report = report;
+      this.lastSpan = report.milliseconds / (report.operations ?? 1);
+    } catch (thrown) {
+      throw new PhaseError(this.plan, "doTask", thrown);
+    }
   }
 
   #phase(name: PhaseName): Pending {

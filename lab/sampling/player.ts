@@ -7,7 +7,7 @@ import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { Plan, Report } from "../tasks/plan.ts";
 import { Subject } from "./phases.ts";
 import { type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
@@ -32,6 +32,8 @@ export interface Played {
   load: number;
   /** The share of the wall time that was not taken away by other programs or the host. */
   own: number;
+  /** What the latest call said of itself. */
+  report?: Report;
 }
 
 /** What is known of a task once it has been torn down. */
@@ -103,6 +105,7 @@ export class LocalPlayer implements Player {
       spans.push(subject.lastSpan);
       if (subject.perCall && batch > 1) break;
       if (kind !== "warm-up") this.#recorder?.keep();
+      if (subject.report?.last) break;
       shortest = Math.min(shortest, subject.lastSpan);
       const bursting = kind === "long" && subject.lastSpan > shortest * BURST;
       if (bursting && spans.length === wanted && wanted < samples * 2) wanted++;
@@ -116,7 +119,15 @@ export class LocalPlayer implements Player {
     if (kind === "warm-up" || subject.perCall && batch > 1) this.#recorder?.discard();
     const breath = this.#watchdog.breathe();
     if (breath) await breath;
-    return { spans, batch, wall, perCall: subject.perCall, load, own };
+    return {
+      spans,
+      batch,
+      wall,
+      perCall: subject.perCall,
+      load,
+      own: subject.report?.external ? 1 : own,
+      report: subject.report,
+    };
   }
 
   async finish(sound: boolean): Promise<Ending> {

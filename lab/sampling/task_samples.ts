@@ -43,6 +43,8 @@ export class TaskSamples {
   /** The latest turns' processor time over their wall time. */
   loads: number[] = [];
   perCall = false;
+  /** Whether the task has asked not to be called again. */
+  ended = false;
   error: PhaseError | undefined;
 
   readonly #clock: Clock;
@@ -52,6 +54,8 @@ export class TaskSamples {
   #firstCall: number | undefined;
   #misfits = { turns: 0, wall: 0 };
   #largestBatch = 1;
+  /** Over how many operations the clock's cost and steps are spread, beside the batch. */
+  #operations = 1;
 
   constructor(row: Row, player: Player, limits: Limits, clock: Clock, calibration: Calibration) {
     this.row = row;
@@ -155,6 +159,9 @@ export class TaskSamples {
     this.#firstCall ??= played.batch === 1 ? played.spans[0] * played.own : 0;
     if (this.loads.push(played.load) > 32) this.loads.shift();
     if (played.perCall) [this.perCall, this.batch] = [true, 1];
+    const { last, external, operations = 1 } = played.report ?? {};
+    this.ended ||= last === true;
+    this.#operations = external ? Infinity : operations;
     return played;
   }
 
@@ -172,12 +179,12 @@ export class TaskSamples {
 
   /** Seconds a call. In a batch the clock's cost is spread too thin to matter. */
   #seconds(span: number): number {
-    const cost = this.perCall ? this.#calibration.cost : 0;
+    const cost = this.perCall ? this.#calibration.cost / this.#operations : 0;
     return Math.max((span - cost) / 1000 / this.batch, LEAST_SECONDS);
   }
 
   #coarse(time: number): boolean {
-    const span = time * 1000 * this.batch;
+    const span = time * 1000 * this.batch * this.#operations;
     return time <= LEAST_SECONDS || span < this.#calibration.step * COARSE_STEPS;
   }
 
@@ -193,17 +200,19 @@ export class TaskSamples {
     const time = median(timing);
     const coarse = this.#coarse(time);
     // Timing the empty function takes a moment, and no loop here takes 20 ns a call.
-    const empty = !coarse && time < 20e-9 && time * 1000 < emptyLimit(this.#clock);
+    const empty = !coarse && this.#operations < Infinity && time < 20e-9 &&
+      time * 1000 < emptyLimit(this.#clock);
     const folds = this.fits && this.limits.foldable;
     return {
       ...extras,
-      ...this.perCall && { clockCost: shorten(this.#calibration.cost / 1000) },
+      ...this.perCall && { clockCost: shorten(this.#calibration.cost / 1000 / this.#operations) },
       ...resultOf(this.row, {
         ...folds ? fold(timing, this.batch) : { timing, batch: this.batch },
         elapsed: (overhead + this.wall) / 1000,
         warnings: [
           ...warningsFor(name, {
-            "used-up": !coarse && isUsedUp((this.#firstCall ?? 0) / 1000, time),
+            "used-up": !coarse && this.#operations === 1 &&
+              isUsedUp((this.#firstCall ?? 0) / 1000, time),
             empty,
             "resolution": coarse,
             interrupted,

@@ -174,8 +174,10 @@ export class Turns {
 
   /** Those that take part in the next round. */
   #active(): TaskSamples[] {
-    const alive = this.#alive.filter((task) => task.reps < MAX_SAMPLES);
-    if (this.#wall() < this.#rules.minSecs * 1000 * alive.length) return alive;
+    const alive = this.#alive.filter((task) => task.reps < MAX_SAMPLES && !task.ended);
+    // A profile needs its time after warm-up.
+    const warming = this.#rules.minimumsOnly ? sum(alive.map(({ warmUp }) => warmUp.wall)) : 0;
+    if (this.#wall() - warming < this.#rules.minSecs * 1000 * alive.length) return alive;
     const baseline = this.#baseline;
     const spent = (task: TaskSamples): boolean => task.wall >= task.budget;
     const wanting = alive.filter((task) => {

@@ -10,6 +10,10 @@ export interface Row extends Pick<Result, "name" | "group" | "origin" | "params"
   baseline: boolean;
   /** A `Deno.bench` row with no group, which may count on those before it having run. */
   inOrder?: boolean;
+  /** Whether it cannot take turns with the rest of its group. */
+  apart?: boolean;
+  /** Which call of another tool's `run` it belongs to, from 0. */
+  stage?: number;
   /** The counts of calls that a `Deno.bench` row asks for. */
   n?: number;
   warmup?: number;
@@ -27,6 +31,27 @@ export interface Plan extends Row {
   context: unknown;
   /** Set when the task is a `Deno.bench` definition. */
   bench?: BenchDefinition;
+  selfTimed?: SelfTimed;
+  /** Runs before each sample of `count` calls, off the clock. `lastCall` is in milliseconds. */
+  beforeSample?(count: number, lastCall: number): void;
+}
+
+/** A task that may say itself how long a call took. */
+export interface SelfTimed {
+  /** Gets what the call returned. Without a report, the call is timed as usual. */
+  read(value: unknown): Report | undefined;
+  /** Set by the harness during warm-up. */
+  warming?: boolean;
+}
+
+export interface Report {
+  milliseconds: number;
+  /** How many operations that time is for. */
+  operations?: number;
+  /** Whether the time is from another clock than the harness's. */
+  external?: boolean;
+  /** Whether it must not be called again. */
+  last?: boolean;
 }
 
 /** More rows than this from one task is a slip, and would take hours. */
@@ -114,27 +139,36 @@ function paramsOf(plan: Plan): [string, unknown[]][] {
 function sweep(plan: Plan): Plan[] {
   const params = paramsOf(plan);
   if (params.length === 0) return [plan];
-  const count = params.reduce((product, [, values]) => product * values.length, 1);
+  return combinations(plan.name, params).map((choice) => {
+    const labels = Object.fromEntries(choice.map((c) => [c.key, labelOf(c.value, c.index)]));
+    const context = Object.fromEntries(choice.map(({ key, value }) => [key, value]));
+    return { ...plan, name: plan.name + paramsSuffix(labels), context, params: labels };
+  });
+}
+
+interface Choice {
+  key: string;
+  value: unknown;
+  index: number;
+}
+
+/** Every way to take one value from each list. The last list varies fastest. */
+export function combinations(name: string, lists: [string, unknown[]][]): Choice[][] {
+  const count = lists.reduce((product, [, values]) => product * values.length, 1);
   if (count > MAX_SWEEP_ROWS) {
     throw new RangeError(
-      `Cannot run task ${quote(plan.name)}: params may give ${MAX_SWEEP_ROWS} rows, not ${count}`,
+      `Cannot run task ${quote(name)}: params may give ${MAX_SWEEP_ROWS} rows, not ${count}`,
     );
   }
-  let rows = [plan];
-  for (const [key, values] of params) {
-    rows = rows.flatMap((row) =>
-      values.map((value, index) => ({
-        ...row,
-        context: { ...row.context as object, [key]: value },
-        params: { ...row.params, [key]: labelOf(value, index) },
-      }))
-    );
-  }
-  return rows.map((row) => ({ ...row, name: row.name + paramsSuffix(row.params) }));
+  return lists.reduce<Choice[][]>(
+    (rows, [key, values]) =>
+      rows.flatMap((row) => values.map((value, index) => [...row, { key, value, index }])),
+    [[]],
+  );
 }
 
 /** Long strings, and values that JSON cannot hold, go by their name or place in the list. */
-function labelOf(value: unknown, index: number): string | number | boolean {
+export function labelOf(value: unknown, index: number): string | number | boolean {
   if (typeof value === "boolean" || Number.isFinite(value)) return value as boolean | number;
   if (typeof value === "function") return value.name || `#${index + 1}`;
   const text = isObject(value) ? undefined : String(value);
@@ -165,8 +199,8 @@ export function withUniqueNames(plans: Plan[]): Plan[] {
 export function groupPlans<Item extends Row>(plans: Item[]): Item[][] {
   const groups = new Map<string, Item[]>();
   for (const plan of plans) {
-    const params = Object.entries(plan.params ?? {}).sort();
-    const key = JSON.stringify([plan.origin, plan.group, params, plan.inOrder]);
+    const params = plan.inOrder ? [] : Object.entries(plan.params ?? {}).sort();
+    const key = JSON.stringify([plan.origin, plan.group, params, plan.inOrder, plan.stage]);
     groups.set(key, [...groups.get(key) ?? [], plan]);
   }
   return [...groups.values()];
@@ -177,7 +211,8 @@ export function heatsOf<Item extends Row>(
   group: Item[],
   { sequential, profile }: { sequential?: boolean; profile?: boolean },
 ): Item[][] {
-  const apart = sequential || profile || group.every((row) => row.inOrder && !row.side);
+  const apart = sequential || profile ||
+    group.some((row) => (row.inOrder || row.apart) && !row.side);
   return apart ? group.map((row) => [row]) : [group];
 }
 

@@ -1,7 +1,7 @@
 /** Where `bench()` puts its definitions until something runs them. */
 
 import { quote } from "../../platform/errors.ts";
-import { type BenchDefinition, taskOf } from "../adapters/deno_bench.ts";
+import { type BenchDefinition, parseBenchArguments, taskOf } from "../adapters/deno_bench.ts";
 import { type Plan, planTask } from "./plan.ts";
 import type { Run } from "../run/types.ts";
 
@@ -15,6 +15,11 @@ interface Registry {
 export function registry(): Registry {
   const holder = globalThis as Record<symbol, Registry | undefined>;
   return holder[Symbol.for("benchlab.registry")] ??= { definitions: [] };
+}
+
+/** Takes the arguments of any overload of `Deno.bench`. */
+export function register(first: unknown, second?: unknown, third?: unknown): void {
+  registry().definitions.push(parseBenchArguments(first, second, third));
 }
 
 /** Rows, and what the run must say about those that `ignore` and `only` left out. */
