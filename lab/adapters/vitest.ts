@@ -1,0 +1,241 @@
+/** The benchmarks of vitest: `bench` as an import up to version 4, and in a test's context from 5. */
+
+import { builtin } from "../../platform/runtime.ts";
+import { type Collector, type Declared, failing, unsupported } from "./collector.ts";
+import { type TinyOptions, unmeasuredResult, withHooks } from "./tinybench.ts";
+
+type Fn = (...args: unknown[]) => unknown;
+type Mode = Pick<Declared, "skip" | "only">;
+type HookName = "beforeAll" | "afterAll" | "beforeEach" | "afterEach";
+
+interface Node extends Mode {
+  name: string;
+  body?: Fn;
+}
+
+interface Suite extends Node {
+  hooks: Record<HookName, Fn[]>;
+  children: (Suite | Node & { benchmark?: TinyOptions })[];
+}
+
+const nameOf = (name: unknown): string => typeof name === "function" ? name.name : String(name);
+
+function suiteOf(node: Node): Suite {
+  return {
+    ...node,
+    children: [],
+    hooks: { beforeAll: [], afterAll: [], beforeEach: [], afterEach: [] },
+  };
+}
+
+/** The title of one case of `each`: `%s` and its kin take values in turn, `$key` takes a field. */
+function titleOf(template: string, values: unknown[], index: number): string {
+  const { format, inspect } = builtin<typeof import("node:util")>("node:util")!;
+  const left = [...values];
+  const fields = typeof values[0] === "object" && !Array.isArray(values[0]) ? values[0] : undefined;
+  return template.replace(/%[sdifjoO#$%]|\$([\w.]*\w)/g, (mark, path?: string) => {
+    if (path === undefined) {
+      return { "%#": `${index}`, "%$": `${index + 1}`, "%%": "%" }[mark] ??
+        format(mark, left.shift());
+    }
+    const root = /^\d/.test(path) ? values : fields;
+    if (!root) return mark;
+    return inspect(path.split(".").reduce((value, key) => Object(value)[key], root));
+  });
+}
+
+/** Gives a declaring function vitest's modifiers. Its body may come before or after its options. */
+function chainable(declare: (node: Node, options?: TinyOptions) => void, mode: Mode = {}): Fn {
+  const call = (name: unknown, ...rest: unknown[]): void => {
+    const body = rest.find((item) => typeof item === "function") as Fn | undefined;
+    const options = rest.find((item) => typeof item === "object") as
+      | (TinyOptions & Mode)
+      | undefined;
+    const [skip, only] = [mode.skip || options?.skip || !body, mode.only || options?.only];
+    declare({ name: nameOf(name), body, skip, only }, options);
+  };
+  const each =
+    (spread: boolean) => (cases: unknown[]) => (name: unknown, ...rest: unknown[]): void => {
+      if ("raw" in cases) throw unsupported("vitest's each with a template table");
+      cases.forEach((item, index) => {
+        const values = Array.isArray(item) ? item : [item];
+        const bind = (part: unknown): unknown =>
+          typeof part !== "function"
+            ? part
+            : (context: unknown) => spread ? part(...values) : part(item, context);
+        call(titleOf(nameOf(name), values, index), ...rest.map(bind));
+      });
+    };
+  const variant = (more: Mode): Fn => chainable(declare, { ...mode, ...more });
+  const modes = {
+    skip: { skip: true },
+    todo: { skip: true },
+    only: { only: true },
+    concurrent: {},
+    sequential: {},
+    shuffle: {},
+  };
+  for (const [key, more] of Object.entries(modes)) {
+    Object.defineProperty(call, key, { get: () => variant(more) });
+  }
+  return Object.assign(call, {
+    each: each(true),
+    for: each(false),
+    skipIf: (condition: unknown) => variant(condition ? { skip: true } : {}),
+    runIf: (condition: unknown) => variant(condition ? {} : { skip: true }),
+    extend(): never {
+      throw unsupported("vitest's fixtures");
+    },
+  });
+}
+
+/** Anything can be read from it and called on it, and each call first runs `check`. */
+function standIn(check: () => void): unknown {
+  const proxy: unknown = new Proxy(() => {}, {
+    get: (_, key) => key === "then" ? undefined : proxy,
+    apply: () => (check(), proxy),
+  });
+  return proxy;
+}
+
+export function vitest(collector: Collector): Record<string, unknown> {
+  const root = suiteOf({ name: "" });
+  let current = root;
+  const groupOf = (path: Node[]): string | undefined =>
+    path.map(({ name }) => name).filter(Boolean).join(" > ") || undefined;
+  // Assertions around the benchmarks would be about results that do not exist yet.
+  const expect = standIn(() => {
+    if (!collector.loading) throw unsupported("vitest's expect inside a benchmark");
+  });
+
+  /** As in vitest, a suite's body runs after that of its parent has finished. */
+  const collect = async (suite: Suite, path: Suite[]): Promise<void> => {
+    current = suite;
+    await suite.body?.();
+    for (const child of suite.children) {
+      child.skip ||= suite.skip;
+      child.only ||= suite.only;
+      if ("children" in child) await collect(child, [...path, child]);
+      else if (child.benchmark) {
+        const { name, body, skip, only, benchmark } = child;
+        const work = body
+          ? withHooks(body, benchmark, {}, { name })
+          : { phases: failing("a todo") };
+        collector.declare([{ name, group: groupOf(path), skip, only, ...work }]);
+      }
+    }
+    const hooked = Object.values(suite.hooks).flat().length > 0;
+    if (hooked && suite.children.some((child) => "benchmark" in child)) {
+      const message =
+        "As in vitest, hooks such as beforeAll do not run around an imported bench. " +
+        "Use its setup and teardown options.";
+      collector.warnings.splice(0, Infinity, { code: "hooks", message });
+    }
+  };
+
+  const benchIn = (group: string | undefined): Fn => {
+    type Registration = { name: string; fn: Fn; fnOpts: TinyOptions };
+    const run = async (all: Registration[], options: TinyOptions = {}): Promise<object> => {
+      await collector.run(
+        all.map(({ name, fn, fnOpts }) => ({
+          name,
+          group,
+          ...withHooks(fn, options, fnOpts, { name }),
+        })),
+      );
+      return unmeasuredResult();
+    };
+    const bench = (name: unknown, ...rest: unknown[]): object => {
+      const own = {
+        name: nameOf(name),
+        fn: rest.pop() as Fn,
+        fnOpts: (rest[0] ?? {}) as TinyOptions,
+      };
+      return { ...own, run: (options?: TinyOptions) => run([own], options) };
+    };
+    return Object.assign(bench, {
+      async compare(...all: Partial<Registration>[]): Promise<object> {
+        const options = all.find((item) => !("run" in item)) as TinyOptions | undefined;
+        await run(all.filter(({ fn }) => fn) as Registration[], options);
+        return { get: unmeasuredResult };
+      },
+      // A stored result is not a task.
+      from: (name: unknown) => ({
+        name: nameOf(name),
+        run: () => Promise.resolve(unmeasuredResult()),
+      }),
+    });
+  };
+
+  const leaves = (suite: Suite): Node[] =>
+    suite.children.flatMap((child) => "children" in child ? leaves(child) : [child]);
+
+  /** Runs the tests, which is how the benchmarks of version 5 are declared. */
+  const runTests = async (path: Suite[], chosen: Set<Node>): Promise<void> => {
+    const suite = path.at(-1)!;
+    if (!leaves(suite).some((node) => chosen.has(node))) return;
+    const around = async (
+      before: Fn[],
+      after: Fn[],
+      context: object,
+      action: () => unknown,
+    ): Promise<void> => {
+      const cleanUps: unknown[] = [];
+      for (const hook of before) cleanUps.push(await hook(context));
+      await action();
+      for (const hook of [...cleanUps, ...after].reverse()) {
+        if (typeof hook === "function") await hook(context);
+      }
+    };
+    await around(suite.hooks.beforeAll, suite.hooks.afterAll, {}, async () => {
+      for (const child of suite.children) {
+        if ("children" in child) await runTests([...path, child], chosen);
+        else if (chosen.has(child)) {
+          const context = {
+            bench: benchIn(groupOf([...path, child])),
+            expect,
+            task: { name: child.name },
+          };
+          const [before, after] = (["beforeEach", "afterEach"] as const).map((key) =>
+            path.flatMap(({ hooks }) => hooks[key])
+          );
+          await around(before, after, context, () => child.body!(context));
+        }
+      }
+    });
+  };
+
+  collector.afterImport.push(async () => {
+    await collect(root, []);
+    const tests = leaves(root).filter((node) => !("benchmark" in node));
+    const exclusive = tests.some(({ only }) => only);
+    const left = tests.filter(({ skip, only }) => skip || exclusive && !only);
+    collector.declare(left.map(({ name }) => ({ name, skip: true, phases: failing("a todo") })));
+    // Beside an imported bench, vitest runs no tests.
+    if (tests.length < leaves(root).length) return;
+    await runTests([root], new Set(tests.filter((node) => !left.includes(node))));
+  });
+
+  const describe = chainable((node) => current.children.push(suiteOf(node)));
+  const test = chainable((node) => current.children.push(node));
+  const hooks = Object.keys(root.hooks).map((
+    key,
+  ) => [key, (hook: Fn) => void current.hooks[key as HookName].push(hook)]);
+  const mocks = standIn(() => {
+    throw unsupported("vitest's vi, as mocks need Vite");
+  });
+  return {
+    ...Object.fromEntries(hooks),
+    bench: chainable((node, options = {}) =>
+      current.children.push({ ...node, benchmark: options })
+    ),
+    describe,
+    suite: describe,
+    test,
+    it: test,
+    expect,
+    assert: expect,
+    vi: mocks,
+    vitest: mocks,
+  };
+}
