@@ -14,7 +14,7 @@ import { buildSuite, type Sides, type Suite } from "./suite.ts";
 import { complain, exit } from "./terminal.ts";
 import { UsageError } from "./usage_error.ts";
 import type { Ship } from "./workers/crew.ts";
-import { Pool } from "./workers/pool.ts";
+import { Pool, whyOneProcess } from "./workers/pool.ts";
 
 /** Times that will be set against another run's need longer than a ratio does. */
 const SECS_WHEN_KEPT = 0.5;
@@ -95,7 +95,7 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
     });
     const own = ownRuns.map((run) => ({ warnings: [], ...run }));
     const remedy = !pool.processes
-      ? "With --allow-run, benchlab repeats them in fresh ones."
+      ? whyOneProcess()
       : flags.forks === 1
       ? "Leave out --forks 1 to repeat them in fresh ones."
       : undefined;

@@ -1,9 +1,10 @@
-/** The benchmark files of a folder, as `deno bench` would choose them. */
+/** The benchmark files of a folder, as `deno bench` and the other tools would choose them. */
 
 import fs from "node:fs";
-import { join, resolve } from "node:path";
+import { basename, join, relative, resolve } from "node:path";
 import { UsageError } from "../usage_error.ts";
 import { type Config, denoConfigIn, denoConfigsOf, globToRegExp, stringsOf } from "./config.ts";
+import { codeOf, ownModules, peerOf, specifiersOf } from "./imports.ts";
 
 export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
 /** Deno's rule: `bench`, `*.bench` and `*_bench`. */
@@ -22,6 +23,31 @@ function lastMatch({ folder }: Config, patterns: string[], path: string): string
   });
 }
 
+/** Other tools have no rule, so the name only makes a file worth reading. Its imports decide. */
+function isPeerBenchmark(path: string): boolean {
+  const parts = relative(".", path).split(/[\\/]/);
+  if (
+    !/bench/i.test(parts.join()) || parts.includes("dist") ||
+    /\.(?:test|spec|config|d)\.\w+$/.test(path)
+  ) return false;
+  const code = codeOf(resolve(path));
+  const peers = specifiersOf(code).flatMap((specifier) => peerOf(specifier) ?? []);
+  return peers.some((peer) =>
+    /\b(?:bench|Bench|run)\b\s*[(.]/.test(code) &&
+    (peer !== "vitest" || /\bbench\s*[(.]/.test(code))
+  );
+}
+
+/** The files of a folder, without those that only count as parts of another that imports them. */
+export function benchFiles(folder: string): string[] {
+  const all = filesUnder(folder, denoConfigsOf(resolve(folder)));
+  const unnamed = (path: string): boolean => !BENCH_FILE.test(basename(path));
+  const parts = new Set(
+    all.some(unnamed) ? all.flatMap((path) => [...ownModules(resolve(path)).keys()].slice(1)) : [],
+  );
+  return all.filter((path) => !unnamed(path) || !parts.has(resolve(path)));
+}
+
 function isBenchFile(path: string, name: string, configs: Config[]): boolean {
   if (!MODULE_FILE.test(name)) return false;
   const excluded = configs.some((config) => {
@@ -31,7 +57,7 @@ function isBenchFile(path: string, name: string, configs: Config[]): boolean {
   });
   if (excluded) return false;
   const including = configs.findLast(({ data }) => Object(data.bench).include);
-  if (!including) return BENCH_FILE.test(name);
+  if (!including) return BENCH_FILE.test(name) || isPeerBenchmark(path);
   const pattern = lastMatch(including, stringsOf(Object(including.data.bench).include), path);
   if (pattern === undefined || pattern.startsWith("!")) return false;
   // A pattern that names files, and not just their folder, chooses them whatever they are called.
@@ -39,7 +65,7 @@ function isBenchFile(path: string, name: string, configs: Config[]): boolean {
 }
 
 /** Links to folders are not followed, so a cycle cannot trap it. */
-export function benchFiles(folder: string, configs = denoConfigsOf(resolve(folder))): string[] {
+function filesUnder(folder: string, configs: Config[]): string[] {
   return fs.readdirSync(folder, { withFileTypes: true })
     .sort((a, b) => a.name < b.name ? -1 : 1)
     .flatMap((entry) => {
@@ -50,11 +76,11 @@ export function benchFiles(folder: string, configs = denoConfigsOf(resolve(folde
       if (name === "node_modules" || name.startsWith(".") || vendored) return [];
       try {
         const own = denoConfigIn(resolve(path));
-        return benchFiles(path, own ? [...configs, own] : configs);
+        return filesUnder(path, own ? [...configs, own] : configs);
       } catch (thrown) {
         // A broken config further down, as among test fixtures, only concerns the files under it.
         if (!(thrown instanceof UsageError)) throw thrown;
-        return benchFiles(path, configs);
+        return filesUnder(path, configs);
       }
     });
 }

@@ -43,7 +43,7 @@ interface Death {
 
 export class Crew {
   readonly #ship: Ship;
-  readonly #workers = new Map<Source, { worker: Promise<Worker>; ran: Set<Row> }>();
+  readonly #workers = new Map<Source, { worker: Promise<Worker>; ran: Set<Row>; stage?: number }>();
 
   constructor(ship: Ship) {
     this.#ship = ship;
@@ -79,11 +79,17 @@ export class Crew {
   }
 
   async close(): Promise<void> {
-    const { pool, warnings, signal } = this.#ship;
-    await Promise.all([...this.#workers].map(async ([{ label }, opening]) => {
+    const { pool, warnings, failures, signal } = this.#ship;
+    await Promise.all([...this.#workers].map(async ([{ label, url }, opening]) => {
       const worker = await opening.worker.catch(() => undefined);
       if (!worker) return;
-      const missed = signal.aborted ? [] : await worker.call("missed").catch(() => []);
+      const missed = await worker.call("end").catch((fault) => {
+        // An exit or a crash has been blamed already, or is the script's own last act.
+        if (!fault.gone && !signal.aborted) {
+          failures.push(failureOf({ name: label, origin: url }, "teardown", fault.message));
+        }
+        return [];
+      });
       const message = `${label} registered ${missed.map(quote).join(", ")} after ` +
         `${LATE_LIMIT / 1000} s, too late to run. Await that work at the top of the file.`;
       if (missed.length > 0 && !warnings.some((old) => old.message === message)) {
@@ -134,6 +140,9 @@ export class Crew {
     batches?: Map<Row, number>,
   ): Promise<Finding[] | Death> {
     const fileOf = (row: Row): Source => this.#ship.files.get(row)!;
+    const elsewhere = (row: Row): boolean =>
+      (this.#workers.get(fileOf(row)) ?? row).stage !== row.stage;
+    if (rows.some(elsewhere)) await this.close();
     const used = rows.some((row) => this.#workers.get(fileOf(row))?.ran.size);
     const sent = rows.map((row) => ({ ...row, batch: batches?.get(row) }));
     let death: Death | undefined;
@@ -181,12 +190,19 @@ export class Crew {
     const { files, pool, failed, isolate } = this.#ship;
     const source = files.get(row)!;
     if (!this.#workers.has(source)) {
-      this.#workers.set(source, { worker: pool.open(source), ran: new Set() });
+      this.#workers.set(source, {
+        worker: pool.open(source, row.stage),
+        ran: new Set(),
+        stage: row.stage,
+      });
     }
     const { worker, ran } = this.#workers.get(source)!;
     for (const [earlier, file] of row.inOrder && !isolate && pool.processes ? files : []) {
       if (earlier === row) break;
-      if (file !== source || !earlier.inOrder || ran.has(earlier) || failed.has(earlier)) continue;
+      if (
+        file !== source || !earlier.inOrder || earlier.stage !== row.stage || ran.has(earlier) ||
+        failed.has(earlier)
+      ) continue;
       ran.add(earlier);
       await (await worker).call("trial", [earlier], ONE_CALL);
     }

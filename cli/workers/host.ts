@@ -1,6 +1,8 @@
 /** The worker itself: loads one file and samples when told to. It may be in the caller's process. */
 
 import process from "node:process";
+import { Collector, Halt } from "../../lab/adapters/collector.ts";
+import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { guardExitFor } from "../../lab/sampling/phases.ts";
 import { type Ending, LocalPlayer, type Played, type Turn } from "../../lab/sampling/player.ts";
@@ -9,8 +11,8 @@ import type { Plan, Row } from "../../lab/tasks/plan.ts";
 import { registry } from "../../lab/tasks/registry.ts";
 import { type Finding, runTrial, type TrialOptions } from "../../lab/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
-import { load } from "./loading/load.ts";
-import { explained } from "./loading/load_error.ts";
+import { load, untilQuiet } from "./loading/load.ts";
+import { explained, stoppedEarly } from "./loading/load_error.ts";
 import { type Listing, type LoadRequest, type Service, WorkerFault } from "./protocol.ts";
 
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
@@ -21,6 +23,7 @@ export class Host implements Service {
   readonly #undo: (() => void)[] = [];
   #watchdog!: Watchdog;
   #plans: Plan[] = [];
+  #collector: Collector | undefined;
   #player!: LocalPlayer;
   #stray: WorkerFault | undefined;
 
@@ -31,6 +34,15 @@ export class Host implements Service {
       const listener = (thrown: unknown): void => {
         // A file that has a handler of its own has caught it.
         if (process.listenerCount(event) > 1) return;
+        const { held, stages = 0, loading, warnings } = this.#collector ?? {};
+        // A script may fail for having been stopped at its run, or for lack of numbers after it.
+        if (loading && stages > 0) {
+          if (!held && !(thrown instanceof ExitAttempt)) {
+            warnings!.push(stoppedEarly(messageOf(thrown)));
+          }
+          return;
+        }
+        if (thrown instanceof Halt) return;
         const kind = event === "uncaughtException" ? "uncaught error" : "unhandled rejection";
         this.#stray ??= new WorkerFault(`${kind}: ${messageOf(thrown)}`);
         this.#stop.abort(this.#stray);
@@ -49,14 +61,25 @@ export class Host implements Service {
     for (const undo of this.#undo.splice(0).reverse()) undo();
   }
 
+  ready(): Promise<void> {
+    return Promise.resolve();
+  }
+
   async load(request: LoadRequest): Promise<Listing> {
-    const { plans, ...rest } = await load(request, this.#stop.signal, this.#onBeat);
-    this.#plans = plans;
+    this.#collector = new Collector(request.stage);
+    const { plans, collector, ...rest } = await load(
+      request,
+      this.#collector,
+      this.#stop.signal,
+      this.#onBeat,
+    );
+    [this.#plans, this.#collector] = [plans, collector];
     this.#watchdog = new Watchdog(request.timeout, this.#stop.signal, this.#onBeat);
     this.#undo.push(() => this.#watchdog.close(), guardExitFor(plans));
     const rows = plans.map((plan): Row => {
-      const { name, group, origin, params, baseline, inOrder, n, warmup, guardExit } = plan;
-      return { name, group, origin, params, baseline, inOrder, n, warmup, guardExit };
+      const { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit } =
+        plan;
+      return { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit };
     });
     return { ...rest, rows };
   }
@@ -84,8 +107,14 @@ export class Host implements Service {
     return ending;
   }
 
-  missed(): Promise<string[]> {
-    return Promise.resolve(registry().definitions.splice(0).map(({ name }) => name));
+  async end(): Promise<string[]> {
+    const missed = registry().definitions.splice(0).map(({ name }) => name);
+    const { atEnd, held } = this.#collector!;
+    this.#collector!.loading = true;
+    for (const action of atEnd.splice(0)) await action();
+    this.#watchdog.close();
+    if (held) await untilQuiet();
+    return missed;
   }
 
   #playerOf(row: Row, options: TrialOptions): LocalPlayer {

@@ -73,7 +73,11 @@ function entryFor(file: string | undefined): string[] {
   if (config) return [`--config=${config}`, WORKER_URL];
   if (!root && allowed({ name: "read" })) return ["--no-config", WORKER_URL];
   // No flag names a package.json, or a config that may not be read here. See `serveAsMainModule`.
-  return [`--preload=${WORKER_URL}`, join(dirname(file), "$benchlab.js")];
+  return [
+    "--unstable-sloppy-imports",
+    `--preload=${WORKER_URL}`,
+    join(dirname(file), "$benchlab.js"),
+  ];
 }
 
 function denoArguments(source: Source, cleanUps: (() => void)[]): string[] {

@@ -58,12 +58,13 @@ async function serve(token: string): Promise<never> {
     spoke = harnessClock.now();
   };
   const host = new Host(() => harnessClock.now() - spoke > PULSE && send({}));
-  for (let served = 0;; served++) {
-    // Not while loading: a listener keeps Deno from noticing an await that nothing will settle.
-    if (served === 1) process.on("SIGINT", () => host.interrupt());
+  for (;;) {
     const { method, args } = receive();
     try {
-      send({ done: true, value: await Reflect.apply(host[method], host, args) });
+      const value = await Reflect.apply(host[method], host, args);
+      // Not sooner: a listener keeps Deno from noticing an await that nothing will settle.
+      if (method === "load") process.on("SIGINT", () => host.interrupt());
+      send({ done: true, value });
     } catch (thrown) {
       send(
         thrown instanceof PhaseError ? { failure: thrown.failure } : { fatal: messageOf(thrown) },

@@ -9,6 +9,7 @@ import { UsageError } from "../usage_error.ts";
 import { canStartRuntime } from "./child_process.ts";
 import { Guardian } from "./guardian.ts";
 import { onThisSide } from "./launch.ts";
+import { WORKER_URL } from "./main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
 import { type Listing, WorkerFault } from "./protocol.ts";
 import { inProcessWorker, ProcessWorker, type Worker } from "./worker.ts";
@@ -20,7 +21,18 @@ const UNMAPPED = /not a dependency|not in import map|not prefixed with|Could not
 
 /** Whether workers are processes. A flag that needs them is left to ask for the permission. */
 export function usesProcesses({ forks = 1, isolate }: Flags): boolean {
-  return canStartRuntime() || forks > 1 || isolate;
+  if (!IS_BUNDLED) return canStartRuntime() || forks > 1 || isolate;
+  if (forks > 1 || isolate) throw new UsageError(`Cannot start a worker. ${whyOneProcess()}`);
+  return false;
+}
+
+/** In a bundle, the worker's program is no file of its own. */
+const IS_BUNDLED = !/\/workers\/main\.[jt]s$/.test(WORKER_URL);
+
+export function whyOneProcess(): string {
+  return IS_BUNDLED
+    ? "A bundled benchlab cannot start fresh processes; leave it out of the bundle."
+    : "With --allow-run, benchlab repeats them in fresh ones.";
 }
 
 export class Pool {
@@ -29,6 +41,8 @@ export class Pool {
   readonly #signal: AbortSignal;
   readonly #guardian = new Guardian();
   readonly #open = new Set<Worker>();
+  /** A process that has started, and loaded nothing. */
+  #waiting: { source: Source; worker: Worker } | undefined;
   /** What the first worker of each file learned, and that worker itself while it is unused. */
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: Worker }>();
 
@@ -47,18 +61,26 @@ export class Pool {
       if (!elsewhere) throw thrown;
       return this.#start(source, cwd = second);
     });
+    const stages = new Set(listing.rows.flatMap(({ stage }) => stage ?? []));
+    if (stages.size > 1 && !this.processes) {
+      throw new UsageError(
+        `Cannot load ${source.label}: each of its runs needs a process. Run again with --allow-run.`,
+      );
+    }
+    // This script has gone past its run, and may have cleaned up.
+    keep &&= stages.size === 0;
     this.#known.set(source, { cwd, listing, spare: keep ? worker : undefined });
     if (!keep) await this.release(worker);
     return listing;
   }
 
-  async open(source: Source): Promise<Worker> {
+  async open(source: Source, stage?: number): Promise<Worker> {
     const known = this.#known.get(source)!;
     const { spare, cwd, listing } = known;
     known.spare = undefined;
     return spare && this.#open.has(spare)
       ? spare
-      : (await this.#start(source, cwd, listing)).worker;
+      : (await this.#start(source, cwd, listing, stage)).worker;
   }
 
   async release(worker: Worker): Promise<void> {
@@ -92,6 +114,7 @@ export class Pool {
     source: Source,
     cwd: string,
     earlier?: Listing,
+    stage?: number,
   ): Promise<{ worker: Worker; listing: Listing }> {
     const { measure, format, list, allowHttp, args } = this.#flags;
     const timeout = measure.timeout ?? DEFAULT_TIMEOUT;
@@ -104,9 +127,26 @@ export class Pool {
       again: earlier !== undefined,
     };
     if (!this.processes) checkSameImports(source);
-    const worker = this.processes ? new ProcessWorker(source, options) : inProcessWorker(options);
-    this.#open.add(worker);
+    const start = (): Worker => {
+      const started = this.processes
+        ? new ProcessWorker(source, options)
+        : inProcessWorker(options);
+      this.#open.add(started);
+      return started;
+    };
+    const waiting = this.#waiting?.source === source ? this.#waiting.worker : undefined;
+    const worker = waiting && this.#open.has(waiting) ? waiting : start();
+    if (waiting) this.#waiting = undefined;
     try {
+      // A file that is repeated gets the next process started beside this one, so never beside a task.
+      if (earlier && !waiting && this.processes && this.#flags.command === "run") {
+        const unused = this.#waiting?.worker;
+        this.#waiting = { source, worker: start() };
+        await Promise.allSettled([
+          this.#waiting.worker.call("ready"),
+          unused && this.release(unused),
+        ]);
+      }
       const listing = await worker.call("load", {
         url: source.url,
         args,
@@ -114,7 +154,8 @@ export class Pool {
         timeout,
         allowHttp,
         seconds: Math.max(SHORTEST_DOWNLOAD, Math.min(timeout, LONGEST_DOWNLOAD)),
-        expected: earlier?.registered,
+        expected: earlier?.expected,
+        stage,
       });
       return { worker, listing };
     } catch (thrown) {

@@ -18,6 +18,8 @@ export interface LoadRequest extends FetchPolicy {
   timeout: number;
   /** How many benchmarks an earlier worker saw registered, so that this one need not wait for more. */
   expected?: number;
+  /** The call of another tool's `run` in which the script is to wait. */
+  stage?: number;
 }
 
 /** What a file offers. */
@@ -29,19 +31,22 @@ export interface Listing {
   ownRuns: Run[];
   /** Whether it printed as it loaded. */
   printed: boolean;
-  /** Its calls of `bench`, ignored ones included. */
+  /** Its calls of `bench`, ignored ones included, and what a later load may wait for. */
   registered: number;
+  expected?: number;
 }
 
 /** What a worker can be asked. Besides whole trials, it plays one row's part in a trial. */
 export interface Service {
+  /** Resolves once it has started. */
+  ready(): Promise<void>;
   load(request: LoadRequest): Promise<Listing>;
   trial(rows: Row[], options: TrialOptions): Promise<Finding[]>;
   setup(row: Row, options: TrialOptions): Promise<void>;
   play(turn: Turn): Promise<Played>;
   finish(sound: boolean): Promise<Ending>;
-  /** The names of benchmarks that were registered after `load` had stopped waiting. */
-  missed(): Promise<string[]>;
+  /** Lets the file clean up. Names the benchmarks registered after `load` had stopped waiting. */
+  end(): Promise<string[]>;
 }
 
 export interface Request {
@@ -61,7 +66,8 @@ export interface Reply {
 
 /** Something that ends a worker's use: a file that does not load, a stray error, a crash. */
 export class WorkerFault extends Error {
-  /** Set if its process ended by itself, or was killed for being stuck. */
+  /** Set if its process has ended: by itself, or killed for being stuck. */
+  gone?: boolean;
   exitCode?: number;
   stuck?: boolean;
 }

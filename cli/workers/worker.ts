@@ -10,7 +10,7 @@ import { type Child, startRuntime } from "./child_process.ts";
 import type { Guardian } from "./guardian.ts";
 import { Host } from "./host.ts";
 import { launchOf } from "./launch.ts";
-import { type Reply, type Service, WorkerFault } from "./protocol.ts";
+import { type LoadRequest, type Reply, type Service, WorkerFault } from "./protocol.ts";
 
 export interface Worker {
   /** Undefined if it is in this process. */
@@ -61,6 +61,8 @@ export class ProcessWorker implements Worker {
   readonly #ended: Promise<void>;
   #pending: { method: string; settle(reply: Reply | WorkerFault): void } | undefined;
   #heard = 0;
+  /** Whether a script waits in its tool's `run`. What it prints afterwards has been shown too. */
+  #staged = false;
   #fault: WorkerFault | undefined;
 
   constructor(source: Source, options: WorkerOptions) {
@@ -95,6 +97,7 @@ export class ProcessWorker implements Worker {
         else reject(new PhaseError({ ...failure, baseline: false }, failure.phase, "", failure));
       };
       this.#pending = { method, settle };
+      if (method === "load") this.#staged = (args[0] as LoadRequest).stage !== undefined;
       this.#heard = harnessClock.now();
       this.#child.write(`${JSON.stringify({ method, args }, withoutSignal)}\n`);
     }) as ReturnType<Service[Method]>;
@@ -112,7 +115,9 @@ export class ProcessWorker implements Worker {
     if (!this.#pending) return;
     const { timeout, signal } = this.#options;
     // Loading gets at least the default, as a short timeout is meant for the tasks.
-    const usual = this.#pending.method === "load" ? Math.max(timeout, DEFAULT_TIMEOUT) : timeout;
+    const usual = /load|ready/.test(this.#pending.method)
+      ? Math.max(timeout, DEFAULT_TIMEOUT)
+      : timeout;
     const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;
     if (harnessClock.now() - this.#heard < limit * 1000 + GRACE) return;
     const message = `timed out: its process was stuck for ${limit} s, as in an endless loop`;
@@ -131,6 +136,7 @@ export class ProcessWorker implements Worker {
     this.#fault ??= signal
       ? new WorkerFault(`its process was killed by ${signal}`)
       : Object.assign(new WorkerFault(`its process exited with code ${code}`), { exitCode: code });
+    this.#fault.gone = true;
     this.#pending?.settle(this.#fault);
   }
 
@@ -144,7 +150,9 @@ export class ProcessWorker implements Worker {
       let printed = "";
       for (const line of lines) {
         const [text, json] = line.split(this.#token);
-        const repeated = this.#options.again && this.#pending?.method === "load";
+        const method = this.#pending?.method;
+        const repeated = method === "load" && this.#options.again ||
+          method === "end" && this.#staged;
         if (!repeated && (text || json === undefined)) printed += `${text}\n`;
         if (json === undefined) continue;
         this.#heard = harnessClock.now();

@@ -2,6 +2,8 @@
 
 export type Loader = "ts" | "tsx" | "jsx" | "js";
 
+type Loaded = { contents: string; loader: Loader };
+
 interface Builder {
   onResolve(
     match: { filter: RegExp; namespace?: string },
@@ -11,7 +13,7 @@ interface Builder {
   ): void;
   onLoad(
     match: { filter: RegExp; namespace?: string },
-    load: (request: { path: string }) => Promise<{ contents: string; loader: Loader }>,
+    load: (request: { path: string }) => Loaded | Promise<Loaded>,
   ): void;
 }
 

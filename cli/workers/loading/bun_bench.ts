@@ -4,12 +4,9 @@
  */
 
 import fs from "node:fs";
-import { dirname } from "node:path";
-import { bench } from "../../../lab.ts";
+import { register as bench } from "../../../lab/tasks/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { bun, type Loader } from "./bun_api.ts";
-import { MODULE_FILE } from "../../project/bench_files.ts";
-import { localPath } from "../../project/sources.ts";
 
 /** As long as `Deno`, so that columns in stack traces stay right. */
 const STAND_IN = "$Lab";
@@ -34,12 +31,8 @@ export function redirectDenoBench(source: string, loader: Loader): string {
 const visited = new Set<string>();
 
 /** Prepares a file, and the project's own files that it imports, to be imported. */
-export function prepareLocalFile(
-  entry: string,
-  mapped: (specifier: string, importer: string) => string | undefined,
-): void {
-  const queue = [entry];
-  for (const path of queue) {
+export function prepareLocalFiles(paths: string[]): void {
+  for (const path of paths) {
     if (visited.has(path)) continue;
     visited.add(path);
     const loader = /[jt]sx?$/.exec(path.toLowerCase())![0] as Loader;
@@ -47,30 +40,9 @@ export function prepareLocalFile(
       const source = decodeText(fs.readFileSync(path));
       const contents = redirectDenoBench(source, loader);
       if (contents !== source) serveInstead(path, contents, loader);
-      for (
-        const { path: specifier } of new bun.Transpiler({ loader }).scanImports(
-          source.replace(/^#!.*/, ""),
-        )
-      ) {
-        const address = mapped(specifier, path);
-        const target = address?.startsWith("file:")
-          ? localPath(address)
-          : specifier.startsWith(".")
-          ? resolved(specifier, path)
-          : "";
-        if (MODULE_FILE.test(target) && !target.includes("node_modules")) queue.push(target);
-      }
     } catch {
       // The import that follows reports a file that cannot be read or parsed, with its position.
     }
-  }
-}
-
-function resolved(specifier: string, importer: string): string {
-  try {
-    return bun.resolveSync(specifier, dirname(importer));
-  } catch {
-    return "";
   }
 }
 

@@ -47,10 +47,7 @@ function target(address: string, folder: string): { path: string; namespace: str
   return { path, namespace: "file" };
 }
 
-/** Returns how it maps an import of a local file. */
-export function followDenoImports(
-  url: string,
-): (specifier: string, importer: string) => string | undefined {
+export function followDenoImports(url: string): void {
   const scopes = isRemote(url) ? [] : importMapOf(dirname(localPath(url)));
   const mapped = (specifier: string, importer: string): string | undefined =>
     // An import map does not reach into npm packages.
@@ -77,5 +74,4 @@ export function followDenoImports(
       });
     },
   });
-  return mapped;
 }

@@ -112,7 +112,10 @@ function serve(fetcher: typeof fetchModule): void {
 
 async function startCourier(): Promise<void> {
   if (courier) return;
-  const source = new Blob([`(${serve})(${fetchModule});`], { type: "text/javascript" });
+  // A bundler that keeps names wraps the functions inside these in a helper of that name.
+  const source = new Blob([`const __name = (fn) => fn; (${serve})(${fetchModule});`], {
+    type: "text/javascript",
+  });
   const worker = new Worker(URL.createObjectURL(source), { type: "module" });
   await new Promise((resolve, reject) =>
     Object.assign(worker, { onmessage: resolve, onerror: reject })

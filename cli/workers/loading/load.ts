@@ -2,20 +2,24 @@
 
 import fs from "node:fs";
 import process from "node:process";
-import { bench } from "../../../lab.ts";
+import type { Collector } from "../../../lab/adapters/collector.ts";
 import type { Run } from "../../../lab/run/types.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/plan.ts";
-import { registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
+import { register, registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
+import { ownModules, peerOf } from "../../project/imports.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
 import { isRemote, localPath } from "../../project/sources.ts";
 import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
 import { exportedPlans } from "./exports.ts";
-import { whyNotLoaded } from "./load_error.ts";
+import { stoppedEarly, whyNotLoaded } from "./load_error.ts";
 
-export type Loaded = Selection & Pick<Listing, "ownRuns" | "printed" | "registered">;
+export type Loaded =
+  & Selection
+  & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected">
+  & { collector: Collector };
 type Module = Record<string, unknown>;
 
 /** Milliseconds to wait for late benchmarks in a file that never goes quiet, as with a server. */
@@ -30,13 +34,16 @@ const loaded = new Map<string, Loaded>();
 
 export async function load(
   request: LoadRequest,
+  collector: Collector,
   signal: AbortSignal,
   onBeat?: () => void,
 ): Promise<Loaded> {
   try {
     if (request.cwd !== undefined) process.chdir(request.cwd);
     setArguments(request.args);
-    if (!loaded.has(request.url)) loaded.set(request.url, await gather(request, signal, onBeat));
+    if (!loaded.has(request.url)) {
+      loaded.set(request.url, await gather(request, collector, signal, onBeat));
+    }
     return loaded.get(request.url)!;
   } catch (thrown) {
     registry().definitions.length = 0;
@@ -74,17 +81,19 @@ function until(signal: AbortSignal, enough?: () => boolean): { idle: Promise<voi
 
 async function gather(
   request: LoadRequest,
+  collector: Collector,
   signal: AbortSignal,
   onBeat?: () => void,
 ): Promise<Loaded> {
-  const { url, expected } = request;
+  const { url, expected, stage } = request;
+  let unredirect = (): void => {};
   const { definitions } = registry();
   const measuring: Promise<Run>[] = [];
   const { log } = console;
   let printed = false;
   const unguard = guardExit(() => true);
   // It stays, so that a benchmark that comes too late can be named.
-  if (runtime === "deno") (globalThis as unknown as { Deno: Module }).Deno.bench = bench;
+  if (runtime === "deno") (globalThis as unknown as { Deno: Module }).Deno.bench = register;
   registry().onMeasure = (run) => {
     measuring.push(run);
     const pulse = setInterval(() => onBeat?.(), 100);
@@ -96,12 +105,25 @@ async function gather(
   };
   const stuck = until(signal);
   try {
-    const module = await Promise.race([
-      importModule(url, request).catch((thrown): Module => {
-        // A script that has measured by itself may well end with an exit.
-        if (thrown instanceof ExitAttempt && measuring.length > 0) return {};
-        throw thrown;
+    const modules = isRemote(url) ? new Map<string, string[]>() : ownModules(localPath(url));
+    if ([...modules.values()].flat().some(peerOf)) {
+      unredirect = await (await import("./peers.ts")).redirectPeers(modules, collector);
+    }
+    const importing = async (): Promise<Module> => {
+      const module = await importModule(url, [...modules.keys()], request);
+      for (const action of collector.afterImport) await action();
+      return module;
+    };
+    const module: Module = await Promise.race([
+      importing().catch((thrown) => {
+        // A script that has measured may well end with an exit.
+        const measured = measuring.length + collector.stages > 0;
+        if (collector.held || thrown instanceof ExitAttempt && measured) return {};
+        if (collector.stages === 0) throw thrown;
+        collector.warnings.push(stoppedEarly(whyNotLoaded(thrown)));
+        return {};
       }),
+      collector.reached.then(() => ({})),
       stuck.idle.then((): never => {
         throw new WorkerFault("it never finished loading: nothing settles its await");
       }),
@@ -109,34 +131,43 @@ async function gather(
     stuck.stop();
     const exportsOf = (otherwiseUsed: boolean): ReturnType<typeof exportedPlans> =>
       exportedPlans({ module, stem: stemOf(url), source: sourceOf(url), otherwiseUsed });
+    const declared = (): number => definitions.length + collector.count;
     if (
-      definitions.length > 0 || measuring.length > 0 || Object.keys(module).length === 0 ||
+      declared() + measuring.length > 0 || collector.afterLoad.length > 0 ||
       exportsOf(false).plans.length === 0
     ) {
-      let [count, since] = [definitions.length, now()];
+      let [count, since] = [declared(), now()];
       await until(signal, () => {
-        if (definitions.length > count) [count, since] = [definitions.length, now()];
-        return count >= (expected ?? Infinity) || now() - since > LATE_LIMIT;
+        if (declared() > count) [count, since] = [declared(), now()];
+        const complete = stage === undefined ? count >= (expected ?? Infinity) : collector.held;
+        return complete || now() - since > LATE_LIMIT;
       }).idle;
     }
     const ownRuns: Run[] = [];
     // One measurement may lead to the next.
     for (const run of measuring) ownRuns.push(await run);
-    const count = definitions.length;
+    const early = declared();
+    for (const action of collector.afterLoad) await action();
+    const count = declared();
     const registered = takeRegistered(url);
+    const adapted = collector.selection();
     const exported = ownRuns.length > 0 ? { plans: [], warnings: [] } : exportsOf(count > 0);
-    const plans = [...registered.plans, ...exported.plans]
+    const plans = [...registered.plans, ...adapted.plans, ...exported.plans]
       .map((plan) => ({ ...plan, origin: url, guardExit: plan.guardExit ?? true }));
     return {
       plans: withUniqueNames(plans),
       failures: registered.failures,
-      warnings: [...registered.warnings, ...exported.warnings],
+      warnings: [...registered.warnings, ...adapted.warnings, ...exported.warnings],
       ownRuns,
       printed,
       registered: count,
+      expected: count > early ? undefined : count,
+      collector,
     };
   } finally {
     stuck.stop();
+    unredirect();
+    collector.loading = false;
     registry().onMeasure = undefined;
     console.log = log;
     unguard();
@@ -152,14 +183,20 @@ function sourceOf(url: string): string {
   return downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url)));
 }
 
-async function importModule(url: string, policy: FetchPolicy): Promise<Module> {
+async function importModule(url: string, ownFiles: string[], policy: FetchPolicy): Promise<Module> {
   if (runtime === "bun") {
     (await import("./bun_remote.ts")).enableUrlsOnBun(policy);
-    const resolver = (await import("./bun_imports.ts")).followDenoImports(url);
-    if (!isRemote(url)) (await import("./bun_bench.ts")).prepareLocalFile(localPath(url), resolver);
+    (await import("./bun_imports.ts")).followDenoImports(url);
+    (await import("./bun_bench.ts")).prepareLocalFiles(ownFiles);
   } else if (isRemote(url)) {
     if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, policy);
     throw new Error("Node cannot run a URL. Use Deno or Bun, or download the file");
   }
   return import(url);
+}
+
+/** Gives the rest of a script up to a second. */
+export function untilQuiet(): Promise<void> {
+  const end = now() + 1000;
+  return until(new AbortController().signal, () => now() > end).idle;
 }

@@ -1,0 +1,65 @@
+/** What a file imports, read from its text without running it. */
+
+import fs from "node:fs";
+import { dirname, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { decodeText } from "../../platform/encoding.ts";
+import { exists } from "./config.ts";
+import { importMapOf, mapImport } from "./import_map.ts";
+
+export type Peer = "mitata" | "tinybench" | "vitest" | "node:bench";
+
+/** A path, an alias or a subpath always leads to the real package. */
+export function peerOf(specifier: string): Peer | undefined {
+  if (specifier === "node:bench") return specifier;
+  const package_ = /^(?:npm:\/?|https:\/\/esm\.(?:sh|run)\/)?(mitata|tinybench|vitest)(?:@[^/]*)?$/;
+  return package_.exec(specifier)?.[1] as Peer | undefined;
+}
+
+/** Strings, which may look like comments, and comments. */
+const STRING_OR_COMMENT =
+  /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|`(?:[^`\\]|\\[^])*`|\/\/.*|\/\*[^]*?\*\//g;
+const IMPORT =
+  /\b(?:(?:import|export)\b(?!\s+type\b)[\w\s{},*$]*?\bfrom|import|require)\s*\(?\s*["']([^"'\n]+)["']/g;
+/** A larger file is a bundle or data. */
+const MAX_SCANNED_BYTES = 1_000_000;
+
+/** A file's code without its comments and template strings. Empty if it cannot be read. */
+export function codeOf(path: string): string {
+  if (!exists(path)) return "";
+  const status = fs.statSync(path);
+  if (!status.isFile() || status.size > MAX_SCANNED_BYTES) return "";
+  return decodeText(fs.readFileSync(path)).replace(
+    STRING_OR_COMMENT,
+    (part) => /^["']/.test(part) ? part : " ",
+  );
+}
+
+export function specifiersOf(code: string): string[] {
+  return [...code.matchAll(IMPORT)].map(([, specifier]) => specifier);
+}
+
+/** The file that a path stands for, with the extensions that bundlers let people leave out. */
+function fileAt(path: string): string | undefined {
+  const endings = ["", ".ts", ".js", ".mjs", ".tsx", "/index.ts", "/index.js"];
+  return [...endings.map((ending) => path + ending), path.replace(/js(x?)$/, "ts$1")]
+    .find((file) => /\.[cm]?[jt]sx?$/i.test(file) && exists(file));
+}
+
+/** A file and the project's own files that it imports, each with the specifiers in it. */
+export function ownModules(entry: string): Map<string, string[]> {
+  const scopes = importMapOf(dirname(entry));
+  const found = new Map<string, string[]>([[entry, []]]);
+  for (const path of found.keys()) {
+    const specifiers = specifiersOf(codeOf(path));
+    found.set(path, specifiers);
+    for (const specifier of specifiers) {
+      const address = mapImport(scopes, specifier, pathToFileURL(path).href);
+      const target = address?.startsWith("file:")
+        ? fileAt(fileURLToPath(address))
+        : specifier.startsWith(".") && fileAt(resolve(dirname(path), specifier));
+      if (target && !found.has(target) && !target.includes("node_modules")) found.set(target, []);
+    }
+  }
+  return found;
+}
