@@ -19,9 +19,13 @@
 
 import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
 import { statsTable } from "./report/stats_table.ts";
-import type { WidthOptions } from "./stats/types.ts";
 import { OpenBlocks } from "./stats/open_blocks.ts";
-import { type ServerOptions, statsOfRequest, wrapHandler } from "./stats/server/fetch_handler.ts";
+import { errorName } from "./platform/errors.ts";
+import { scopes } from "./stats/current.ts";
+import { wrapHandler } from "./stats/server/fetch_handler.ts";
+import { type HonoLike, timeRoutes } from "./stats/server/hono.ts";
+import { type Middleware, middlewareOf, type NodeRequest } from "./stats/server/node_http.ts";
+import { type Kit, type ServerOptions, statsOfRequest } from "./stats/server/request_record.ts";
 import { branchOf } from "./stats/timeline.ts";
 import { checkValue, OPEN, type Point, rowOf, RUNNING, Tree } from "./stats/tree.ts";
 import type {
@@ -33,17 +37,21 @@ import type {
   StatsValue,
   StatsVisitor,
   Uid,
+  WidthOptions,
 } from "./stats/types.ts";
 
 export type { Clock } from "./platform/clock.ts";
-export type { WidthOptions } from "./stats/types.ts";
-export type { ServerOptions } from "./stats/server/fetch_handler.ts";
+export type { HonoLike } from "./stats/server/hono.ts";
+export type { Middleware, NodeRequest, NodeResponse } from "./stats/server/node_http.ts";
+export type { ServerOptions } from "./stats/server/request_record.ts";
 export { serverTiming } from "./stats/server/server_timing.ts";
 export * from "./stats/server/spans.ts";
 export type * from "./stats/types.ts";
 
 /** Hands `time`'s block to the constructor of the child that records under it. */
-let adopted: { tree: Tree; root: Point; wall: number } | undefined;
+let adopted: { tree: Tree; root: Point; wall: number; tagged?: Stats } | undefined;
+/** Stats with tags and a start of their own, whose records also show in `outer`. */
+let viewOf: (outer: Stats) => Stats;
 
 /** A tree of timed blocks and points. */
 export class Stats implements StatsLike {
@@ -53,7 +61,18 @@ export class Stats implements StatsLike {
   readonly #open: OpenBlocks;
   /** Epoch milliseconds of the root's start. */
   readonly #wall: number;
-  #value: StatsValue = {};
+  #value: StatsValue | undefined;
+  /** The stats that hold the tags: for a child, those of the whole. */
+  readonly #tagged: Stats;
+  #tags: Map<string, string> | undefined;
+
+  static {
+    viewOf = (outer) => {
+      const root = outer.#tree.add(outer.#open.top, "", undefined, outer.#clock.now());
+      root.kind = "view";
+      return outer.#under(root, undefined);
+    };
+  }
 
   /** Starts the clock, with collection enabled. */
   constructor(options?: { clock?: Clock }) {
@@ -63,7 +82,28 @@ export class Stats implements StatsLike {
     this.#tree = adopted?.tree ?? new Tree();
     this.#root = adopted?.root ?? this.#tree.add(undefined, "", undefined, now);
     this.#open = new OpenBlocks(this.#root);
+    this.#tagged = adopted?.tagged ?? this;
     adopted = undefined;
+  }
+
+  #under(root: Point, tagged: Stats | undefined): Stats {
+    adopted = { tree: this.#tree, root, wall: this.#wall + root.at - this.#root.at, tagged };
+    return new Stats({ clock: this.#clock });
+  }
+
+  /** Sets a tag, for the request's log line and span, if given a value. Returns the tag's value. */
+  tag(name: string, value?: string | number | boolean): string | undefined {
+    const holder = this.#tagged;
+    if (value !== undefined && this.#tree.enabled) {
+      (holder.#tags ??= new Map()).set(String(name), String(value));
+    }
+    return holder.#tags?.get(name);
+  }
+
+  /** The names of the tags, sorted. */
+  get tags(): string[] {
+    const tags = this.#tagged.#tags;
+    return tags ? [...tags.keys()].sort() : [];
   }
 
   /** Turns collection on or off, children included. Returns whether it is on. */
@@ -115,34 +155,40 @@ export class Stats implements StatsLike {
 
   #begin(name: string): Point {
     const block = this.#tree.add(this.#open.top, name, undefined, this.#clock.now());
+    block.kind = "scoped";
     this.#open.push(block);
     return block;
   }
 
   /**
    * Times `fn` as a block, until its promise settles if it returns one, and returns what it returns.
-   * Record on `child` inside it: that stays right when several calls overlap.
+   * Inside it, record on `child` or on {@linkcode currentStats}: that stays right when calls overlap.
    */
   time<Value>(name: string, fn: (child: Stats) => Value): Value {
     if (!this.#tree.enabled) return fn(this);
     const open = this.#open;
     const block = this.#begin(name);
-    const close = () => open.close(block, this.#clock.now());
-    adopted = { tree: this.#tree, root: block, wall: this.#wall + block.at - this.#root.at };
+    const close = <Result>(
+      result: Result,
+    ): Result => (open.close(block, this.#clock.now()), result);
+    const fail = (thrown: unknown): never => {
+      (this.#tree.errors ??= new Map()).set(block, errorName(thrown));
+      throw close(thrown);
+    };
+    const child = this.#under(block, this.#tagged);
+    const storage = scopes();
     let value: Value;
     try {
-      value = fn(new Stats({ clock: this.#clock }));
+      value = storage.run({ stats: child, request: storage.getStore()?.request }, fn, child);
     } catch (thrown) {
-      close();
-      throw thrown;
+      return fail(thrown);
     }
-    if (typeof (value as PromiseLike<unknown> | undefined)?.then === "function") {
-      // What the caller records while this waits is beside the block, not inside it.
-      open.close(block, RUNNING);
-      return Promise.resolve(value).finally(close) as Value;
+    if (typeof (value as PromiseLike<unknown> | undefined)?.then !== "function") {
+      return close(value);
     }
-    close();
-    return value;
+    // What the caller records while this waits is beside the block, not inside it.
+    open.close(block, RUNNING);
+    return Promise.resolve(value).then(close, fail) as Value;
   }
 
   /** When it was created, as Unix seconds and microseconds. */
@@ -158,7 +204,7 @@ export class Stats implements StatsLike {
 
   /** The report as data. */
   rows(): StatsRow[] {
-    return this.#tree.snapshot(this.#root).map(rowOf);
+    return this.#nodes().map(rowOf);
   }
 
   /** The report as a table that ends with a newline. */
@@ -168,7 +214,11 @@ export class Stats implements StatsLike {
 
   /** Calls `fn` for each node, parents first. */
   traverse(fn: (node: StatsNode) => void): void {
-    for (const node of this.#tree.snapshot(this.#root)) fn(node);
+    for (const node of this.#nodes()) fn(node);
+  }
+
+  #nodes(): StatsNode[] {
+    return this.#tree.snapshot(this.#root, () => this.#clock.now());
   }
 
   /** Shows each node to a visitor on the way down and, if it has `leave`, on the way up. */
@@ -193,7 +243,7 @@ export class Stats implements StatsLike {
 
   /** The root's value, which names this tree when it is grafted or exported. */
   getNodeValue(): StatsValue {
-    return this.#value;
+    return this.#value ??= {};
   }
 
   /** Sets the root's value. */
@@ -203,9 +253,15 @@ export class Stats implements StatsLike {
   }
 }
 
+const KIT: Kit = {
+  create: (clock, outer) =>
+    outer instanceof Stats && outer.enable() ? viewOf(outer) : new Stats({ clock }),
+  table: statsTable,
+};
+
 /**
- * Gives each request to a handler its own stats, which {@linkcode statsFor} returns. A failure in
- * timing or logging is printed, and never reaches the response.
+ * Gives each request to a handler its own stats, which {@linkcode currentStats} returns. A failure
+ * in timing or logging is printed, and never reaches the response.
  *
  * @example
  * ```ts
@@ -221,15 +277,68 @@ export function withStats<Rest extends unknown[], Reply>(
   handler: (request: Request, ...rest: Rest) => Reply,
   options: ServerOptions = {},
 ): (request: Request, ...rest: Rest) => Reply {
-  return wrapHandler(handler, options, () => new Stats({ clock: options.clock }));
+  return wrapHandler(handler, options, KIT);
 }
 
 /**
- * The stats of a request that came through {@linkcode withStats}; name your own class if you gave
- * it one. Any other request gets disabled stats, so handlers also run unwrapped.
+ * The same for `node:http`, Connect and Express. A request ends when its response has been sent.
+ *
+ * @example
+ * ```ts
+ * import { createServer } from "node:http";
+ * import { currentStats, statsMiddleware } from "@benchlab/benchlab/stats";
+ *
+ * const timed = statsMiddleware({ log: true });
+ * const server = createServer((request, response) =>
+ *   timed(request, response, () => response.end(currentStats().time("render", () => "hello")))
+ * );
+ * ```
  */
-export function statsFor<Class extends StatsLike = Stats>(request: Request): Class {
-  const stats = statsOfRequest.get(request) ?? new Stats();
-  if (!statsOfRequest.has(request)) stats.enable(false);
-  return stats as Class;
+export function statsMiddleware<Incoming extends NodeRequest = NodeRequest>(
+  options: ServerOptions<Incoming> = {},
+): Middleware<Incoming> {
+  return middlewareOf(options, KIT);
+}
+
+/**
+ * The same for a Hono app, in which each middleware and handler also gets a row. Returns the app.
+ *
+ * @example
+ * ```ts
+ * import { Hono } from "hono";
+ * import { honoStats } from "@benchlab/benchlab/stats";
+ *
+ * const app = honoStats(new Hono(), { log: true });
+ * await app.get("/user/:id", (c) => c.text("hello")).request("/user/7");
+ * ```
+ */
+export function honoStats<App extends HonoLike>(app: App, options: ServerOptions = {}): App {
+  timeRoutes(app);
+  app.fetch = withStats(app.fetch, options);
+  return app;
+}
+
+/**
+ * The stats of the `time` block that the caller is in, or else of the running request; name your own
+ * class if you gave it one. Anywhere else it gives disabled stats, which record nothing.
+ *
+ * @example
+ * ```ts
+ * import { currentStats } from "@benchlab/benchlab/stats";
+ *
+ * const query = (sql: string) => currentStats().time("db", () => Promise.resolve([sql]));
+ * await query("select 1");
+ * ```
+ */
+export function currentStats<Class extends StatsLike = Stats>(): Class {
+  const current = scopes().getStore()?.stats;
+  if (current) return current as Class;
+  const idle = new Stats();
+  idle.enable(false);
+  return idle as StatsLike as Class;
+}
+
+/** The stats of a request that came through a wrapper. For any other, {@linkcode currentStats}. */
+export function statsFor<Class extends StatsLike = Stats>(request: Request | NodeRequest): Class {
+  return statsOfRequest.get(request) as Class | undefined ?? currentStats();
 }

@@ -2,7 +2,7 @@
 //
 //   deno run --allow-net=127.0.0.1 examples/server.ts | deno run cli.ts log - --by path
 //   bun examples/server.ts | bun cli.ts log - --trace ID=42
-import { statsFor, withStats } from "../stats.ts";
+import { currentStats, withStats } from "../stats.ts";
 
 const pause = (milliseconds: number): Promise<void> =>
   new Promise((resolve) => setTimeout(resolve, milliseconds * (0.5 + Math.random())));
@@ -10,7 +10,7 @@ const pause = (milliseconds: number): Promise<void> =>
 let requests = 0;
 
 const handler = withStats(async (request) => {
-  const stats = statsFor(request);
+  const stats = currentStats();
   await stats.time("auth", () => pause(2));
   if (new URL(request.url).pathname === "/search") {
     await Promise.all([stats.time("index", () => pause(20)), stats.time("ads", () => pause(8))]);

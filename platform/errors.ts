@@ -21,3 +21,9 @@ export function messageOf(thrown: unknown): string {
     return "an object that cannot be shown";
   }
 }
+
+/** The kind of anything thrown, without its message, which may hold secrets. */
+export function errorName(thrown: unknown): string {
+  const { name } = Object(thrown) as { name?: unknown };
+  return typeof name === "string" && name !== "" ? name : "Error";
+}

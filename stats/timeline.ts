@@ -58,3 +58,7 @@ export function branchOf(stats: StatsLike, wall: number): StatsBranch {
 export function nameOf({ action, comment }: StatsValue): string {
   return action || comment || "(unnamed)";
 }
+
+export function tagsOf(stats: StatsLike): [name: string, value: string][] {
+  return stats.tags?.map((name) => [name, String(stats.tag?.(name))]) ?? [];
+}

@@ -22,6 +22,11 @@ export interface Point {
   previous: Point | undefined;
   /** The parent that it was given, from whose start its time then counts. */
   parent: Point | undefined;
+  /**
+   * `scoped` for a block that is sure to end, and `view` for the root of an inner wrapper's stats,
+   * which has no row of its own.
+   */
+  kind: "plain" | "scoped" | "view";
 }
 
 /** On the stack of open blocks, or a plain point. */
@@ -31,6 +36,8 @@ export const RUNNING = Infinity;
 
 export class Tree {
   enabled = true;
+  /** What the blocks that failed threw. */
+  errors: Map<Point, string> | undefined;
   #latest: Point | undefined;
   #count = 0;
   /** Made when a UID is first given or looked for, so that other recording pays nothing for it. */
@@ -46,6 +53,7 @@ export class Tree {
       outer,
       previous: this.#latest,
       parent: undefined,
+      kind: "plain",
     };
     this.#latest = point;
     if (this.#byUid) this.name(point, this.#byUid.has(point.uid) ? `#${point.uid}` : point.uid);
@@ -78,7 +86,7 @@ export class Tree {
   }
 
   /** The nodes under `root`, each before its children. */
-  snapshot(root: Point): StatsNode[] {
+  snapshot(root: Point, now: () => number): StatsNode[] {
     const top: StatsNode[] = [];
     const owners = new Map<Point, { children: StatsNode[]; depth: number; last?: Point }>();
     owners.set(root, { children: top, depth: 0 });
@@ -87,6 +95,10 @@ export class Tree {
       const parent = point.parent ?? point.outer!;
       const owner = owners.get(parent);
       if (!owner) continue;
+      if (point.kind === "view") {
+        owners.set(point, { ...owner, last: undefined });
+        continue;
+      }
       const { last, depth } = owner;
       // A point counts from the one before it, or from that block's end if it had closed by then.
       const reached = !last || point.parent
@@ -94,16 +106,21 @@ export class Tree {
         : last.to <= at
         ? Math.max(last.to, last.at)
         : last.at;
-      const [from, until] = Number.isFinite(to) ? [at, to] : [reached, at];
+      const closed = Number.isFinite(to);
+      const unfinished = !closed && point.kind === "scoped";
+      const from = closed || unfinished ? at : reached;
+      const until = closed ? to : unfinished ? now() : at;
       const node: StatsNode = {
         uid,
         depth,
-        ...action !== "" && { action },
-        ...comment !== undefined && { comment },
         start: toSeconds(from - root.at),
         elapsed: toSeconds(until - from),
         children: [],
       };
+      if (action !== "") node.action = action;
+      if (comment !== undefined) node.comment = comment;
+      if (unfinished) node.unfinished = true;
+      if (this.errors?.has(point)) node.error = this.errors.get(point);
       owner.children.push(node);
       owner.last = point;
       owners.set(point, { children: node.children, depth: depth + 1 });
@@ -111,7 +128,7 @@ export class Tree {
     const nodes: StatsNode[] = [];
     for (let stack = top.reverse(), node; (node = stack.pop());) {
       nodes.push(node);
-      for (const child of node.children.toReversed()) stack.push(child);
+      for (let i = node.children.length - 1; i >= 0; i--) stack.push(node.children[i]);
     }
     return nodes;
   }
@@ -155,13 +172,13 @@ export function checkValue(value: StatsBranch): void {
 }
 
 export function describe({ action, comment }: StatsValue): string {
-  return [action, comment && `- ${comment}`].filter(Boolean).join(" ");
+  return !comment ? action ?? "" : action ? `${action} - ${comment}` : `- ${comment}`;
 }
 
 export function rowOf(node: StatsNode): StatsRow {
   return {
     depth: node.depth,
-    description: describe(node),
+    description: describe(node) + (node.unfinished ? " (unfinished)" : ""),
     time: node.elapsed,
     rollup: !!node.action,
   };

@@ -57,6 +57,10 @@ export interface StatsNode extends StatsBranch {
   start: number;
   /** The time shown for it. */
   elapsed: number;
+  /** Set for a block of `time` or `block` that still runs. Its time is what it has had so far. */
+  unfinished?: boolean;
+  /** The name of what a block of `time` threw. */
+  error?: string;
   /** What happened inside it. */
   children: StatsNode[];
 }
@@ -83,6 +87,10 @@ export interface StatsLike {
   rows(): StatsRow[];
   /** The report as text. */
   report(options?: WidthOptions): string;
+  /** Sets a tag if given a value, and returns the tag's value. */
+  tag?(name: string, value?: string | number | boolean): string | undefined;
+  /** The names of the tags. */
+  readonly tags?: string[];
   /** Gives spans and log lines true start times. Without it, rows are laid end to end. */
   traverse?(fn: (node: StatsNode) => void): void;
 }

@@ -12,21 +12,7 @@ import { Hono } from "hono";
 import { exportSpans, serverTiming, Stats, statsFor, Timer, withStats } from "../mod.ts";
 import { fakeClock, SEEDED } from "./support/fakes.ts";
 import { onBun } from "./support/processes.ts";
-
-/** Runs `use` beside the runtime's own server. */
-async function serving(handler, use) {
-  const address = { hostname: "127.0.0.1", port: 0 };
-  const failed = (error) => new Response(error.message, { status: 500 });
-  const websocket = { message: (socket, text) => socket.send(text) };
-  const server = onBun
-    ? Bun.serve({ ...address, fetch: handler, error: failed, websocket })
-    : Deno.serve({ ...address, onListen() {}, onError: failed }, handler);
-  try {
-    await use(`http://127.0.0.1:${onBun ? server.port : server.addr.port}`);
-  } finally {
-    await (onBun ? server.stop(true) : server.shutdown());
-  }
-}
+import { serving } from "./support/serve.ts";
 
 async function get(url, options) {
   const response = await fetch(url, { redirect: "manual", ...options });
@@ -173,7 +159,7 @@ test("a request's line keeps the start and length of sequential and parallel blo
   );
   assert.equal(
     line.replace(/0=[\d:.]+; tot/, "tot"),
-    "method=GET; path=/x; status=200; tot=0.030; (other)=0.002; auth=0.003; m0:parallel=0.000; m0:b=0.010; m0:a=0.020; send=0.001",
+    "method=GET; path=/x; status=200; tot=0.030; (other)=0.002; auth=0.003; m0:(at)=0.000; b=0.010; m0:a=0.020; send=0.001; (other)=0.004",
   );
   assert.match(table, /^GET \/x took 0\.030000s\n\.-/);
 });

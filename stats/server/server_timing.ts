@@ -1,5 +1,8 @@
 import { quote } from "../../platform/errors.ts";
-import type { StatsLike } from "../types.ts";
+import { remembering } from "../../platform/remember.ts";
+import { nodesOf } from "../timeline.ts";
+import type { StatsLike, StatsNode } from "../types.ts";
+import { foldRepeats } from "./fold.ts";
 
 /** Half of the 4 kB in which nginx, by default, must fit all the headers of a response. */
 export const MAX_HEADER_BYTES = 2048;
@@ -7,9 +10,9 @@ export const MAX_HEADER_BYTES = 2048;
 const [LONGEST_NAME, LONGEST_DESCRIPTION] = [64, 200];
 
 /**
- * The value of a `Server-Timing` header: the total, then the rows in order while they fit in
- * `maxBytes`. A name that is no HTTP token is made one, and is given in full as the description,
- * in which anything but printable ASCII is percent-encoded.
+ * The value of a `Server-Timing` header: the total, then the rows, with repeats folded, while they
+ * fit in `maxBytes`. A name that is no HTTP token is made one, and is given in full as the
+ * description, in which anything but printable ASCII is percent-encoded.
  *
  * @example
  * ```ts
@@ -26,30 +29,42 @@ export function serverTiming(stats: StatsLike, maxBytes: number = MAX_HEADER_BYT
       `Cannot write Server-Timing: maxBytes must be 0 or more, received ${quote(maxBytes)}`,
     );
   }
-  let header = "";
-  for (
-    const { description, time } of [{ description: "total", time: stats.elapsed }, ...stats.rows()]
-  ) {
-    const next = (header && `${header}, `) + entry(description.replace(/^- /, ""), time);
-    if (next.length > maxBytes) break;
-    header = next;
+  return headerOf(stats.elapsed, nodesOf(stats), maxBytes);
+}
+
+export function headerOf(total: number, nodes: StatsNode[], maxBytes: number): string {
+  let header = `total${durationOf(total)}`;
+  if (header.length > maxBytes) return "";
+  for (const { description, time, calls, unfinished } of foldRepeats(nodes)) {
+    const { token, text } = wordingOf(description);
+    let notes = text;
+    if (calls > 1) notes += `${notes && ", "}${calls} calls`;
+    if (unfinished) notes += `${notes && ", "}unfinished`;
+    const entry = `, ${token}${durationOf(time)}${notes && `;desc="${notes}"`}`;
+    if (header.length + entry.length > maxBytes) break;
+    header += entry;
   }
   return header;
 }
 
-function entry(text: string, seconds: number): string {
-  const words = text.slice(0, LONGEST_NAME).match(/[\w.-]+/g);
-  const name = words?.join("_") ?? "step";
-  const duration = Number.isFinite(seconds) ? `;dur=${Number((seconds * 1000).toFixed(3))}` : "";
-  if (name === text || text === "") return name + duration;
-  const encoder = new TextEncoder();
-  const description = text.slice(0, LONGEST_DESCRIPTION).replace(/["\\]/g, "\\$&").replace(
-    /[^ -~]+/g,
-    (run) =>
-      Array.from(
-        encoder.encode(run),
-        (byte) => `%${byte.toString(16).padStart(2, "0").toUpperCase()}`,
-      ).join(""),
-  );
-  return `${name}${duration};desc="${description}"`;
+function durationOf(seconds: number): string {
+  if (!Number.isFinite(seconds)) return "";
+  const micros = Math.max(0, Math.round(seconds * 1e6));
+  return `;dur=${Math.floor(micros / 1000)}${DECIMALS[micros % 1000]}`;
 }
+
+/** Thousandths without trailing zeros, as printing a fraction is slow. */
+const DECIMALS = Array.from({ length: 1000 }, (_, i) => String(i / 1000).slice(1));
+
+/** `text` is empty if the token says it all. */
+const wordingOf = remembering((description): { token: string; text: string } => {
+  const name = description.replace(/^- /, "");
+  const token = name.slice(0, LONGEST_NAME).match(/[\w.-]+/g)?.join("_") ?? "step";
+  const encoded = (run: string): string =>
+    Array.from(
+      new TextEncoder().encode(run),
+      (byte) => `%${byte.toString(16).padStart(2, "0").toUpperCase()}`,
+    ).join("");
+  const text = token === name ? "" : name.slice(0, LONGEST_DESCRIPTION);
+  return { token, text: text.replace(/["\\]/g, "\\$&").replace(/[^ -~]+/g, encoded) };
+});

@@ -1,9 +1,10 @@
 /** Export to OpenTelemetry. Its types are restated here, so that it is no dependency. */
 
-import type { Timer } from "../../timer.ts";
 import { modulo } from "../../timer/calendar.ts";
-import { createdAt, nameOf, nodesOf, rootValue } from "../timeline.ts";
+import { createdAt, nameOf, nodesOf, rootValue, tagsOf } from "../timeline.ts";
 import type { StatsLike } from "../types.ts";
+import { finishedRequests } from "./request_record.ts";
+import type { Timer } from "../../timer.ts";
 
 /** Epoch seconds and nanoseconds. */
 export type SpanTime = [seconds: number, nanoseconds: number];
@@ -26,16 +27,16 @@ export interface TracerLike {
   /** Starts a span under the one in `context`, or else under the active one. */
   startSpan(
     name: string,
-    options: { startTime: SpanTime; attributes: SpanAttributes },
+    options: { startTime: SpanTime; attributes: SpanAttributes; kind?: number },
     context?: SpanContextLike,
-  ): { end(time: SpanTime): void };
+  ): { end(time: SpanTime): void; setStatus?(status: { code: number }): unknown };
 }
 
 /** Describes the span that holds the rest. */
 export interface SpanOptions {
-  /** Default: the root's `action`, else `stats` or `timer`. */
+  /** Default: the root's `action`, else a request's method and route, else `stats` or `timer`. */
   name?: string;
-  /** Added to a timer's tags. */
+  /** Added to the tags. */
   attributes?: SpanAttributes;
 }
 
@@ -51,6 +52,33 @@ interface Interval {
 
 /** The key under which every version of OpenTelemetry's API keeps a context's span. */
 const SPAN_KEY = Symbol.for("OpenTelemetry Context Key SPAN");
+/** Where its API keeps the context manager. */
+const API_KEY = Symbol.for("opentelemetry.js.api.1");
+const [SERVER_KIND, ERROR_STATUS] = [1, 2];
+
+/** A request's tags under the names of OpenTelemetry's HTTP conventions. */
+const HTTP_NAMES = new Map(Object.entries({
+  method: "http.request.method",
+  path: "url.path",
+  route: "http.route",
+  status: "http.response.status_code",
+  error: "error.type",
+}));
+
+function httpAttributes(tags: Iterable<[string, string]>): SpanAttributes {
+  const attributes: SpanAttributes = Object.fromEntries(
+    [...tags].map((
+      [name, value],
+    ) => [HTTP_NAMES.get(name) ?? name, name === "status" ? Number(value) || value : value]),
+  );
+  const status = attributes["http.response.status_code"];
+  if (Number(status) >= 500) attributes["error.type"] ??= String(status);
+  return attributes;
+}
+
+function httpName(tags: Map<string, string>): string {
+  return [tags.get("method") ?? "HTTP", tags.get("route")].filter(Boolean).join(" ");
+}
 
 /**
  * Sends a stats tree or a timer to a tracer: one span under the active one, and one inside it for
@@ -74,35 +102,49 @@ export function exportSpans(
   const open: { span: ReturnType<TracerLike["startSpan"]>; end: SpanTime }[] = [];
   const closeTo = (depth: number) =>
     open.splice(depth).reverse().forEach(({ span, end }) => span.end(end));
+  // Children start from the active context, so that they keep its baggage.
+  const api = (globalThis as Record<symbol, { context?: { active(): SpanContextLike } }>)[API_KEY];
+  const active = api?.context?.active() ?? contextOf(new Map());
   for (const { name, depth, start, length, attributes } of [whole, ...rest]) {
     closeTo(depth);
     const parent = open.at(-1);
-    const context = parent && contextOf(new Map([[SPAN_KEY, parent.span]]));
-    open.push({
-      span: tracer.startSpan(name, { startTime: at(start), attributes }, context),
-      end: at(start + length),
-    });
+    const context = parent && active.setValue(SPAN_KEY, parent.span);
+    const kind = "http.request.method" in attributes && { kind: SERVER_KIND };
+    const span = tracer.startSpan(name, { startTime: at(start), attributes, ...kind }, context);
+    if ("error.type" in attributes) span.setStatus?.({ code: ERROR_STATUS });
+    open.push({ span, end: at(start + length) });
   }
   closeTo(0);
 }
 
 function fromStats(stats: StatsLike): [number, Interval[]] {
-  const name = rootValue(stats).action ?? "stats";
+  const request = finishedRequests.get(stats);
+  const name = rootValue(stats).action ?? (request ? httpName(request.tags) : "stats");
+  const attributes = request
+    ? { ...httpAttributes(request.tags), "url.scheme": request.scheme }
+    : Object.fromEntries(tagsOf(stats));
   const estimated: SpanAttributes = stats.traverse ? {} : { "benchlab.start_estimated": true };
   return [createdAt(stats), [
-    { name, depth: 0, start: 0, length: stats.elapsed, attributes: {} },
+    { name, depth: 0, start: 0, length: stats.elapsed, attributes },
     ...nodesOf(stats).map((node) => ({
       name: nameOf(node),
       depth: node.depth + 1,
       start: node.start,
       length: node.elapsed,
-      attributes: { ...estimated, ...node.action && node.comment ? { comment: node.comment } : {} },
+      attributes: {
+        ...estimated,
+        ...node.action && node.comment ? { comment: node.comment } : {},
+        ...node.unfinished && { "benchlab.unfinished": true },
+        ...node.error ? { "error.type": node.error } : {},
+      },
     })),
   ]];
 }
 
 function fromTimer(timer: Timer): [number, Interval[]] {
-  const attributes = Object.fromEntries(timer.tags.map((name) => [name, timer.tag(name)!]));
+  const tags = new Map(timer.tags.map((name) => [name, timer.tag(name)!]));
+  const ofRequest = tags.has("method") && tags.has("path");
+  const attributes = { ...Object.fromEntries(tags), ...ofRequest && httpAttributes(tags) };
   // `zero` has the microseconds that a Date drops.
   const origin = timer.startedAt.getTime() + modulo(Math.round(timer.zero * 1e6), 1000) / 1000;
   const [whole, ...steps] = timer.rows().map((row) => ({ ...row, attributes: {} }));

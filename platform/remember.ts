@@ -1,0 +1,15 @@
+/** Longer texts, and those past this many, are seldom names that come again. */
+const [LONGEST, MOST] = [100, 2000];
+
+/** Remembers a function's answers for the few names that a program uses over and over. */
+export function remembering<Value>(compute: (text: string) => Value): (text: string) => Value {
+  const known = new Map<string, Value>();
+  return (text) => {
+    let value = known.get(text);
+    if (value !== undefined) return value;
+    value = compute(text);
+    if (known.size >= MOST) known.clear();
+    if (text.length <= LONGEST) known.set(text, value);
+    return value;
+  };
+}

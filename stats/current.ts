@@ -1,0 +1,49 @@
+/** Which stats the running code belongs to, across awaits where the runtime can tell. */
+
+import { builtin } from "../platform/runtime.ts";
+import type { StatsLike } from "./types.ts";
+
+export interface Scope {
+  stats: StatsLike;
+  /** Shared by all the scopes of one request. */
+  request?: { finished: boolean };
+}
+
+interface Storage {
+  getStore(): Scope | undefined;
+  run<Args extends unknown[], Value>(
+    scope: Scope,
+    fn: (...args: Args) => Value,
+    ...args: Args
+  ): Value;
+}
+
+/** Without AsyncLocalStorage, a scope lasts until the first await. */
+function synchronousStorage(): Storage {
+  let current: Scope | undefined;
+  return {
+    getStore: () => current,
+    run(scope, fn, ...args) {
+      const outer = current;
+      current = scope;
+      try {
+        return fn(...args);
+      } finally {
+        current = outer;
+      }
+    },
+  };
+}
+
+let storage: Storage | undefined;
+
+/** It is global, since a server and a library in it may each load their own benchlab. */
+export function scopes(): Storage {
+  if (storage) return storage;
+  type Hooks = { AsyncLocalStorage?: new () => Storage };
+  const { AsyncLocalStorage } = builtin<Hooks>("node:async_hooks") ?? globalThis as Hooks;
+  const holder = globalThis as Record<symbol, Storage | undefined>;
+  return storage = holder[Symbol.for("benchlab.scopes")] ??= AsyncLocalStorage
+    ? new AsyncLocalStorage()
+    : synchronousStorage();
+}

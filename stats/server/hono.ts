@@ -1,0 +1,66 @@
+/** Gives each middleware and handler of a Hono app a row. Hono's types are restated here. */
+
+import { scopes } from "../current.ts";
+
+/** The part of a Hono app that is used. */
+export interface HonoLike {
+  /** Answers a request. */
+  fetch(request: Request, ...rest: never[]): Response | Promise<Response>;
+  /** Finds the handlers of a request. */
+  router: object;
+}
+
+type Handler = (context: unknown, next: unknown) => unknown;
+type Entry = [Handler, { method: string; path: string }];
+type Match = [[Entry, unknown][], ...unknown[]];
+
+interface Router {
+  name: string;
+  add(...args: unknown[]): unknown;
+  match(method: string, path: string): Match;
+}
+
+/** As for Hono itself, a middleware is a function that takes `next`. */
+function isMiddleware([handler]: Entry): boolean {
+  const original = (handler as { __COMPOSED_HANDLER?: Handler }).__COMPOSED_HANDLER ?? handler;
+  return original.length > 1;
+}
+
+function timed(entry: Entry): Entry {
+  const [handler, route] = entry;
+  const middleware = isMiddleware(entry);
+  const own = (handler as { __COMPOSED_HANDLER?: Handler }).__COMPOSED_HANDLER ?? handler;
+  const name = own.name || (middleware ? "middleware" : "handler");
+  return [(context, next) => {
+    const stats = scopes().getStore()?.stats as Timing | undefined;
+    if (!middleware) stats?.tag?.("route", route.path);
+    return stats?.time ? stats.time(name, () => handler(context, next)) : handler(context, next);
+  }, route];
+}
+
+interface Timing {
+  time?(name: string, fn: () => unknown): unknown;
+  tag?(name: string, value: string): unknown;
+}
+
+/** The router is wrapped, and not the routes, so that it holds for those added before and after. */
+export function timeRoutes(app: HonoLike): void {
+  const router = app.router as Router;
+  const wrapped = new WeakMap<Entry, Entry>();
+  const wrap = (entry: Entry): Entry =>
+    wrapped.get(entry) ?? wrapped.set(entry, timed(entry)).get(entry)!;
+  app.router = {
+    get name(): string {
+      return router.name;
+    },
+    add: (...args) => router.add(...args),
+    match(method, path): Match {
+      const match = [...router.match(method, path)] as Match;
+      // A middleware may answer before the handler is reached.
+      const route = match[0].find(([entry]) => !isMiddleware(entry))?.[0][1].path;
+      if (route !== undefined) scopes().getStore()?.stats.tag?.("route", route);
+      match[0] = match[0].map(([entry, params]) => [wrap(entry), params]);
+      return match;
+    },
+  } satisfies Router;
+}
