@@ -31,14 +31,22 @@ import {
 } from "./timer/calendar.ts";
 import { type TimerEvent, toEntries } from "./timer/events.ts";
 import { levelOf } from "./timer/level.ts";
-import { type Line, prefixOf, readLine, withPaths, writeLine } from "./timer/line.ts";
+import { type Line, microsText, prefixOf, readLine, withPaths, writeLine } from "./timer/line.ts";
 import { readSyslogLine } from "./timer/syslog.ts";
 import { type Entry, FROM_START, PLAIN, type Step, type TraceRow } from "./timer/types.ts";
 
 export type { Clock } from "./platform/clock.ts";
 export type { WidthOptions } from "./stats/types.ts";
-export { type LogOptions, summarizeLog } from "./timer/logs/reader.ts";
-export type { LogGroup, LogPlace, LogSummary, Step, StepSummary, TraceRow } from "./timer/types.ts";
+export { type LogLines, type LogOptions, summarizeLog } from "./timer/logs/summary.ts";
+export type {
+  LogComparison,
+  LogGroup,
+  LogPlace,
+  LogSummary,
+  Step,
+  StepSummary,
+  TraceRow,
+} from "./timer/types.ts";
 
 /** The script's profiling level: 0 unless `BENCHLAB_PROFILE` or a config file sets it. */
 export const PROFILE: number = levelOf();
@@ -56,25 +64,29 @@ export class Timer {
   #wall: number;
   #latest: TimerEvent | undefined;
   #marks: string[] | undefined;
+  /** The latest mark of each name. */
+  #markNumbers: Map<string, number> | undefined;
+  #microseconds: boolean;
   #tags: Map<string, string> | undefined;
   /** Seconds from start to stop, once stopped. */
   #total: number | undefined;
   /** The line that it was read from. Its date is a guess unless a header gave one. */
   #read: Line & { dated: boolean } | undefined;
 
-  /** Starts the clock. */
-  constructor(options?: { clock?: Clock }) {
+  /** Starts the clock. With `microseconds`, its line has them wherever they are not zero. */
+  constructor(options?: { clock?: Clock; microseconds?: boolean }) {
     if (typeof options === "string") {
       throw new TypeError("Cannot create Timer from a string: Timer.parse reads a log line");
     }
     this.#clock = options?.clock ?? systemClock;
+    this.#microseconds = options?.microseconds === true;
     this.#wall = this.#clock.wall();
     this.#origin = this.#clock.now();
   }
 
   /** Reads a log line back. It has no date, so the start is taken to be within the last day. */
   static parse(line: string): Timer {
-    const timer = new this();
+    const timer = new (classOf(this))();
     const read = readLine(line, false);
     const start = latestStart(read.timeOfDay, { time: timer.#wall, precision: 1 });
     return timer.#restore(read, start, false);
@@ -83,7 +95,7 @@ export class Timer {
   /** Reads a line with a syslog or journald header. `now` decides the year if it has none. */
   static fromSyslog(line: string, options: { now?: Date | number } = {}): Timer {
     const { read, start, dated } = readSyslogLine(line, Number(options.now ?? Date.now()));
-    return new this().#restore(read, start, dated);
+    return new (classOf(this))().#restore(read, start, dated);
   }
 
   /** Orders timers by their start, for `Array.prototype.sort`. */
@@ -97,6 +109,8 @@ export class Timer {
     this.#tags = read.tags;
     this.#total = read.total;
     this.#marks = read.entries.filter((entry) => entry.setsMark).map((entry) => entry.name);
+    this.#microseconds = [read.total, ...read.entries.map(({ length }) => length)]
+      .some((seconds) => Math.round(seconds * 1e6) % 1000 !== 0);
     return this;
   }
 
@@ -115,16 +129,19 @@ export class Timer {
   mark(name: string): void {
     if (this.#total !== undefined) throw stopped(name);
     const mark = (this.#marks ??= []).push(name) - 1;
+    this.#markNumbers?.set(name, mark);
     this.#latest = { name, at: this.#clock.now(), mark, previous: this.#latest };
   }
 
   #markNumber(mark: string): number {
-    const number = this.#marks?.lastIndexOf(mark) ?? -1;
-    if (number >= 0) return number;
+    const marks = this.#marks ?? [];
+    if (marks[marks.length - 1] === mark) return marks.length - 1;
+    const number = (this.#markNumbers ??= new Map(marks.map((name, i) => [name, i]))).get(mark);
+    if (number !== undefined) return number;
     if (mark === "0") return FROM_START;
     throw new RangeError(
       `Cannot count from mark ${quote(mark)}: it is not set. Marks are ${
-        this.marks.map(quote).join(", ")
+        this.marks.slice(0, 20).map(quote).join(", ")
       }`,
     );
   }
@@ -163,11 +180,11 @@ export class Timer {
   }
 
   /**
-   * Formats a duration for the line, to the millisecond. What a decimal number of seconds loses is
+   * Formats a duration for the line, to the millisecond by default. What a decimal number of seconds loses is
    * carried into the next step; an override with another unit may return that loss beside its text.
    */
   getInterval(seconds: number): string | [text: string, error: number] {
-    return seconds.toFixed(3);
+    return this.#microseconds ? microsText(Math.round(seconds * 1e6)) : seconds.toFixed(3);
   }
 
   /** Seconds from the start to the stop, or until now while it runs. */
@@ -250,6 +267,11 @@ export class Timer {
   #entries(): Entry[] {
     return this.#read?.entries ?? toEntries(this.#latest, this.#origin);
   }
+}
+
+/** A static method may be passed on by itself, as to `map`. */
+function classOf(receiver: unknown): typeof Timer {
+  return typeof receiver === "function" ? receiver as typeof Timer : Timer;
 }
 
 function stopped(name: string): Error {

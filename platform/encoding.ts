@@ -14,18 +14,31 @@ export function detectEncoding(head: Uint8Array): Encoding {
 export function decodeText(bytes: Uint8Array): string {
   const encoding = detectEncoding(bytes);
   if (encoding !== "utf-8") return new TextDecoder(encoding).decode(bytes);
-  return decodeUtf8(bytes) ?? decodeLatin1(bytes);
+  return decodeUtf8(bytes);
 }
 
-/** Undefined when the bytes are not valid UTF-8. */
-export function decodeUtf8(bytes: Uint8Array): string | undefined {
+/** The same for bytes that are known not to be UTF-16. */
+export function decodeUtf8(bytes: Uint8Array): string {
   try {
     return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
   } catch {
-    return undefined;
+    return decodeMixed(bytes);
   }
 }
 
-export function decodeLatin1(bytes: Uint8Array): string {
-  return new TextDecoder("windows-1252").decode(bytes);
+/** Reads what is valid UTF-8 as that, and each stray byte by itself. */
+function decodeMixed(bytes: Uint8Array): string {
+  const [utf8, latin1] = [new TextDecoder(), new TextDecoder("windows-1252")];
+  let text = "";
+  let start = 0;
+  for (let i = 0; i < bytes.length; i++) {
+    const lead = bytes[i];
+    if (lead < 0x80) continue;
+    const more = lead < 0xc2 || lead > 0xf4 ? 0 : lead < 0xe0 ? 1 : lead < 0xf0 ? 2 : 3;
+    const rest = bytes.subarray(i + 1, i + 1 + more);
+    if (more > 0 && rest.length === more && rest.every((byte) => byte >> 6 === 2)) i += more;
+    else {text += utf8.decode(bytes.subarray(start, i)) +
+        latin1.decode(bytes.subarray(i, start = i + 1));}
+  }
+  return text + utf8.decode(bytes.subarray(start));
 }

@@ -47,7 +47,20 @@ export function aroundTheClock(a: number, b: number): number {
   return modulo(a - b + DAY / 2, DAY) - DAY / 2;
 }
 
+const THREE_DIGITS = Array.from({ length: 1000 }, (_, i) => String(i).padStart(3, "0"));
+
+export function threeDigits(value: number): string {
+  return THREE_DIGITS[value];
+}
+
+/** A server writes many stamps a second, and a Date for each costs more than the rest of a line. */
+let latest = { second: NaN, text: "" };
+
 /** `HH:MM:SS.mmm`. */
 export function localStamp(time: number): string {
-  return new Date(localTimeOfDay(Math.floor(time))).toISOString().slice(11, 23);
+  const second = Math.floor(time / 1000);
+  if (second !== latest.second) {
+    latest = { second, text: new Date(localTimeOfDay(second * 1000)).toISOString().slice(11, 20) };
+  }
+  return latest.text + threeDigits(Math.floor(time) - second * 1000);
 }

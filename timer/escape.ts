@@ -3,6 +3,8 @@
  * Nothing else changes, not even `%` or a backslash, so ordinary lines stay as Perl writes them.
  */
 
+import { remembering } from "../platform/remember.ts";
+
 /** Field separators, controls, marks that reorder text, broken pairs, and look-alike escapes. */
 const ALWAYS = String.raw`[;\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]|\\(?=x\{)`;
 /** A name's first character is escaped if the name would pass for one of the line's own fields. */
@@ -14,15 +16,19 @@ const VALUE = new RegExp(ALWAYS, "gu");
 
 const code = (char: string) => `\\x{${char.charCodeAt(0).toString(16)}}`;
 
-export function escapeStep(name: string): string {
-  return name.replace(STEP, code) || "\\x{}";
-}
+export const escapeStep: (name: string) => string = remembering((name) =>
+  name.replace(STEP, code) || "\\x{}"
+);
 
-export function escapeTag(name: string): string {
-  return name.replace(TAG, code) || "\\x{}";
-}
+export const escapeTag: (name: string) => string = remembering((name) =>
+  name.replace(TAG, code) || "\\x{}"
+);
+
+/** Visible ASCII but for the semicolon and the backslash. */
+const PLAIN_VALUE = /^[!-:<-[\]-~]*$/;
 
 export function escapeValue(value: string, first: boolean): string {
+  if (PLAIN_VALUE.test(value)) return value;
   const escaped = value.replace(VALUE, code);
   // A reader takes the last `word=` of the first field for the end of a logger's prefix.
   return first ? escaped.replace(/ .*/s, (rest) => rest.replaceAll("=", code)) : escaped;

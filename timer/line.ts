@@ -2,9 +2,11 @@
 
 import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
-import { escapeStep, escapeTag, escapeValue, unescape } from "./escape.ts";
-import { findStamp, readStamp, Scanner } from "./scanner.ts";
-import { type Entry, FROM_START, PLAIN } from "./types.ts";
+import { threeDigits } from "./calendar.ts";
+import { escapeStep, escapeTag, escapeValue } from "./escape.ts";
+import { Head } from "./head.ts";
+import { fieldAt, findStamp, readStamp, Scanner } from "./scanner.ts";
+import { type Entry, FROM_START, pathOf, PLAIN, POSITION } from "./types.ts";
 
 /** Everything that a line holds. */
 export interface Line {
@@ -23,11 +25,7 @@ export function writeLine(
   { tags, stamp, total, entries }: Omit<Line, "timeOfDay">,
   interval: (seconds: number) => FormattedInterval,
 ): string {
-  let line = "";
-  for (const name of [...tags.keys()].sort()) {
-    line += `${escapeTag(name)}=${escapeValue(tags.get(name)!, line === "")}; `;
-  }
-  line += `0=${stamp}; tot=${withError(total, interval)[0]}`;
+  let line = `${writeTags(tags)}0=${stamp}; tot=${withError(total, interval)[0]}`;
   let carried = 0;
   for (const entry of entries) {
     const [text, error] = withError(entry.length + carried, interval);
@@ -35,6 +33,21 @@ export function writeLine(
     carried = error;
   }
   return line;
+}
+
+export function writeTags(tags: Map<string, string>): string {
+  let text = "";
+  for (const name of [...tags.keys()].sort()) {
+    text += `${escapeTag(name)}=${escapeValue(tags.get(name)!, text === "")}; `;
+  }
+  return text;
+}
+
+/** Whole microseconds as seconds: three decimals, or six if the last three are not zero. */
+export function microsText(micros: number): string {
+  const millis = Math.floor(micros / 1000);
+  const text = `${Math.floor(millis / 1000)}.${threeDigits(millis % 1000)}`;
+  return micros % 1000 === 0 ? text : text + threeDigits(micros % 1000);
 }
 
 function withError(seconds: number, interval: (seconds: number) => FormattedInterval) {
@@ -63,7 +76,14 @@ export function readLine(text: string, prefixed: boolean): Line & { prefix: stri
   const scanner = new Scanner();
   const problem = scanner.scan(line, at);
   if (problem) throw refuse(problem);
-  const { tags, prefix } = readTags(line, at, prefixed);
+  if (scanner.end < line.length) {
+    throw refuse(
+      `${
+        fieldAt(line, line.lastIndexOf("; ", scanner.end) + 2)
+      } does not end in a number of seconds`,
+    );
+  }
+  const { tags, prefix } = new Head().read(line, at, prefixed);
   if (prefix && !prefixed) {
     throw refuse(`${quote(prefix)} is not a tag. Timer.fromSyslog reads lines with a header`);
   }
@@ -73,47 +93,9 @@ export function readLine(text: string, prefixed: boolean): Line & { prefix: stri
     prefix,
     stamp,
     timeOfDay,
-    total: toSeconds(scanner.total),
+    total: toSeconds(scanner.total / 1000),
     entries: entriesOf(scanner),
   };
-}
-
-/** Splits what precedes the stamp at `at` into tags and the text before them. */
-export function readTags(
-  line: string,
-  at: number,
-  prefixed: boolean,
-): { tags: Map<string, string>; prefix: string } {
-  const fields = line.slice(0, at).split("; ");
-  let prefix = fields.pop()!;
-  let first = fields.length;
-  if (prefix === "") {
-    const isTag = prefixed ? /^[^\s=]+=/ : /^(?:(?!: )[^=])+=/;
-    while (first > 0 && isTag.test(fields[first - 1])) first--;
-    // A logger's prefix runs into the first tag, which starts at the last `word=` of its field.
-    if (prefixed && first > 0 && lastWordWithEquals(fields[first - 1]) >= 0) first--;
-    const word = prefixed && first < fields.length ? lastWordWithEquals(fields[first]) : 0;
-    prefix = [...fields.slice(0, first), fields[first]?.slice(0, word) ?? ""].join("; ");
-    if (word > 0) fields[first] = fields[first].slice(word);
-  } else prefix = line.slice(0, at);
-  const tags = new Map<string, string>();
-  for (const field of fields.slice(first)) {
-    const equals = field.indexOf("=");
-    tags.set(unescape(field.slice(0, equals)), unescape(field.slice(equals + 1)));
-  }
-  return { tags, prefix: prefix.trim() };
-}
-
-function lastWordWithEquals(field: string): number {
-  for (let end = field.length; end > 0;) {
-    const equals = field.lastIndexOf("=", end - 1);
-    if (equals < 0) break;
-    let start = equals;
-    while (start > 0 && field.charCodeAt(start - 1) > 32) start--;
-    if (field[start] !== "=") return start;
-    end = start;
-  }
-  return -1;
 }
 
 /** Places the scanned lengths on the time axis. */
@@ -121,7 +103,7 @@ export function entriesOf(scanner: Scanner): Entry[] {
   const marks: number[] = [];
   let latest = 0;
   return scanner.labels.slice(0, scanner.count).map(({ name, mark }, i) => {
-    const length = scanner.lengths[i];
+    const length = scanner.lengths[i] / 1000;
     const start = mark === FROM_START ? 0 : scanner.relative[i] ? marks[mark] : latest;
     latest = start + length;
     const setsMark = mark === marks.length;
@@ -133,12 +115,13 @@ export function entriesOf(scanner: Scanner): Entry[] {
 /** The entries under the names that summaries use: `fanout/db` for a step relative to a mark. */
 export function withPaths(entries: readonly Entry[]): Entry[] {
   const marks: string[] = [];
-  return entries.map((entry) => {
+  return entries.flatMap((entry) => {
     if (entry.setsMark) marks.push(entry.name);
+    if (entry.setsMark && entry.name === POSITION) return [];
     if (entry.setsMark || entry.mark === PLAIN) return entry;
     return {
       ...entry,
-      name: `${entry.mark === FROM_START ? "0" : marks[entry.mark]}/${entry.name}`,
+      name: pathOf(entry.mark === FROM_START ? "0" : marks[entry.mark], entry.name),
     };
   });
 }

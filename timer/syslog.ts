@@ -15,7 +15,11 @@ export interface Header {
 }
 
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-const PRIORITY = String.raw`(?:<\d{1,3}>)?`;
+/** Over TCP, the message's length may come first (RFC 6587). */
+const PRIORITY = String.raw`(?:(?:\d{1,6} )?<\d{1,3}>)?`;
+/** An application that dates its own lines puts one of these where syslog has the host. */
+const LEVEL =
+  /^(?:trace|debug|verbose|silly|http|info|notice|log|warn(?:ing)?|err(?:or)?|crit(?:ical)?|alert|emerg|fatal|panic)$/i;
 const ISO = String.raw`\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?`;
 /** `host process[pid]: `, of which the process may be missing. A word with `=` is a tag already. */
 const SENDER = String.raw`(?: +([\w.:-]*\w)(?: +([^\s[\]=]+?)(?:\[[^\]\s]*\])?:)?(?= |$))?`;
@@ -56,6 +60,9 @@ export function readHeader(line: string, now: number): Header | undefined {
   const [hostname, process] = match.slice(-2).map((field) => field === "-" ? undefined : field);
   const moment = modern ? isoMoment(match[1]) : classicMoment(match, now);
   const impossible = !moment && match[1] !== "-";
+  if (line.startsWith(match[1]) && modern && LEVEL.test(hostname ?? "")) {
+    return { moment, impossible, message: line.slice(match[1].length).trimStart() };
+  }
   return {
     moment,
     impossible,
@@ -103,10 +110,10 @@ function classicMoment(match: RegExpExecArray, now: number): Moment | undefined 
 /** Adds `hostname`, `process` and `comment`. A tag that the line sets itself is kept. */
 export function addHeaderTags(
   tags: Map<string, string>,
-  header: Partial<Header> | undefined,
+  header: Pick<Header, "hostname" | "process">,
   comment: string,
 ): void {
-  const { hostname, process } = header ?? {};
+  const { hostname, process } = header;
   for (const [name, value] of Object.entries({ hostname, process, comment })) {
     if (value && !tags.has(name)) tags.set(name, value);
   }

@@ -1,6 +1,6 @@
 /** The plain data of timers and their logs. Every duration is in seconds. */
 
-import type { Percentiles } from "../lab/run/types.ts";
+import type { Comparison, Percentiles, Warning } from "../lab/run/types.ts";
 
 /** One recorded step of a timer. */
 export interface Step {
@@ -24,6 +24,16 @@ export const PLAIN = -1;
 /** A step that counts from the starting mark, "0". */
 export const FROM_START = -2;
 
+/** A mark of this name is only a position: it is no step, and no part of a step's name. */
+export const POSITION = "(at)";
+/** The step that holds a request's time outside all its blocks. */
+export const OTHER = "(other)";
+
+/** The name of a step that counts from a mark. */
+export function pathOf(mark: string, name: string): string {
+  return mark === POSITION ? name : `${mark}/${name}`;
+}
+
 /** One bar of a waterfall. */
 export interface TraceRow extends Step {
   /** 0 for a whole log line, 1 for its steps. */
@@ -44,6 +54,8 @@ export interface StepSummary {
   max: number;
   /** Exact for small logs, within 0.6% for large ones. */
   percentiles: Percentiles;
+  /** If it repeats within a request: its calls and its sum, in a request that has it. */
+  repeats?: { calls: number; sum: number };
 }
 
 /** The records that share the values of the `by` tags. */
@@ -54,6 +66,20 @@ export interface LogGroup {
   count: number;
   /** `tot` first, then the steps in the order first seen. */
   steps: StepSummary[];
+  /** The seconds by which a step is longer in the slowest 5% than in the rest, largest first. */
+  tail?: { name: string; extra: number }[];
+}
+
+/** One step of one group in two logs. `ratio` is the later log's time over the earlier one's. */
+export interface LogComparison extends Pick<Comparison, "ratio" | "low" | "high" | "verdict"> {
+  /** The group. */
+  tags: Record<string, string>;
+  /** A step, `tot`, or a percentile of the total such as `tot p95`. */
+  name: string;
+  /** Seconds a request in the earlier log. */
+  before: number;
+  /** Seconds a request in the later log. */
+  after: number;
 }
 
 /** Where a line is. */
@@ -86,4 +112,21 @@ export interface LogSummary {
   problems: (LogPlace & { message: string })[];
   /** The traced request's lines and steps on one time axis. */
   trace?: TraceRow[];
+  /** The totals over time. Starts are seconds since the epoch if `dated`, else since a midnight. */
+  timeline?: {
+    dated: boolean;
+    length: number;
+    spans: { start: number; count: number; p50: number; p95: number }[];
+  };
+  /** With an earlier log: the sure changes, then the rest, each by their effect on all requests. */
+  comparisons?: LogComparison[];
+  /** The steps, or with `tot` the groups, that only one of the two has, and their time a request. */
+  unmatched?: {
+    tags: Record<string, string>;
+    name: string;
+    change: "added" | "removed";
+    time: number;
+  }[];
+  /** What concerns the whole summary. */
+  warnings?: Warning[];
 }
