@@ -1,69 +1,158 @@
-/** Takes off what containers, journald and terminals put around a log line. */
+/** Takes off what loggers, syslog, journald and containers put around a timer's line, layer by layer. */
 
 import { decodeText } from "../../platform/encoding.ts";
+import { withoutColour } from "../../platform/text.ts";
 import type { Moment } from "../calendar.ts";
-import { type Header, isoMoment } from "../syslog.ts";
+import { findStamp } from "../scanner.ts";
+import { isoMoment, readHeader } from "../syslog.ts";
 
-export interface Unwrapped extends Header {
-  /** Names the stream, if the message goes on in that stream's next line. */
-  continues?: string;
-  /** Names the stream, if a line before may have begun the message. */
+/** What the layers around a line say of it. An inner one overrules an outer one. */
+export interface Context {
+  moment?: Moment;
+  hostname?: string;
+  process?: string;
+  /** A JSON or logfmt logger's own fields, the innermost first. */
+  fields: Record<string, unknown>[];
+}
+
+export interface Layer {
+  message: string;
+  /** Names the stream, if this may be a piece of a message; `continues` if it is not the last. */
   stream?: string;
+  continues?: boolean;
 }
 
 /** The container runtime's prefix under Kubernetes: time, stream, and Full or Partial. */
 const CONTAINER = /^(\d{4}-\S+) (stdout|stderr) ([FP])(?: |$)/;
 /** Docker cuts messages at 16 KiB, which is at least this many characters. */
 const DOCKER_PIECE = 16_384 / 3;
-const OPENING_BRACE = 123;
-const LETTER_T = 84;
+const LOGFMT_PAIR = /(?<=^|\s)([\w.@-]+)=("(?:[^"\\]|\\.)*"|\S*)/g;
+const DATE = /\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?/;
+/** A message may lie this deep in a JSON record. */
+const MAX_FIELD_DEPTH = 3;
 
-/** Whether the line at `start` begins like JSON or an ISO date and time. */
-export function mayHaveEnvelope(text: string, start: number): boolean {
-  return text.charCodeAt(start) === OPENING_BRACE || text.charCodeAt(start + 10) === LETTER_T;
+export function isPartial(line: string): boolean {
+  return line.charCodeAt(10) === 84 && CONTAINER.exec(line)?.[3] === "P";
 }
 
-/** Undefined for a line that has no envelope. */
-export function unwrap(line: string): Unwrapped | undefined {
-  if (!mayHaveEnvelope(line, 0)) return undefined;
-  if (line.charCodeAt(0) === OPENING_BRACE) return fromJson(line);
+/** Takes off the outermost layer, and notes what it says. Undefined if there is none. */
+export function unwrap(line: string, context: Context, now: number): Layer | undefined {
   const container = CONTAINER.exec(line);
-  if (!container) return undefined;
-  const [prefix, time, stream, flag] = container;
-  const message = line.slice(prefix.length).replace(/[\r\n]+$/, "");
-  return { message, moment: isoMoment(time), stream, continues: flag === "P" ? stream : undefined };
+  if (container) {
+    const [prefix, time, stream, flag] = container;
+    context.moment = isoMoment(time);
+    const message = line.slice(prefix.length).replace(/[\r\n]+$/, "");
+    return { message, stream, continues: flag === "P" };
+  }
+  const header = readHeader(line, now);
+  if (header) {
+    context.moment = header.moment ?? context.moment;
+    context.hostname = header.hostname ?? context.hostname;
+    context.process = header.process ?? context.process;
+    // rsyslog writes control characters in octal.
+    const message = header.message.replace(
+      /#033(?=\[)|#015(?=#012|$)/g,
+      (code) => code === "#033" ? "\x1b" : "",
+    );
+    return { message: withoutColour(message) };
+  }
+  return fromJson(line, context) ?? fromQuotes(line, context);
 }
 
-function fromJson(line: string): Unwrapped | undefined {
-  let record: Record<string, unknown>;
+/** The object that ends a text, and where it starts. */
+function objectIn(text: string): [Record<string, unknown>, number] | undefined {
+  const start = text.trimEnd().endsWith("}") ? text.search(/\{\s*"/) : -1;
   try {
-    record = JSON.parse(line);
+    return start < 0 ? undefined : [JSON.parse(text.slice(start)), start];
   } catch {
     return undefined;
   }
-  const text = (value: unknown) => typeof value === "string" ? value : undefined;
+}
+
+function fromJson(line: string, context: Context): Layer | undefined {
+  const [record, start] = objectIn(line) ?? [];
+  // An object after the timer's line is no envelope.
+  if (!record || line.lastIndexOf("; tot", start) >= 0) return undefined;
+  const text = (value: unknown): string | undefined =>
+    typeof value === "string" ? value : undefined;
   // journald gives a message with control characters as a list of bytes.
   const { MESSAGE: bytes, log } = record;
   const message = Array.isArray(bytes)
     ? decodeText(Uint8Array.from(bytes))
-    : text(bytes ?? log ?? record.msg ?? record.message);
+    : timerTextIn(record, MAX_FIELD_DEPTH) ?? text(bytes ?? log ?? record.msg ?? record.message);
   if (message === undefined) return undefined;
-  const stream = text(record.stream);
-  const piece = message === log && message.length >= DOCKER_PIECE && !message.endsWith("\n");
-  return {
-    message,
-    moment: momentOf(record),
-    hostname: text(record._HOSTNAME ?? record.hostname),
-    process: text(record.SYSLOG_IDENTIFIER ?? record._COMM),
-    stream,
-    continues: piece ? stream : undefined,
-  };
+  noteText(line.slice(0, start), context);
+  noteFields(record, context);
+  const stream = message === log ? text(record.stream) : undefined;
+  return { message, stream, continues: message.length >= DOCKER_PIECE && !message.endsWith("\n") };
 }
 
-function momentOf(
-  { __REALTIME_TIMESTAMP: micros, time }: Record<string, unknown>,
-): Moment | undefined {
-  if (typeof time === "string") return isoMoment(time);
-  const epoch = Number(micros) / 1000;
-  return epoch > 0 && epoch < 8e15 ? { time: epoch, precision: 1, offset: 0 } : undefined;
+function timerTextIn(value: unknown, depth: number): string | undefined {
+  if (typeof value === "string") return value.includes("; tot") ? value : undefined;
+  for (const item of depth > 0 && typeof value === "object" ? Object.values(value ?? {}) : []) {
+    const found = timerTextIn(item, depth - 1);
+    if (found !== undefined) return found;
+  }
+}
+
+/** logfmt's `msg="…"`, or any other quotes around the line. */
+function fromQuotes(line: string, context: Context): Layer | undefined {
+  const at = line.indexOf("; tot");
+  if (at < 0) return undefined;
+  const strings = line.includes('"', at) ? /"(?:[^"\\]|\\.)*"/g : /(?<!\w)'[^']*'/g;
+  for (const { 0: quoted, index } of line.matchAll(strings)) {
+    if (index > at) break;
+    if (index + quoted.length < at) continue;
+    // Two tags may each hold a quote, which then do not enclose the line.
+    if (!/\d(?:\\[nr]|\s)*["']$|\}(?:\\n)?"$/.test(quoted) && findStamp(quoted) < 0) break;
+    noteText(`${line.slice(0, index)} ${line.slice(index + quoted.length)}`, context);
+    return { message: unquoted(quoted) };
+  }
+}
+
+function unquoted(value: string): string {
+  if (!/^(["']).*\1$/s.test(value)) return value;
+  try {
+    return JSON.parse(value);
+  } catch {
+    return value.slice(1, -1).replace(/\\(["\\])/g, "$1");
+  }
+}
+
+/** Notes the date and the fields in text that stands beside a timer's line. */
+export function noteText(text: string, context: Context): void {
+  const date = DATE.exec(text)?.[0];
+  if (date) context.moment ??= isoMoment(date.replace(" ", "T"));
+  const pairs = [...text.matchAll(LOGFMT_PAIR)].map(([, name, value]) => [name, unquoted(value)]);
+  noteFields(objectIn(text)?.[0] ?? Object.fromEntries(pairs), context);
+}
+
+function noteFields(record: Record<string, unknown>, context: Context): void {
+  const text = (value: unknown): string | undefined =>
+    typeof value === "string" ? value : undefined;
+  context.fields.unshift(record);
+  context.hostname = text(record._HOSTNAME ?? record.hostname) ?? context.hostname;
+  context.process = text(record.SYSLOG_IDENTIFIER ?? record._COMM) ?? context.process;
+  context.moment = momentOf(record) ?? context.moment;
+}
+
+function momentOf(record: Record<string, unknown>): Moment | undefined {
+  const time = record.__REALTIME_TIMESTAMP ?? record.time ?? record.timestamp ?? record.ts ??
+    record["@timestamp"];
+  if (typeof time === "string" && !/^[\d.]+$/.test(time)) return isoMoment(time.replace(" ", "T"));
+  // Loggers count in seconds, or in thousandths or millionths of one. Only one of them is this era.
+  const epoch = [1000, 1, 0.001].map((scale) => Number(time) * scale).find((ms) =>
+    ms > 3e11 && ms < 3e13
+  );
+  return epoch ? { time: epoch, precision: epoch % 1000 === 0 ? 1000 : 1, offset: 0 } : undefined;
+}
+
+/** A logger's field by its name, or by a path such as `req.method`. */
+export function fieldOf({ fields }: Context, name: string): string | undefined {
+  const own = (owner: unknown, key: string): unknown =>
+    Object.hasOwn(Object(owner), key) ? (owner as Record<string, unknown>)[key] : undefined;
+  for (const record of fields) {
+    const value = own(record, name) ?? name.split(".").reduce(own, record);
+    if (value !== undefined && typeof value !== "object") return String(value);
+  }
 }

@@ -1,92 +1,122 @@
-/** Adds scanned lines up, by group and step. */
+/** Adds records up, by group and step. */
 
+import { toSeconds } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
-import { detached, type Fields, type Label } from "../scanner.ts";
+import { detached, type Label } from "../scanner.ts";
+import { FROM_START, type LogGroup, OTHER, pathOf } from "../types.ts";
+import { Bins } from "./bins.ts";
+import { type LogRecord, type TagName, tagName } from "./record.ts";
 import { Series } from "./series.ts";
-import { FROM_START, type LogGroup } from "../types.ts";
 
-const MAX_GROUPS = 1000;
+export const MAX_GROUPS = 1000;
 const MAX_STEP_NAMES = 1000;
-/** Steps of all groups together. Each takes 8 kB. */
-const MAX_SERIES = 20_000;
+/** Steps of all groups together, at a few kB each. From half of this on, no group is added. */
+const MAX_SERIES = 40_000;
 /** Percentiles are exact until the series hold this many distinct times beside their counters. */
 const MAX_EXACT_TIMES = 50_000;
+/** When a group has this many blocks of consecutive requests, neighbours are merged. */
+const MAX_BLOCKS = 64;
+/** The slowest share of a group that is its tail, and the fewest records that have one. */
+const TAIL = { share: 0.05, records: 20 };
 
-interface Group {
+export interface Group {
   tags: Record<string, string>;
   total: Series;
   steps: Map<string, Series>;
   /** By label id, the series that it went to last time, and the mark that it then counted from. */
   recent: ({ series: Series; since: Label | undefined } | undefined)[];
+  /** The records by the coarse bin of their total: in each block of `blockSize`, or all in one. */
+  blocks: Bins[];
+  blockSize: number;
 }
+
+/** The groups by the value of one tag, then of the next. */
+type Index = Map<string | undefined, Index | Group>;
 
 export class Groups {
   exact = true;
-  readonly #by: string[];
-  readonly #groups = new Map<string, Group>();
+  readonly all: Group[] = [];
+  /** Holds the records of the groups past the limit. */
+  rest: Group | undefined;
+  readonly #by: TagName[];
+  readonly #index: Index = new Map();
   readonly #stepNames = new Set<string>();
-  #ungrouped: Group | undefined;
+  readonly #blocked: boolean;
   #series = 0;
   #times = 0;
 
-  constructor(by: string[]) {
-    this.#by = by;
+  /** `blocked` keeps what a comparison needs. */
+  constructor(by: string[], blocked: boolean) {
+    this.#by = by.map(tagName);
+    this.#blocked = blocked;
   }
 
-  /** `tags` are only needed when grouping. */
-  add(line: Fields, tags: Map<string, string> | undefined): void {
-    const group = this.#by.length > 0 ? this.#group(tags) : this.#ungrouped ??= this.#group(tags);
-    if (group.total.add(line.total)) this.#times++;
-    for (let i = 0; i < line.count; i++) {
-      const label = line.labels[i];
-      const since = line.relative[i] ? line.marks[label.mark] : undefined;
-      const recent = group.recent[label.id];
-      const series = recent && recent.since === since
-        ? recent.series
-        : this.#step(group, label, since);
-      if (series.add(line.lengths[i])) this.#times++;
+  /** `bin` is the coarse bin of the record's total. */
+  add(record: LogRecord, bin: number): void {
+    const { total, count, labels, lengths, relative, marks } = record.fields;
+    const group = this.#groupOf(record);
+    const request = group.total.count;
+    const block = this.#blocked ? blockFor(group) : 0;
+    group.blocks[block].add(bin, 1);
+    for (let i = -1; i < count; i++) {
+      let series = group.total;
+      if (i >= 0) {
+        const label = labels[i];
+        if (label.position && !relative[i]) continue;
+        const since = relative[i] ? marks[label.mark] : undefined;
+        const recent = label.id < 0 ? undefined : group.recent[label.id];
+        series = recent && recent.since === since ? recent.series : this.#step(group, label, since);
+      }
+      const time = i < 0 ? total : lengths[i];
+      if (series.add(time, request, bin)) this.#times++;
+      if (this.#blocked) series.blocks[block] = (series.blocks[block] ?? 0) + time;
     }
     if (this.exact && this.#times > MAX_EXACT_TIMES) {
       this.exact = false;
-      for (const { total, steps } of this.#groups.values()) {
-        for (const series of [total, ...steps.values()]) series.compact();
-      }
+      for (const group of this.all) for (const series of seriesOf(group)) series.compact();
     }
   }
 
   summary(): LogGroup[] {
-    return [...this.#groups.values()].map(({ tags, total, steps }) => {
-      const summaries = [total, ...steps.values()].map((series) => series.summary());
-      return { tags, count: summaries[0].count, steps: summaries };
-    }).sort((a, b) => b.count - a.count);
+    return this.all.map((group) => ({
+      tags: group.tags,
+      count: group.total.count,
+      steps: seriesOf(group).map((series) => series.summary()),
+      ...group.total.count >= TAIL.records && { tail: tailOf(group) },
+    })).sort((a, b) => b.count - a.count);
   }
 
-  #group(tags: Map<string, string> | undefined): Group {
-    const values = this.#by.map((name) => tags?.get(name));
-    const key = JSON.stringify(values);
-    let group = this.#groups.get(key);
-    if (!group) {
-      if (this.#groups.size >= MAX_GROUPS) {
-        throw new RangeError(
-          `grouping by ${
-            this.#by.map(quote).join(" and ")
-          } gives more than ${MAX_GROUPS} groups. ` +
-            "Group by a tag with fewer values, or filter first",
-        );
-      }
-      const present = this.#by.flatMap((name, i) =>
-        values[i] === undefined ? [] : [[name, detached(values[i])]]
-      );
-      const total = this.#newSeries("tot");
-      group = { tags: Object.fromEntries(present), total, steps: new Map(), recent: [] };
-      this.#groups.set(key, group);
+  #groupOf(record: LogRecord): Group {
+    const by = this.#by;
+    if (by.length === 0) return this.all[0] ?? this.#newGroup({});
+    let found: Index | Group | undefined = this.#index;
+    for (let i = 0; found && i < by.length; i++) found = (found as Index).get(record.tag(by[i]));
+    if (found) return found as Group;
+    if (this.rest) return this.rest;
+    if (this.all.length >= MAX_GROUPS || this.#series > MAX_SERIES / 2) {
+      return this.rest = this.#newGroup(Object.fromEntries(by.map(({ name }) => [name, OTHER])));
     }
+    const values = by.map((tag) => record.tag(tag)).map((value) => value && detached(value));
+    const present = by.flatMap(({ name }, i) => values[i] === undefined ? [] : [[name, values[i]]]);
+    const group = this.#newGroup(Object.fromEntries(present));
+    let index = this.#index;
+    for (const value of values.slice(0, -1)) {
+      index = (index.get(value) ?? index.set(value, new Map()).get(value)) as Index;
+    }
+    index.set(values.at(-1), group);
+    return group;
+  }
+
+  #newGroup(tags: Record<string, string>): Group {
+    const total = this.#newSeries("tot");
+    const group = { tags, total, steps: new Map(), recent: [], blocks: [new Bins()], blockSize: 1 };
+    this.all.push(group);
     return group;
   }
 
   #step(group: Group, { id, name, mark }: Label, since: Label | undefined): Series {
     const from = mark === FROM_START ? "0" : since?.name;
-    const path = from === undefined ? name : `${from}/${name}`;
+    const path = from === undefined ? name : pathOf(from, name);
     const series = group.steps.get(path) ?? this.#named(group, path);
     if (id >= 0) group.recent[id] = { series, since };
     return series;
@@ -111,8 +141,40 @@ export class Groups {
         `the groups have more than ${MAX_SERIES} steps in all. Use fewer groups`,
       );
     }
-    const series = new Series(name);
-    if (!this.exact) series.compact();
-    return series;
+    return new Series(name, this.exact);
   }
+}
+
+export function seriesOf({ total, steps }: Group): Series[] {
+  return [total, ...steps.values()];
+}
+
+export function totalsOf({ blocks }: Group): Bins {
+  return blocks.reduce((all, block) => all.addAll(block), new Bins());
+}
+
+/** The block of the group's next record. */
+function blockFor(group: Group): number {
+  if (group.total.count === group.blockSize * MAX_BLOCKS) {
+    const halved = <Item>(items: Item[], join: (a: Item, b: Item) => Item): Item[] =>
+      Array.from({ length: MAX_BLOCKS / 2 }, (_, i) => join(items[i * 2], items[i * 2 + 1]));
+    group.blockSize *= 2;
+    group.blocks = halved(group.blocks, (a, b) => a.addAll(b));
+    for (const series of seriesOf(group)) {
+      series.blocks = halved(series.blocks, (a = 0, b = 0) => a + b);
+    }
+  }
+  const block = Math.floor(group.total.count / group.blockSize);
+  group.blocks[block] ??= new Bins();
+  return block;
+}
+
+function tailOf(group: Group): LogGroup["tail"] {
+  const { count } = group.total;
+  const slow = Math.round(count * TAIL.share);
+  const edge = totalsOf(group).placeOf(1 - slow / count);
+  return [...group.steps.values()].map(({ name, sum, byTotal }) => {
+    const inTail = byTotal.above(edge);
+    return { name, extra: toSeconds((inTail / slow - (sum - inTail) / (count - slow)) / 1000) };
+  }).filter(({ extra }) => extra > 0).sort((a, b) => b.extra - a.extra);
 }

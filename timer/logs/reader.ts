@@ -1,245 +1,188 @@
-/** Summarises a log one line at a time, in memory that does not grow with its length. */
+/** Reads a log one line at a time, in memory that does not grow with its length. */
 
 import { toSeconds } from "../../platform/clock.ts";
-import { quote } from "../../platform/errors.ts";
 import { withoutColour } from "../../platform/text.ts";
-import { mayHaveEnvelope, unwrap } from "./envelope.ts";
-import { Groups } from "./groups.ts";
-import { Layouts } from "./layouts.ts";
-import { entriesOf, readTags } from "../line.ts";
-import { detached, findStamp, readStamp, Scanner } from "../scanner.ts";
-import { addHeaderTags, type Header, readHeader } from "../syslog.ts";
-import { type TracedLine, traceRows } from "./trace.ts";
+import { entriesOf } from "../line.ts";
+import { detached, fieldAt, findStamp } from "../scanner.ts";
 import { describePlace, type LogPlace, type LogSummary } from "../types.ts";
-
-/** Which records to count, and how to split them. */
-export interface LogOptions {
-  /** Gives each value of these tags its own group. */
-  by?: string | string[];
-  /** Keeps only the records with these tag values. */
-  where?: Record<string, string>;
-  /** The same, and also lays those records out as a waterfall. */
-  trace?: Record<string, string>;
-}
+import { coarseBin } from "./bins.ts";
+import { type Context, isPartial, unwrap } from "./envelope.ts";
+import type { Groups } from "./groups.ts";
+import { LogRecord, MAX_LAYERS } from "./record.ts";
+import type { Test } from "./selection.ts";
+import { Timeline } from "./timeline.ts";
+import { type TracedLine, traceRows } from "./trace.ts";
 
 /** Characters. */
 export const MAX_LINE_LENGTH = 1_000_000;
-const MAX_TRACED_LINES = 1000;
+const MAX_TRACED = { lines: 1000, steps: 20_000 };
 const LISTED_SLOWEST = 5;
 const LISTED_PROBLEMS = 20;
 /** What is left of a timer's line when its stamp or total is damaged. */
 const RESEMBLES_TIMER = /(?:^|\s)0=\d\d?:|; 0=\d{0,2}$|(?:^|; )tot=\d+\.\d{3}/;
+/** Text after a line is set off from its last number, and holds no further field. */
+const TEXT_AFTER = /^(?:[\s,"')\]}]|#01[125]|\\n)(?![^]*; [^;=]+=\d+\.\d{3})/;
 
 export class LogReader {
   /** Timer lines, whether or not they matched the filters. */
   timerLines = 0;
-  readonly #scanner = new Scanner();
-  readonly #layouts = new Layouts(this.#scanner);
-  readonly #groups: Groups;
-  readonly #filters: [string, string][];
-  readonly #needsTags: boolean;
+  readonly groups: Groups;
+  readonly #record = new LogRecord();
+  readonly #timeline = new Timeline();
+  readonly #tests: Test[];
   readonly #traced: TracedLine[] | undefined;
   readonly #slowest: LogSummary["slowest"] = [];
   readonly #problems: LogSummary["problems"] = [];
   /** The pieces so far of a message that a container runtime cut up, by stream. */
   readonly #pieces = new Map<string, string>();
-  readonly #now = Date.now();
-  /** Milliseconds that a record must exceed to be among the slowest. */
+  /** Microseconds that a record must exceed to be among the slowest. */
   #slowFrom = -1;
+  #tracedSteps = 0;
   #skipped = 0;
   #damaged = 0;
   #file: string | undefined;
   #line = 0;
 
-  constructor({ by = [], where = {}, trace }: LogOptions) {
-    const names = [by].flat();
-    this.#groups = new Groups(names);
-    this.#filters = [...Object.entries(where), ...Object.entries(trace ?? {})]
-      .map(([name, value]) => [name, String(value)]);
-    this.#needsTags = names.length + this.#filters.length > 0;
-    this.#traced = trace && [];
+  constructor(groups: Groups, tests: Test[], traces: boolean) {
+    this.groups = groups;
+    this.#tests = tests;
+    this.#traced = traces ? [] : undefined;
   }
 
   /** The lines that follow come from this file. */
   open(file: string | undefined): void {
     for (const _ of this.#pieces.keys()) this.#damage("the rest of its message is missing");
     this.#pieces.clear();
+    this.#record.forgetDay();
     this.#file = file;
     this.#line = 0;
   }
 
-  /** Throws a RangeError, which names the line, past a limit. */
+  /** The latest line. */
+  get place(): LogPlace {
+    return { ...this.#file !== undefined && { file: this.#file }, line: this.#line };
+  }
+
+  /** Throws a RangeError, which names the line, past a limit on the whole log. */
   add(line: string): void {
     this.#line++;
     try {
-      this.#read(line);
+      // Most lines end in their last number, and their envelopes can wait until they are asked for.
+      const bare = line.length <= MAX_LINE_LENGTH && this.#pieces.size === 0 && !isPartial(line) &&
+        !line.includes("\x1b");
+      const at = bare ? findStamp(line) : -1;
+      const { fields } = this.#record;
+      if (at >= 0 && !fields.scan(line, at) && fields.end === line.length) {
+        this.#take(line, at, undefined);
+      } else this.#unwrap(line, { fields: [] }, 0);
     } catch (thrown) {
-      throw this.#placed(thrown);
+      if (!(thrown instanceof RangeError)) throw thrown;
+      throw new RangeError(
+        `Cannot summarise the log at ${describePlace(this.place)}: ${thrown.message}.`,
+      );
     }
   }
 
-  /**
-   * The same as `add` for each line of `text`, which LF separates. Returns how many there were.
-   * Ordinary lines are counted where they lie, as cutting them out takes a tenth of the time.
-   */
-  addAll(text: string): number {
-    const before = this.#line;
-    const ordinary = !this.#needsTags && text.length <= MAX_LINE_LENGTH && !text.includes("\x1b");
-    let stamp = ordinary ? text.indexOf("0=") : -1;
-    try {
-      for (let start = 0, end; start < text.length; start = end + 1) {
-        end = text.indexOf("\n", start);
-        if (end < 0) end = text.length;
-        if (stamp >= 0 && stamp < start) stamp = text.indexOf("0=", start);
-        this.#line++;
-        const counted = stamp >= 0 && stamp < end && this.#countInPlace(text, start, stamp, end);
-        if (!counted) this.#read(text.slice(start, end));
-      }
-    } catch (thrown) {
-      throw this.#placed(thrown);
+  #unwrap(raw: string, context: Context, depth: number): void {
+    if (raw.length > MAX_LINE_LENGTH) {
+      return this.#damage(`a line may have ${MAX_LINE_LENGTH} characters`);
     }
-    return this.#line - before;
-  }
-
-  #countInPlace(text: string, start: number, stamp: number, end: number): boolean {
-    if (!isVisibleAscii(text.charCodeAt(start)) || mayHaveEnvelope(text, start)) return false;
-    const fields = this.#layouts.read(text, stamp, end);
-    if (!fields || fields.total > this.#slowFrom) return false;
-    this.timerLines++;
-    this.#groups.add(fields, undefined);
-    return true;
-  }
-
-  #read(raw: string): void {
-    checkLength(raw);
     // The end is trimmed later: a piece's trailing space may be the one between two fields.
-    let text = withoutColour(raw);
-    if (!isVisibleAscii(text.charCodeAt(0))) text = text.trimStart();
-    const envelope = unwrap(text);
-    if (envelope) {
-      const { stream = "", continues } = envelope;
-      const message = checkLength((this.#pieces.get(stream) ?? "") + envelope.message);
-      if (continues !== undefined) return void this.#pieces.set(stream, message);
-      this.#pieces.delete(stream);
-      text = withoutColour(message).trimStart();
-    }
+    const text = withoutColour(raw).trimStart();
     if (text === "") return;
-    if (!isVisibleAscii(text.charCodeAt(text.length - 1))) text = text.trimEnd();
+    const layer = depth < MAX_LAYERS ? unwrap(text, context, this.#record.now) : undefined;
+    if (!layer) return this.#read(text.trimEnd(), context);
+    const { stream, continues } = layer;
+    let { message } = layer;
+    if (stream !== undefined) {
+      const key = `${depth} ${stream}`;
+      message = (this.#pieces.get(key) ?? "") + message;
+      this.#pieces.delete(key);
+      if (continues && message.length <= MAX_LINE_LENGTH) {
+        return void this.#pieces.set(key, message);
+      }
+    }
+    // A message may hold several lines.
+    const several = message.indexOf("; tot") < message.lastIndexOf("; tot");
+    for (const part of several ? message.split(/\n|#012/) : [message]) {
+      this.#unwrap(part, { ...context, fields: [...context.fields] }, depth + 1);
+    }
+  }
+
+  #read(text: string, context: Context): void {
     const at = findStamp(text);
     if (at < 0) {
       if (RESEMBLES_TIMER.test(text)) this.#damage("its start time or total is damaged or missing");
       else this.#skipped++;
       return;
     }
-    const problem = this.#scanner.scan(text, at);
+    const { fields } = this.#record;
+    const problem = fields.scan(text, at);
     if (problem) return this.#damage(problem);
-    this.timerLines++;
-    // Most lines of a large log need no more than their numbers.
-    if (this.#needsTags || this.#scanner.total > this.#slowFrom) this.#record(text, at, envelope);
-    else this.#groups.add(this.#scanner, undefined);
+    if (fields.end < text.length && !TEXT_AFTER.test(text.slice(fields.end))) {
+      const field = fieldAt(text, text.lastIndexOf("; ", fields.end) + 2);
+      return this.#damage(`${field} does not end in a number of seconds`);
+    }
+    this.#take(text, at, context);
   }
 
-  #record(text: string, at: number, envelope: Header | undefined): void {
-    const total = toSeconds(this.#scanner.total);
+  #take(text: string, at: number, context: Context | undefined): void {
+    const record = this.#record;
+    record.set(text, at, context);
+    this.timerLines++;
+    for (let i = 0; i < this.#tests.length; i++) if (!this.#tests[i](record)) return;
+    const { total } = record.fields;
+    const bin = coarseBin(total);
+    this.groups.add(record, bin);
+    this.#timeline.add(record.roughStart(), bin);
+    if (total > this.#slowFrom) this.#noteSlow(record);
+    if (this.#traced) this.#trace(record, this.#traced);
+  }
+
+  #noteSlow({ tags, fields }: LogRecord): void {
     const slowest = this.#slowest;
-    const { tags, moment } = this.#context(text, at, envelope);
-    for (const [name, value] of this.#filters) if (tags.get(name) !== value) return;
-    this.#groups.add(this.#scanner, tags);
-    if (this.#scanner.total > this.#slowFrom) {
-      const kept = Object.fromEntries([...tags].map((pair) => pair.map(detached)));
-      slowest.push({ ...this.#place(), total, tags: kept });
-      slowest.sort((a, b) => b.total - a.total).splice(LISTED_SLOWEST);
-      this.#slowFrom = (slowest[LISTED_SLOWEST - 1]?.total ?? -1) * 1000;
+    const kept = Object.fromEntries([...tags].map((pair) => pair.map(detached)));
+    slowest.push({ ...this.place, total: toSeconds(fields.total / 1000), tags: kept });
+    slowest.sort((a, b) => b.total - a.total).splice(LISTED_SLOWEST);
+    this.#slowFrom = Math.round((slowest[LISTED_SLOWEST - 1]?.total ?? -1) * 1e6);
+  }
+
+  #trace({ tags, fields, timeOfDay, moment }: LogRecord, traced: TracedLine[]): void {
+    if (traced.length >= MAX_TRACED.lines) {
+      throw new RangeError(`more than ${MAX_TRACED.lines} lines match the trace. Name one request`);
     }
-    if (!this.#traced) return;
-    if (this.#traced.length >= MAX_TRACED_LINES) {
-      throw new RangeError(`more than ${MAX_TRACED_LINES} lines match the trace. Name one request`);
+    if ((this.#tracedSteps += fields.count) > MAX_TRACED.steps) {
+      throw new RangeError(`a trace may have ${MAX_TRACED.steps} steps`);
     }
     const sender = [tags.get("hostname"), tags.get("process")].filter(Boolean).join(" ");
-    const name = sender || this.#where().replace(/.*[\\/]/, "");
-    const { timeOfDay } = readStamp(text, at);
-    this.#traced.push({ name, timeOfDay, moment, total, entries: entriesOf(this.#scanner) });
-  }
-
-  #context(text: string, at: number, envelope: Header | undefined): Context {
-    const header = readHeader(text, this.#now);
-    const message = header?.message ?? text;
-    const { tags, prefix } = readTags(message, at - (text.length - message.length), true);
-    addHeaderTags(tags, header, prefix);
-    addHeaderTags(tags, envelope, "");
-    return { tags, moment: header?.moment ?? envelope?.moment };
+    const name = sender || describePlace(this.place).replace(/.*[\\/]/, "");
+    traced.push({
+      name,
+      timeOfDay,
+      moment,
+      total: toSeconds(fields.total / 1000),
+      entries: entriesOf(fields),
+    });
   }
 
   #damage(message: string): void {
     this.#skipped++;
-    if (++this.#damaged <= LISTED_PROBLEMS) this.#problems.push({ ...this.#place(), message });
-  }
-
-  #placed(thrown: unknown): unknown {
-    if (!(thrown instanceof RangeError)) return thrown;
-    return new RangeError(`Cannot summarise the log at ${this.#where()}: ${thrown.message}.`);
-  }
-
-  #where(): string {
-    return describePlace(this.#place());
-  }
-
-  #place(): LogPlace {
-    return { ...this.#file !== undefined && { file: this.#file }, line: this.#line };
+    if (++this.#damaged <= LISTED_PROBLEMS) this.#problems.push({ ...this.place, message });
   }
 
   summary(): LogSummary {
     this.open(undefined);
-    const groups = this.#groups.summary();
+    const groups = this.groups.summary();
     return {
       records: groups.reduce((total, { count }) => total + count, 0),
       skipped: this.#skipped,
       groups,
-      exact: this.#groups.exact,
+      exact: this.groups.exact,
       slowest: this.#slowest,
       damaged: this.#damaged,
       problems: this.#problems,
+      timeline: this.#timeline.summary(this.#record.dated),
       ...this.#traced && { trace: traceRows(this.#traced) },
     };
   }
-}
-
-type Context = { tags: Map<string, string> } & Pick<Header, "moment">;
-
-/** Asking this first is quicker than trimming a line that needs none. */
-function isVisibleAscii(code: number): boolean {
-  return code > 32 && code < 127;
-}
-
-function checkLength(line: string): string {
-  if (line.length <= MAX_LINE_LENGTH) return line;
-  throw new RangeError(`a line may have ${MAX_LINE_LENGTH} characters, and this one has more`);
-}
-
-/**
- * Counts and ranks the steps of a log's timer lines. Lines may have any header that
- * `Timer.fromSyslog` reads, a prefix of their own, colour codes, or a container's envelope.
- *
- * @example
- * ```ts
- * import { summarizeLog } from "@benchlab/benchlab/timer";
- *
- * const summary = await summarizeLog([
- *   "type=Lookup; 0=12:34:56.123; tot=0.504; parse=0.020; db=0.480",
- *   "server started",
- * ], { by: "type" });
- * console.log(summary.groups[0].steps.map((step) => step.name));
- * ```
- */
-export async function summarizeLog(
-  lines: Iterable<string> | AsyncIterable<string>,
-  options: LogOptions = {},
-): Promise<LogSummary> {
-  if (typeof lines === "string") {
-    throw new TypeError(`Cannot summarise ${quote(lines)}: pass the lines, not one string`);
-  }
-  const reader = new LogReader(options);
-  if (Symbol.iterator in lines) { for (const line of lines) reader.add(line); }
-  else for await (const line of lines) reader.add(line);
-  return reader.summary();
 }

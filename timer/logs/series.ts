@@ -1,72 +1,78 @@
-/** The times of one step, in memory that does not grow with the log. Times come in milliseconds. */
+/** The times of one step, in memory that does not grow with the log. Times come in microseconds. */
 
 import { percentilesAt } from "../../lab/analysis/summary.ts";
 import { toSeconds } from "../../platform/clock.ts";
 import type { StepSummary } from "../types.ts";
+import { Bins, fineBin, timeAt } from "./bins.ts";
 
-/** Whole milliseconds below this, which is nearly all times, are simply counted. */
+/** Whole milliseconds below this, which is nearly all of a `Timer`'s times, are simply counted. */
 const COUNTED = 2048;
-/** Other times are kept until `compact`, then put in buckets, this many to a doubling. */
-const BUCKETS = 128;
 
 export class Series {
   readonly name: string;
-  readonly #counts = new Uint32Array(COUNTED);
-  /** The other times, with how often each occurred. A bucket goes by the first time in it. */
-  readonly #others = new Map<number, { time: number; count: number }>();
-  #othersSum = 0;
-  #othersMax = 0;
-  #bucketed = false;
+  count = 0;
+  sum = 0;
+  /** The requests that have it, and the number of the latest. */
+  requests = 0;
+  #latest = -1;
+  /** Its time by the coarse bin of its request's total. */
+  readonly byTotal = new Bins();
+  /** Its time in each block of consecutive requests. */
+  blocks: number[] = [];
+  #max = 0;
+  readonly #wholes = new Bins();
+  /** Other times are kept as they are until `compact`, and then in bins. */
+  #exact: Map<number, number> | undefined;
+  readonly #binned = new Bins();
 
-  constructor(name: string) {
+  constructor(name: string, exact: boolean) {
     this.name = name;
+    this.#exact = exact ? new Map() : undefined;
   }
 
   /** Returns whether the time took new memory. */
-  add(time: number): boolean {
-    if (time < COUNTED && (time | 0) === time) {
-      this.#counts[time]++;
-      return false;
-    }
-    this.#othersSum += time;
-    this.#othersMax = Math.max(this.#othersMax, time);
-    return this.#count(time, 1);
+  add(time: number, request: number, totalBin: number): boolean {
+    this.count++;
+    this.sum += time;
+    if (time > this.#max) this.#max = time;
+    if (request !== this.#latest) this.requests++;
+    this.#latest = request;
+    this.byTotal.add(totalBin, time);
+    const millis = time / 1000;
+    if (millis < COUNTED && (millis | 0) === millis) this.#wholes.add(millis | 0, 1);
+    else if (!this.#exact) this.#binned.add(fineBin(time), 1);
+    else return this.#exact.size < this.#exact.set(time, (this.#exact.get(time) ?? 0) + 1).size;
+    return false;
   }
 
-  /** Trades exact values for an error of under 0.6%, a bucket's width. */
+  /** Trades exact values for an error of under 0.6%. */
   compact(): void {
-    const others = [...this.#others.values()];
-    this.#others.clear();
-    this.#bucketed = true;
-    for (const { time, count } of others) this.#count(time, count);
-  }
-
-  #count(time: number, count: number): boolean {
-    const key = this.#bucketed ? Math.floor(Math.log2(time) * BUCKETS) : time;
-    const known = this.#others.get(key);
-    if (known) known.count += count;
-    else this.#others.set(key, { time, count });
-    return !known;
+    for (const [time, count] of this.#exact ?? []) this.#binned.add(fineBin(time), count);
+    this.#exact = undefined;
   }
 
   summary(): StepSummary {
-    const times = [...this.#others.values()];
-    let sum = this.#othersSum;
-    this.#counts.forEach((count, time) => {
-      if (count > 0) times.push({ time, count });
-      sum += time * count;
-    });
-    times.sort((a, b) => a.time - b.time);
-    const count = times.reduce((total, entry) => total + entry.count, 0);
-    const valueOfRank = (rank: number) =>
-      toSeconds(times.find((entry) => (rank -= entry.count) < 0)!.time);
+    const { name, count, requests } = this;
+    const times = [
+      ...this.#exact ?? [],
+      ...this.#wholes.entries().map(([millis, count]) => [millis * 1000, count]),
+      ...this.#binned.entries().map((
+        [bin, count],
+      ) => [Math.min(this.#max, timeAt(bin + 0.5)), count]),
+    ].sort((a, b) => a[0] - b[0]);
+    const seconds = (micros: number): number => toSeconds(micros / 1000);
+    const sum = seconds(this.sum);
     return {
-      name: this.name,
+      name,
       count,
-      sum: toSeconds(sum),
-      mean: toSeconds(sum) / count,
-      max: toSeconds(Math.max(this.#othersMax, times[times.length - 1].time)),
-      percentiles: percentilesAt(count, valueOfRank),
+      sum,
+      mean: sum / count,
+      max: seconds(this.#max),
+      percentiles: percentilesAt(
+        count,
+        (rank) => seconds(times.find((entry) => (rank -= entry[1]) < 0)![0]),
+      ),
+      ...requests < count && { repeats: { calls: count / requests, sum: sum / requests } },
     };
   }
 }

@@ -1,0 +1,152 @@
+/**
+ * Compares two logs, group by group. Requests in a burst are not independent, so an interval comes
+ * from the spread between blocks of consecutive requests.
+ */
+
+import { around, studentCritical } from "../../lab/analysis/intervals.ts";
+import { blocksOf, sum } from "../../lab/analysis/summary.ts";
+import { judge, RUN_ALPHA } from "../../lab/analysis/verdict.ts";
+import type { LogComparison, LogSummary } from "../types.ts";
+import { type Group, type Groups, seriesOf, totalsOf } from "./groups.ts";
+import type { Series } from "./series.ts";
+
+/** The fewest blocks that a log is cut into. A burst must be shorter than one of them. */
+const BLOCKS = 6;
+/** Percentiles of the total that are compared, where ten records or more lie above them. */
+const PERCENTILES = [50, 95, 99];
+/** Half the width of the bins that percentiles come from. */
+const BIN_ERROR = 0.015;
+/** Seconds that stand in for none, whose logarithm is no number. */
+const LEAST = 1e-7;
+
+/** Seconds a request, and how far its logarithm may be off at a given multiple of the error. */
+interface Level {
+  seconds: number;
+  reach(critical: number): number;
+}
+
+/** The standard error of `sum(values) / sum(counts)`: the largest that any size of block shows. */
+function errorOf(values: number[], counts: number[]): number {
+  const mean = sum(values) / sum(counts);
+  const residuals = counts.map((count, i) => values[i] - mean * count);
+  return Math.max(...[BLOCKS, BLOCKS * 2, Infinity].map((most) => {
+    const blocks = blocksOf(residuals, most).map(sum);
+    return Math.sqrt(sum(blocks.map((r) => r * r)) * blocks.length / (blocks.length - 1)) /
+      sum(counts);
+  }));
+}
+
+function meanOf({ blocks }: Series, counts: number[]): Level {
+  const values = counts.map((_, i) => (blocks[i] ?? 0) / 1e6);
+  const seconds = Math.max(LEAST, sum(values) / sum(counts));
+  const error = errorOf(values, counts);
+  return { seconds, reach: (critical) => critical * error / seconds };
+}
+
+/** Woodruff's method: the error of the share of records above it, turned back into a time. */
+function percentileOf(group: Group, counts: number[], share: number): Level {
+  const totals = totalsOf(group);
+  const edge = totals.placeOf(share);
+  const error = errorOf(group.blocks.map((block) => block.above(edge)), counts);
+  const at = (place: number): number => Math.max(LEAST, totals.quantile(place));
+  return {
+    seconds: at(share),
+    reach: (critical) =>
+      BIN_ERROR +
+      Math.max(...[-1, 1].map((sign) =>
+        Math.abs(Math.log(at(share + sign * critical * error) / at(share)))
+      )),
+  };
+}
+
+export function compareLogs(
+  before: Groups,
+  after: Groups,
+  threshold: number,
+): Required<Pick<LogSummary, "comparisons" | "unmatched">> {
+  const keyed = ({ all, rest }: Groups): Map<string, Group> =>
+    new Map(
+      all.filter((group) => group !== rest).map((group) => [JSON.stringify(group.tags), group]),
+    );
+  const [earlier, later] = [before, after].map(keyed);
+  const unmatched: LogSummary["unmatched"] = [];
+  const note = (
+    change: "added" | "removed",
+    { tags, total }: Group,
+    { name, sum }: Series,
+  ): number => unmatched.push({ tags, name, change, time: sum / total.count / 1e6 });
+  /** `weight` is the number of requests that a difference applies to. */
+  const questions: {
+    tags: Group["tags"];
+    name: string;
+    levels: Level[];
+    blocks: number;
+    weight: number;
+  }[] = [];
+
+  for (const [key, old] of earlier) {
+    if (!later.has(key) && !after.rest) note("removed", old, old.total);
+  }
+  for (const [key, now] of later) {
+    const old = earlier.get(key);
+    if (!old) {
+      if (!before.rest) note("added", now, now.total);
+      continue;
+    }
+    const sides = [old, now];
+    const counts = sides.map(({ blocks }) => blocks.map((block) => block.above(0)));
+    const blocks = Math.min(BLOCKS, ...counts.map(({ length }) => length));
+    const ask = (name: string, levels: Level[], share: number): number =>
+      questions.push({ tags: now.tags, name, levels, blocks, weight: now.total.count * share });
+    const [oldSteps, steps] = sides.map((side) =>
+      new Map(seriesOf(side).map((series) => [series.name, series]))
+    );
+    for (const [name, series] of oldSteps) if (!steps.has(name)) note("removed", old, series);
+    for (const [name, series] of steps) {
+      const was = oldSteps.get(name);
+      if (!was) note("added", now, series);
+      else if (was.sum + series.sum > 0) {
+        ask(name, [meanOf(was, counts[0]), meanOf(series, counts[1])], 1);
+      }
+    }
+    for (
+      const p of PERCENTILES.filter((p) =>
+        sides.every(({ total }) => total.count * (100 - p) >= 1000)
+      )
+    ) {
+      ask(`tot p${p}`, sides.map((side, i) => percentileOf(side, counts[i], p / 100)), 1 - p / 100);
+    }
+  }
+
+  const judged = questions.map(({ tags, name, levels: [old, now], blocks, weight }) => {
+    // Two logs give between one and two times the degrees of freedom of one.
+    const critical = blocks > 1
+      ? studentCritical(RUN_ALPHA / questions.length, blocks - 1 + (blocks >> 1))
+      : NaN;
+    const margin = blocks > 1 ? Math.hypot(old.reach(critical), now.reach(critical)) : Infinity;
+    const estimate = around(Math.log(now.seconds / old.seconds), margin);
+    const { ratio, low, high, verdict } = judge({ ...estimate, basis: "typical" }, {
+      threshold,
+      remedy: "",
+    });
+    const comparison: LogComparison = {
+      tags,
+      name,
+      ratio,
+      low,
+      high,
+      verdict,
+      before: old.seconds,
+      after: now.seconds,
+    };
+    return {
+      comparison,
+      sure: /faster|slower/.test(verdict),
+      effect: Math.abs(now.seconds - old.seconds) * weight,
+    };
+  }).sort((a, b) => +b.sure - +a.sure || b.effect - a.effect);
+  return {
+    comparisons: judged.map(({ comparison }) => comparison),
+    unmatched: unmatched.sort((a, b) => b.time - a.time),
+  };
+}

@@ -1,0 +1,136 @@
+/** The timer line that is being read. Only what is asked for is worked out. */
+
+import { DAY, latestStart, modulo, type Moment } from "../calendar.ts";
+import { escapeTag } from "../escape.ts";
+import { Head } from "../head.ts";
+import { readStamp, Scanner, secondOfDay } from "../scanner.ts";
+import { addHeaderTags } from "../syslog.ts";
+import { FROM_START, pathOf } from "../types.ts";
+import { type Context, fieldOf, noteText, unwrap } from "./envelope.ts";
+
+/** A tag's name, and how a line writes it. */
+export interface TagName {
+  name: string;
+  escaped: string;
+}
+
+export function tagName(name: string): TagName {
+  return { name, escaped: escapeTag(name) };
+}
+
+/** Layers of envelope that are taken off. */
+export const MAX_LAYERS = 8;
+/** A line this many seconds from the one before, by its stamp, is taken to be of the same day. */
+const NEARBY = 600;
+
+export class LogRecord {
+  readonly fields = new Scanner();
+  readonly now = Date.now();
+  readonly #head = new Head();
+  #text = "";
+  #at = 0;
+  #headRead = false;
+  #outer: Context | undefined;
+  #context: (Context & { comment: string }) | undefined;
+  /** The second of the latest line, and the midnight that it counts from. */
+  #second = NaN;
+  #midnight = 0;
+  /** Whether any line has had a date. */
+  dated = false;
+
+  /** After `fields` has scanned `text` from the stamp at `at`. */
+  set(text: string, at: number, outer: Context | undefined): void {
+    this.#text = text;
+    this.#at = at;
+    this.#outer = outer;
+    this.#headRead = false;
+    this.#context = undefined;
+  }
+
+  get #ownTags(): Head {
+    if (!this.#headRead) this.#head.read(this.#text, this.#at, true);
+    this.#headRead = true;
+    return this.#head;
+  }
+
+  get #around(): Context & { comment: string } {
+    if (this.#context) return this.#context;
+    const context = { ...this.#outer, fields: [...this.#outer?.fields ?? []] };
+    let comment = this.#ownTags.prefix;
+    for (
+      let layers = 0, layer;
+      layers < MAX_LAYERS && (layer = unwrap(`${comment} `, context, this.now));
+      layers++
+    ) {
+      comment = layer.message.trim();
+    }
+    for (const text of [comment, this.#text.slice(this.fields.end)]) {
+      if (text) noteText(text, context);
+    }
+    return this.#context = { ...context, comment };
+  }
+
+  /** The line's own tag, or else what its envelopes say. */
+  tag({ name, escaped }: TagName): string | undefined {
+    const own = this.#ownTags.get(escaped);
+    if (own !== undefined) return own;
+    const around = this.#around;
+    const known = name === "hostname" || name === "process" || name === "comment";
+    return known && around[name] || fieldOf(around, name);
+  }
+
+  get tags(): Map<string, string> {
+    const { tags } = this.#ownTags;
+    addHeaderTags(tags, this.#around, this.#around.comment);
+    return tags;
+  }
+
+  /** Seconds of the total, or of all the steps of that name together. */
+  seconds(name: string): number | undefined {
+    const { total, count, labels, lengths, relative, marks } = this.fields;
+    if (name === "tot") return total / 1e6;
+    let sum: number | undefined;
+    for (let i = 0; i < count; i++) {
+      const { name: own, mark } = labels[i];
+      if (!name.endsWith(own)) continue;
+      const path = mark === FROM_START
+        ? pathOf("0", own)
+        : relative[i]
+        ? pathOf(marks[mark].name, own)
+        : own;
+      if (path === name) sum = (sum ?? 0) + lengths[i];
+    }
+    return sum && sum / 1e6;
+  }
+
+  get moment(): Moment | undefined {
+    return this.#around.moment;
+  }
+
+  /** Milliseconds since the writer's midnight. */
+  get timeOfDay(): number {
+    return readStamp(this.#text, this.#at).timeOfDay;
+  }
+
+  /** Its start, in seconds since the epoch or, if no line has a date, since the first midnight. */
+  roughStart(): number {
+    const second = secondOfDay(this.#text, this.#at);
+    if (!(Math.abs(second - this.#second) < NEARBY)) {
+      const { moment } = this;
+      this.dated ||= moment !== undefined;
+      if (moment) this.#midnight = (latestStart(second * 1000, moment) - second * 1000) / 1000;
+      else if (this.#second >= 0) {
+        // Logs go forwards, though requests end in another order than they start.
+        const step = modulo(second - this.#second + 3600, DAY / 1000) - 3600;
+        this.#midnight += this.#second + step - second;
+      }
+    }
+    this.#second = second;
+    return this.#midnight + second;
+  }
+
+  /** The next line may be of any day. */
+  forgetDay(): void {
+    this.#second = NaN;
+  }
+}
