@@ -135,11 +135,12 @@ export function fidelity(runtime: Runtime): Figure[] {
       }
       console.log(times.sort((a, b) => a - b)[times.length >> 1] / 1000);`,
     );
-    const rounds = repeat(RUNS ?? 3, () => [
+    const rounds = repeat(RUNS ?? 7, () => [
       benchlab(runtime, task).run.results[0].percentiles[50],
       Number(script(runtime, loop).stdout),
     ]);
-    const [own, plain] = [0, 1].map((i) => median(rounds.map((round) => round[i])));
+    // A shared machine flips between speeds for seconds at a time, so each gets its best process.
+    const [own, plain] = [0, 1].map((i) => Math.min(...rounds.map((round) => round[i])));
     return {
       name: `${name}: median over a plain loop's`,
       value: `${(own / plain).toFixed(2)} (${formatTime(plain)})`,

@@ -39,24 +39,33 @@ export function recording(runtime: Runtime): Figure[] {
   ];
 }
 
-/** The same 10,000 requests as timer lines and as JSON Lines. */
+/** The same 10,000 requests as syslog lines and as JSON Lines. */
 function records(): { log: string; json: string } {
   const lines = Array.from({ length: 10_000 }, (_, id) => {
     let now = 0;
-    const timer = new Timer({
-      clock: { now: () => now += Math.exp(Math.random() * 6), wall: () => id * 977 },
-    });
-    timer.tag("ID", id);
-    timer.tag("type", ["Lookup", "Update", "Search"][id % 3]);
-    timer.did("parse");
-    if (id % 4 > 0) timer.did("auth");
-    timer.mark("fanout");
-    for (const step of id % 2 ? ["db", "cache"] : ["cache", "db"]) timer.did(step, "fanout");
-    timer.did("render");
+    const start = Date.UTC(2026, 0, 15, 12) + id * 37;
+    const clock = { now: () => now += Math.exp(Math.random() * 5 - 1), wall: () => start };
+    const timer = new Timer({ clock, microseconds: true });
+    const route = ["user", "cart", "search"][id % 3];
+    const tags = {
+      method: "GET",
+      path: `/${route}/${id}`,
+      route: `/${route}/:id`,
+      status: id % 9 ? 200 : 404,
+    };
+    for (const [name, value] of Object.entries(tags)) timer.tag(name, value);
+    for (const step of ["parse", ...id % 4 ? ["auth"] : [], "cache", "db", "render"]) {
+      timer.did(step);
+    }
     const line = timer.logline();
     const fields = line.split("; ").map((field) => field.split("="))
       .map(([key, value]) => [key === "0" ? "start" : key, Number.isNaN(+value) ? value : +value]);
-    return [line, JSON.stringify(Object.fromEntries(fields))];
+    const time = timer.endedAt.toISOString();
+    const header = { time, hostname: "web1", process: "shop", pid: 7 };
+    return [
+      `${time} web1 shop[7]: ${line}`,
+      JSON.stringify({ ...header, ...Object.fromEntries(fields) }),
+    ];
   });
   const [log, json] = [0, 1].map((i) => lines.map((pair) => `${pair[i]}\n`).join(""));
   return { log, json };
@@ -69,31 +78,31 @@ export function logs(runtime: Runtime): Figure[] {
     repeat(copies, () => Deno.writeTextFileSync(path, text, { append: true }));
     return path;
   };
-  const read = (kind: string, file: string): { seconds: number; peak: number } =>
+  const read = (...args: string[]): { seconds: number; peak: number } =>
     JSON.parse(
-      script(runtime, `${ROOT}bench/cases/read_log.ts`, kind, file).stdout.trim().split("\n").at(
-        -1,
-      )!,
+      script(runtime, `${ROOT}bench/cases/read_log.ts`, ...args).stdout.trim().split("\n").at(-1)!,
     );
   const [small, jsonLines] = [write("small.log", log, 100), write("small.jsonl", json, 100)];
-  const rounds = repeat(7, () => [read("log", small), read("json", jsonLines)]);
-  const [ours, theirs] = [0, 1].map((i) =>
-    Math.round(1e6 / medianOf(rounds, (round) => round[i].seconds))
-  );
-  const peaks = [
-    medianOf(rounds, ([own]) => own.peak),
-    read("log", write("large.log", log, 1000)).peak,
-  ];
-  return [
-    {
-      name: "lines a second: log, JSON.parse",
+  const speeds = [["--by", "route"], ["--where", "status=200"]].map((flags): Figure => {
+    const rounds = repeat(
+      5,
+      () => [read("log", small, ...flags), read("json", jsonLines, ...flags)],
+    );
+    const [ours, theirs] = [0, 1].map((i) =>
+      Math.round(1e6 / medianOf(rounds, (round) => round[i].seconds))
+    );
+    return {
+      name: `lines a second: log ${flags[0]}, JSON.parse`,
       value: `${formatCount(ours)}, ${formatCount(theirs)} (${(ours / theirs).toFixed(2)}×)`,
       target: ["1×", ours >= theirs],
-    },
-    {
-      name: "peak memory for 1 and 10 million lines",
-      value: peaks.map((peak) => `${Math.round(peak / 1024)} MB`).join(", "),
-      target: ["within 25%", peaks[1] <= peaks[0] * 1.25],
-    },
-  ];
+    };
+  });
+  const peaks = [small, write("large.log", log, 1000)].map((file) =>
+    read("log", file, "--by", "route").peak
+  );
+  return [...speeds, {
+    name: "peak memory for 1 and 10 million lines",
+    value: peaks.map((peak) => `${Math.round(peak / 1024)} MB`).join(", "),
+    target: ["within 25%", peaks[1] <= peaks[0] * 1.25],
+  }];
 }

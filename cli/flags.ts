@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
 import { quote } from "../platform/errors.ts";
 import type { Format } from "../report.ts";
-import type { LogOptions } from "../timer/logs/reader.ts";
+import type { LogOptions } from "../timer/logs/summary.ts";
 import { exists } from "./project/config.ts";
 import { UsageError } from "./usage_error.ts";
 
@@ -18,7 +18,9 @@ export interface Flags {
   version: boolean;
   format: Format;
   measure: MeasureOptions;
-  log: LogOptions;
+  log: LogOptions & { where?: string[] };
+  /** The files of an earlier log. */
+  against: string[];
   filter?: string;
   group?: string;
   list: boolean;
@@ -42,11 +44,12 @@ export const MEASURING_FLAGS =
   ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
     "timeout sequential forks isolate profile memory").split(" ");
 const RUN = [...MEASURING_FLAGS, "list", "threshold", "save", "allow-http", "verbose"];
+const REPEATABLE = ["by", "where", "trace", "against"];
 const FLAGS: Record<Command, string[]> = {
   run: RUN,
   compare: [...RUN, "base", "fail-above", "fail-unsure"],
   report: [],
-  log: ["by", "where", "trace"],
+  log: [...REPEATABLE, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
 const EVERYWHERE = ["format", "json", "help", "version"];
 const SWITCHES =
@@ -110,7 +113,7 @@ export function parseFlags(args: readonly string[]): Flags {
     if (!FLAGS[command].includes(name) && !EVERYWHERE.includes(name) && !values.has("help")) {
       throw new UsageError(`--${name} is not a flag of ${command}. See --help.`);
     }
-    if (new Set(list).size > 1 && !FLAGS.log.includes(name)) {
+    if (new Set(list).size > 1 && !REPEATABLE.includes(name)) {
       throw new UsageError(`--${name} is given twice, with different values`);
     }
   }
@@ -140,6 +143,7 @@ export function parseFlags(args: readonly string[]): Flags {
   if (values.has("fail-unsure") && !values.has("fail-above")) {
     throw new UsageError("--fail-unsure needs a line to be unsure of. Add --fail-above PERCENT");
   }
+  tagsOf("where", values.get("where")?.filter((condition) => /^[^!~<>=]+=/.test(condition)));
   const measure: MeasureOptions = {
     minSecs: amount("min-secs", "a number of seconds"),
     maxSecs: amount("max-secs", "a number of seconds"),
@@ -161,7 +165,15 @@ export function parseFlags(args: readonly string[]): Flags {
     version: values.has("version"),
     format: formatOf(command, text("format"), values.has("json")),
     measure,
-    log: { by: values.get("by"), where: tagsOf("where", values), trace: tagsOf("trace", values) },
+    log: {
+      by: values.get("by"),
+      where: values.get("where"),
+      trace: tagsOf("trace", values.get("trace")),
+      since: text("since"),
+      until: text("until"),
+      threshold: measure.threshold,
+    },
+    against: values.get("against") ?? [],
     filter: text("filter"),
     group: text("group"),
     list: values.has("list"),
@@ -198,8 +210,8 @@ function formatOf(command: Command, given: string | undefined, json: boolean): F
   return format as Format;
 }
 
-function tagsOf(flag: string, values: Map<string, string[]>): Record<string, string> | undefined {
-  const pairs = values.get(flag)?.map((pair) => {
+function tagsOf(flag: string, given: string[] | undefined): Record<string, string> | undefined {
+  const pairs = given?.map((pair) => {
     const equals = pair.indexOf("=");
     if (equals < 1) throw new UsageError(`--${flag} must be TAG=VALUE, received ${quote(pair)}`);
     return [pair.slice(0, equals), pair.slice(equals + 1)];

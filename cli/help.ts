@@ -33,7 +33,9 @@ run and compare
 
 log
   --by TAG             a table for each value of the tag
-  --where TAG=VALUE    only matching lines
+  --where TAG=VALUE    only matching lines; also != ~regex < <= > >=, as tot>1
+  --since TIME         --until TIME     only requests that started in that range
+  --against FILE       what changed since that earlier log; takes --fail-above
   --trace TAG=VALUE    draw the matching lines as a waterfall
 
 Everywhere
@@ -46,7 +48,7 @@ Examples
   benchlab https://example.com/task.ts --save before.json
   benchlab compare --base main --fail-above 5 --format markdown
   benchlab report before.json --format html > report.html
-  benchlab log server.log.gz --by path
+  benchlab log tuesday.log --against monday.log.gz --by route
 
 Exit codes: 0 done; 1 a task failed or the gate tripped; 2 wrong usage or
 unreadable input; 130 interrupted.

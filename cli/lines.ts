@@ -3,9 +3,8 @@
 import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import process from "node:process";
-import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { decodeLatin1, decodeUtf8, detectEncoding } from "../platform/encoding.ts";
+import { decodeUtf8, detectEncoding } from "../platform/encoding.ts";
 import { MAX_LINE_LENGTH } from "../timer/logs/reader.ts";
 
 /** A chunk is good until the next is asked for. New ones would pile up between collections. */
@@ -13,24 +12,40 @@ type Chunks = AsyncIterable<Uint8Array>;
 
 const [LF, CR] = [10, 13];
 const CHUNK_BYTES = 64 * 1024;
+const GZIP_PIECE = 16 * 1024;
 
-/** Yields many whole lines at a time, ended by LF, as a promise for each costs more than parsing it. */
-export async function* readLines(input: string): AsyncGenerator<string> {
+/** A syslog message over TCP may start with its length in bytes, and then needs no line end. */
+const FRAME = /^(\d{1,6}) <\d{1,3}>/;
+
+export class DamagedGzip extends Error {}
+
+/** Yields many lines at a time, as a promise for each costs more than parsing it. */
+export async function* readLines(input: string): AsyncGenerator<string[]> {
   let { head, chunks } = await peek(input === "-" ? process.stdin : fileChunks(input));
   if (head[0] === 0x1f && head[1] === 0x8b) ({ head, chunks } = await peek(gunzipped(chunks)));
   const encoding = detectEncoding(head);
+  if (encoding !== "utf-8") chunks = toUtf8(chunks, encoding);
+  else if (FRAME.test(Buffer.from(head.subarray(0, 12)).toString("latin1"))) {
+    chunks = unframed(chunks);
+  }
   let buffer = Buffer.alloc(0);
   // The bytes of an unfinished line, which lead the buffer.
   let rest = 0;
-  for await (const chunk of encoding === "utf-8" ? chunks : toUtf8(chunks, encoding)) {
+  let overlong = false;
+  for await (let chunk of chunks) {
+    if (overlong) {
+      const end = chunk.findIndex((byte) => byte === LF);
+      overlong = end < 0;
+      chunk = chunk.subarray(overlong ? chunk.length : end + 1);
+    }
     const size = rest + chunk.length;
     if (size > buffer.length) buffer = Buffer.concat([buffer], size * 2);
     buffer.set(chunk, rest);
     const bytes = buffer.subarray(0, size);
     // A final CR waits, as its LF may be in the next chunk.
     let end = bytes.lastIndexOf(LF) + 1 || bytes.subarray(0, -1).lastIndexOf(CR) + 1;
-    // A line that is over the limit even at three bytes a character is handed on, to be refused.
-    if (end === 0 && bytes.length > MAX_LINE_LENGTH * 3 + 3) end = bytes.length;
+    // The start of a line that is too long even at three bytes a character is handed on, to be refused.
+    if (end === 0 && size > MAX_LINE_LENGTH * 3 + 3) [end, overlong] = [size, true];
     if (end > 0) yield linesOf(bytes.subarray(0, end));
     buffer.copyWithin(0, end, size);
     rest = size - end;
@@ -38,24 +53,47 @@ export async function* readLines(input: string): AsyncGenerator<string> {
   if (rest > 0) yield linesOf(buffer.subarray(0, rest));
 }
 
-function linesOf(bytes: Uint8Array): string {
-  const text = decodeUtf8(bytes) ?? decodeByLine(bytes);
-  return text.includes("\r") ? text.replace(/\r+\n?/g, lineEnds) : text;
+function linesOf(bytes: Uint8Array): string[] {
+  const text = decodeUtf8(bytes);
+  const lines = (text.includes("\r") ? text.replace(/\r+\n?/g, lineEnds) : text).split("\n");
+  if (lines.at(-1) === "") lines.pop();
+  return lines;
+}
+
+/** Ends with LF each frame that the next follows directly. A wrong count changes nothing. */
+async function* unframed(chunks: Chunks): Chunks {
+  let bytes = Buffer.alloc(0);
+  const frameAt = (at: number): RegExpExecArray | null =>
+    FRAME.exec(bytes.toString("latin1", at, at + 12));
+  const whole = (last: boolean): Uint8Array => {
+    const parts: Uint8Array[] = [];
+    for (;;) {
+      const count = frameAt(0)?.[1];
+      const end = count ? count.length + 1 + Number(count) : 0;
+      if (!last && end + 12 > bytes.length) break;
+      const framed = end > 0 && frameAt(end) !== null;
+      const cut = framed
+        ? end
+        : bytes.indexOf(LF) + 1 || (last || bytes.length > MAX_LINE_LENGTH ? bytes.length : 0);
+      if (cut === 0) break;
+      parts.push(
+        bytes.subarray(0, cut),
+        Uint8Array.from(framed && bytes[cut - 1] !== LF ? [LF] : []),
+      );
+      bytes = bytes.subarray(cut);
+    }
+    return Buffer.concat(parts);
+  };
+  for await (const chunk of chunks) {
+    bytes = Buffer.concat([bytes, chunk]);
+    yield whole(false);
+  }
+  yield whole(true);
 }
 
 /** CRs before an LF belong to it. Each other CR ends a line. */
 function lineEnds(run: string): string {
   return "\n".repeat(run.endsWith("\n") ? 1 : run.length);
-}
-
-/** One program's Latin-1 must not garble another's UTF-8 in the same file. */
-function decodeByLine(bytes: Uint8Array): string {
-  let text = "";
-  for (let start = 0; start < bytes.length;) {
-    const line = bytes.subarray(start, start = bytes.indexOf(LF, start) + 1 || bytes.length);
-    text += decodeUtf8(line) ?? decodeLatin1(line);
-  }
-  return text;
 }
 
 /** Reads synchronously, which is faster, and there is nothing else to do meanwhile. */
@@ -87,18 +125,30 @@ async function peek(source: Chunks): Promise<{ head: Uint8Array; chunks: Chunks 
   return { head, chunks: chunks() };
 }
 
+/** Yields all that can be unpacked before it throws. */
 async function* gunzipped(chunks: Chunks): Chunks {
-  // The stream reads ahead.
-  async function* copies(): Chunks {
-    for await (const chunk of chunks) yield Buffer.from(chunk);
+  const gunzip = createGunzip();
+  const ready: Uint8Array[] = [];
+  let failure: Error | undefined;
+  let wake = (): void => {};
+  gunzip.on("data", (chunk) => ready.push(chunk)).on("end", () => wake())
+    .on("error", (error) => (failure = error, wake()));
+  async function* after(action: () => void): Chunks {
+    await new Promise<void>((resolve) => (wake = resolve, action()));
+    yield* ready.splice(0);
+    if (failure) {
+      throw new DamagedGzip(`its gzip data is cut short or damaged (${failure.message})`);
+    }
   }
-  try {
-    yield* pipeline(copies(), createGunzip(), () => {});
-  } catch (cause) {
-    throw new Error(`its gzip data is cut short or damaged (${(cause as Error).message})`, {
-      cause,
-    });
+  for await (const chunk of chunks) {
+    // Small pieces bound what one may unpack to.
+    for (let at = 0; at < chunk.length && !gunzip.readableEnded; at += GZIP_PIECE) {
+      yield* after(() =>
+        gunzip.write(Buffer.from(chunk.subarray(at, at + GZIP_PIECE)), (error) => error || wake())
+      );
+    }
   }
+  if (!gunzip.readableEnded) yield* after(() => gunzip.end());
 }
 
 async function* toUtf8(chunks: Chunks, encoding: string): Chunks {

@@ -44,19 +44,48 @@ export function runCsv(run: Run): string {
   return csv(titles, [...rows, ...failures]);
 }
 
-export function logCsv({ groups, trace }: LogSummary): string {
+export function logCsv({ groups, trace, comparisons, unmatched = [] }: LogSummary): string {
   if (trace) {
     const rows = trace.map(({ name, depth, start, length }) => [name, depth, start, length]);
     return csv(["step", "depth", "start_s", "length_s"], rows);
   }
   const tags = [...new Set(groups.flatMap((group) => Object.keys(group.tags)))];
+  const valuesOf = (own: Record<string, string>): string[] =>
+    tags.map((tag) => Object.hasOwn(own, tag) ? own[tag] : "");
+  if (comparisons) {
+    return csv([...tags, "step", "verdict", "before_s", "after_s", "ratio", "low", "high"], [
+      ...comparisons.map((
+        c,
+      ) => [...valuesOf(c.tags), c.name, c.verdict, c.before, c.after, c.ratio, c.low, c.high]),
+      ...unmatched.map((
+        { tags, name, change, time },
+      ) => [...valuesOf(tags), name, change, ...change === "added" ? [null, time] : [time]]),
+    ]);
+  }
   return csv(
-    [...tags, "step", "count", "sum_s", "share", "mean_s", "max_s", ...PERCENTILE_TITLES],
+    [
+      ...tags,
+      "step",
+      "count",
+      "sum_s",
+      "share",
+      "mean_s",
+      "max_s",
+      ...PERCENTILE_TITLES,
+      "calls_a_request",
+      "sum_a_request_s",
+      "tail_extra_s",
+    ],
     groups.flatMap((group) =>
       group.steps.map((step) => [
-        ...tags.map((tag) => Object.hasOwn(group.tags, tag) ? group.tags[tag] : ""),
+        ...valuesOf(group.tags),
         ...[step.name, step.count, step.sum, shareOf(step, group), step.mean, step.max],
         ...PERCENTILES.map((p) => step.percentiles[p]),
+        ...[
+          step.repeats?.calls,
+          step.repeats?.sum,
+          group.tail?.find(({ name }) => name === step.name)?.extra,
+        ],
       ])
     ),
   );

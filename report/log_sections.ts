@@ -1,7 +1,14 @@
 /** What every format says about a log, before any is drawn. */
 
-import { describePlace, type LogGroup, type LogSummary, type StepSummary } from "../timer/types.ts";
-import { formatCount, formatPercent, formatTime, plural } from "./units.ts";
+import {
+  describePlace,
+  type LogGroup,
+  type LogSummary,
+  OTHER,
+  type StepSummary,
+} from "../timer/types.ts";
+import { intervalOf } from "./sections.ts";
+import { formatCount, formatPercent, formatRatio, formatTime, plural } from "./units.ts";
 
 export function describeLog({ records, skipped, damaged, exact }: LogSummary): string {
   const broken = damaged > 0 ? ` (${formatCount(damaged)} damaged)` : "";
@@ -49,4 +56,83 @@ export function slowestCells({ slowest }: LogSummary): string[][] {
     formatTime(record.total),
     describePlace({ ...record, file: record.file?.replace(/.*[\\/]/, "") }),
   ]);
+}
+
+/** `align` has an `l` for each column of text. */
+export interface LogTable {
+  titles: string[];
+  align: string;
+  rows: string[][];
+  note?: string;
+}
+
+/** Where to start: the groups by their total time. */
+export function groupsTable({ groups }: LogSummary): LogTable | undefined {
+  if (groups.length < 2) return undefined;
+  const all = groups.reduce((time, { steps }) => time + steps[0].sum, 0);
+  const rows = groups.toSorted((a, b) => b.steps[0].sum - a.steps[0].sum).map((
+    { tags, count, steps: [total] },
+  ) => [
+    describeTags(tags) || "without the tag",
+    formatCount(count),
+    ...[total.percentiles[50], total.percentiles[95], total.sum].map(formatTime),
+    formatPercent(all > 0 ? total.sum / all : 0),
+  ]);
+  return { titles: ["Group", "Records", "p50", "p95", "Total", "Share"], align: "l", rows };
+}
+
+/** Steps that are named for the tail: the first few, down to this share of the largest. */
+const TAIL = { steps: 4, share: 0.05 };
+
+/** Why a group's slow requests are slow, and what repeats in them. */
+export function findingsOf({ tail = [], steps }: LogGroup): string[] {
+  const named = tail.slice(0, TAIL.steps).filter(({ extra }) =>
+    extra >= Math.max(1e-6, tail[0].extra * TAIL.share)
+  );
+  const extras = named.map(({ name, extra }) => `${name} +${formatTime(extra)}`).join(", ");
+  return [
+    ...extras ? [`The slowest 5% take longer in: ${extras}.`] : [],
+    ...steps.filter(({ name, repeats }) => repeats && name !== OTHER).map(({ name, repeats }) =>
+      `${name} repeats: ${Number(repeats!.calls.toFixed(1))} calls and ${
+        formatTime(repeats!.sum)
+      } a request.`
+    ),
+  ];
+}
+
+/** Comparisons that found no change, and steps that came or went, are shown up to this many. */
+const LISTED = 10;
+
+export function comparisonTable({ comparisons }: LogSummary): LogTable | undefined {
+  if (!comparisons) return undefined;
+  const changed =
+    comparisons.filter(({ verdict }) => verdict === "faster" || verdict === "slower").length;
+  const shown = comparisons.slice(0, Math.max(changed, LISTED));
+  const more = comparisons.length - shown.length;
+  return {
+    titles: ["Time a request", "Verdict", "Before", "After", "Ratio", "Interval"],
+    align: "ll",
+    rows: shown.map((c) => [
+      `${describeTags(c.tags)} ${c.name}`.trim(),
+      c.verdict,
+      ...[c.before, c.after].map(formatTime),
+      `${formatRatio(c.ratio)}×`,
+      intervalOf(c),
+    ]),
+    note: `${plural(changed, "sure change")} since the earlier log, largest effect first.` +
+      (more > 0 ? ` Not shown: ${formatCount(more)} more with no sure change.` : ""),
+  };
+}
+
+export function unmatchedLines({ unmatched = [] }: LogSummary): string[] {
+  const lines = unmatched.slice(0, LISTED).map(({ tags, name, change, time }) => {
+    const subject = [describeTags(tags), name !== "tot" && name].filter(Boolean).join(" ") ||
+      "records without the tag";
+    return `${change === "added" ? "Added" : "Removed"}: ${subject}, ${
+      formatTime(time)
+    } a request.`;
+  });
+  return unmatched.length > LISTED
+    ? [...lines, `${unmatched.length - LISTED} more came or went.`]
+    : lines;
 }

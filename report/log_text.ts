@@ -1,25 +1,41 @@
 /** A log's summary for the terminal. */
 
+import { paragraph } from "../platform/text.ts";
 import type { LogSummary } from "../timer/types.ts";
 import {
+  comparisonTable,
   describeLog,
+  findingsOf,
+  groupsTable,
   groupTitle,
+  type LogTable,
   rankedSteps,
   shareOf,
   SLOWEST_TITLES,
   slowestCells,
   STEP_TITLES,
   stepCells,
+  unmatchedLines,
 } from "./log_sections.ts";
 import { drawTable, type Layout } from "./table.ts";
-import { paragraph } from "../platform/text.ts";
 import { waterfallTable } from "./waterfall.ts";
 
 const BAR_CELLS = 5;
 
-export function logText(summary: LogSummary, layout: Layout): string {
-  const heading = paragraph("", describeLog(summary), layout.width);
+export function logText(summary: LogSummary, given: Layout): string {
+  const layout = { ...given, shrink: true };
+  const text = (lines: string[], label = ""): string =>
+    lines.map((line) => paragraph(label, line, layout.width)).join("");
+  const heading = text([describeLog(summary)]) +
+    text(summary.warnings?.map(({ message }) => message) ?? [], "warning: ");
   if (summary.trace) return `${heading}\n${waterfallTable(summary.trace, layout.width)}`;
+  const plain = (table: LogTable | undefined): string =>
+    !table ? "" : drawTable(
+      table.titles.map((title, i) => ({ title, right: table.align[i] !== "l" })),
+      table.rows,
+      layout,
+    ) +
+      text(table.note ? [table.note] : []);
   const groups = summary.groups.map((group) => {
     const rows = rankedSteps(group).map((step, i) => {
       const [name, ...cells] = stepCells(step, group);
@@ -28,15 +44,19 @@ export function logText(summary: LogSummary, layout: Layout): string {
     });
     const columns = STEP_TITLES.map((title, i) => ({ title, right: i > 0 && title !== "Share" }));
     const title = groupTitle(group, summary);
-    return (title && paragraph("", title, layout.width)) +
-      drawTable(columns, rows, { ...layout, shrink: true });
+    return (title && text([title])) + drawTable(columns, rows, layout) + text(findingsOf(group));
   });
   const rows = slowestCells(summary);
   const place = Math.min(24, rows.reduce((most, row) => Math.max(most, row[2].length), 4));
   const [tags, total, line] = SLOWEST_TITLES;
   const columns = [{ title: tags }, { title: total, right: true }, { title: line, width: place }];
-  const slowest = rows.length > 0 ? [drawTable(columns, rows, { ...layout, shrink: true })] : [];
-  return [heading, ...groups, ...slowest].join("\n");
+  return [
+    heading,
+    plain(comparisonTable(summary)) + text(unmatchedLines(summary)),
+    plain(groupsTable(summary)),
+    ...groups,
+    rows.length > 0 && drawTable(columns, rows, { ...layout, wholeNames: false }),
+  ].filter(Boolean).join("\n");
 }
 
 function bar(share: number): string {

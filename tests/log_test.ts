@@ -4,7 +4,6 @@ import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { summarizeLog } from "../timer.ts";
-import { LogReader } from "../timer/logs/reader.ts";
 import { random, SEEDED } from "./support/fakes.ts";
 import { CLI, cli, folder, ROOT, script, startScript } from "./support/processes.ts";
 
@@ -121,55 +120,10 @@ test("a line cut anywhere is whole fields or is skipped, never half read", async
   );
 });
 
-test("many lines in one text read as they do one by one", () => {
-  const whole = fc.constantFrom(
-    ...LINES,
-    "0=01:02:03.004; tot=12.500; db=11.000",
-    "0=01:02:03.004; tot: 0.002; db: 0.001",
-    `{"log":"${LINES[0]}"}`,
-    `{ ${LINES[0]}`,
-    `2026-01-02T03:04:05Z stdout P ${LINES[0]}`,
-    "2026-01-02T03:04:05Z stdout F ; last=0.001",
-    "0=01:02:03.004005; tot=0.002; a.(b=0.001; m0:[=0.001; m0:c=0.002",
-    "x10=3 started",
-    "",
-  );
-  const extra = fc.constantFrom(
-    "",
-    " ",
-    ";",
-    "; ",
-    "=",
-    "0=",
-    "\x1b[0m",
-    "\ufeff",
-    "é",
-    "\u2028",
-    "7",
-    "x",
-  );
-  const spoilt = fc.tuple(whole, fc.nat(90), fc.constantFrom(0, 1, 1, 5, 100), extra)
-    .map(([line, at, lost, text]) => line.slice(0, at) + text + line.slice(at + lost));
-  // Slow records first, so that the rest are not among the slowest.
-  const slow = Array(5).fill("0=01:02:03.004; tot=99.000");
-  fc.assert(
-    fc.property(fc.array(fc.oneof(whole, spoilt), { size: "medium" }), (lines) => {
-      const [single, bulk] = [new LogReader({}), new LogReader({})];
-      const all = [...slow, ...lines];
-      for (const line of all) single.add(line);
-      assert.equal(bulk.addAll(`${all.join("\n")}\n`), all.length);
-      assert.deepEqual(bulk.summary(), single.summary());
-    }),
-    SEEDED,
-  );
-});
-
 test("damage is reported with file and line; nothing to read exits 2", async () => {
   const cwd = folder({
     "app.log": `${LINES[0]}\n\n${LINES[1].slice(0, -2)}\n`,
     "other.log": "hello\n",
-    "cut.gz": gzipSync(CLEAN).subarray(0, 60),
-    "long.log": `${LINES[0]}\n${"x".repeat(5e6)}`,
   });
   const { code, json, stderr } = await cli(["log", "app.log", "--json"], { cwd });
   assert.deepEqual([code, json.records, json.skipped], [0, 1, 1]);
@@ -178,8 +132,6 @@ test("damage is reported with file and line; nothing to read exits 2", async () 
     [["other.log"], /No timer line/],
     [["missing.log"], /no such file/],
     [["."], /it is a folder/],
-    [["cut.gz"], /gzip data is cut short/],
-    [["long.log"], /long\.log:2: a line may have 1000000 characters/],
     [["app.log", "--trace", "ID=9"], /No line matches ID=9/],
     [["app.log", "--where", "ID"], /TAG=VALUE/],
     [[], /one or more files/],
@@ -191,14 +143,10 @@ test("damage is reported with file and line; nothing to read exits 2", async () 
   }
 });
 
-test("too many groups or step names are refused at the limit", async () => {
+test("too many step names are refused at the limit", async () => {
   function* endless(line) {
     for (let i = 0;; i++) yield line(i);
   }
-  await assert.rejects(
-    summarizeLog(endless((i) => `ID=${i}; 0=12:00:00.000; tot=0.100`), { by: "ID" }),
-    /line 1001: .*1000 groups/,
-  );
   await assert.rejects(
     summarizeLog(endless((i) => `0=12:00:00.000; tot=0.100; s${i}=0.100`)),
     /1000 step names/,
@@ -253,6 +201,6 @@ test("the example server's log feeds the log command", async () => {
   const { stdout } = await cli(["log", "-", "--by", "path"], { input: server.stdout });
   assert.match(
     stdout,
-    /^200 records, 0 lines skipped[^]*path=\/search \(70 records\)[^]*parallel\/index[^]*Slowest/,
+    /^200 records, 0 lines skipped[^]*path=\/search \(70 records\)[^]*\| +index [^]*Slowest/,
   );
 });

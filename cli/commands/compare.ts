@@ -68,7 +68,7 @@ function withAdded(run: Run, ref: string): Run {
 async function conclude(measured: Measured, flags: Flags): Promise<number> {
   const code = await deliver(measured, flags);
   return code === 0 && flags.failAbove !== undefined
-    ? gate(measured.run, flags.failAbove, flags.failUnsure)
+    ? gate(measured.run.comparisons, flags.failAbove, flags.failUnsure)
     : code;
 }
 

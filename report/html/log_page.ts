@@ -1,6 +1,10 @@
 import { describePlace, type LogGroup, type LogSummary, type TraceRow } from "../../timer/types.ts";
 import {
+  comparisonTable,
   describeLog,
+  describeTags,
+  findingsOf,
+  groupsTable,
   groupTitle,
   rankedSteps,
   shareOf,
@@ -8,20 +12,48 @@ import {
   slowestCells,
   STEP_TITLES,
   stepCells,
+  unmatchedLines,
 } from "../log_sections.ts";
 import { formatPercent, formatTime } from "../units.ts";
 import { extentOf } from "../waterfall.ts";
 import { axisFor, bar, plotRows, tickTime } from "./axis.ts";
+import { latencyPlot } from "./latency_plot.ts";
+import { intervalRows } from "./timing_plots.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";
 
 export function logPage(summary: LogSummary): string {
   const { trace, groups, problems, slowest } = summary;
+  const overview = groupsTable(summary);
   return page(trace ? "One request" : "Where the time goes", describeLog(summary), [
+    listCard("Warnings", "unsure", summary.warnings?.map(({ message }) => message) ?? []),
+    changes(summary),
+    overview &&
+    markup`<section><h3>Groups by total time</h3>${
+      table(overview.titles, overview.align, overview.rows)
+    }</section>`,
+    !trace && latencyPlot(summary),
     trace ? waterfall(trace) : groups.map((group) => steps(group, groupTitle(group, summary))),
     slowest.length > 0 &&
     markup`<section>${table(SLOWEST_TITLES, "lrl", slowestCells(summary))}</section>`,
     listCard("Damaged lines", "unsure", problems.map((p) => `${describePlace(p)}: ${p.message}`)),
   ]);
+}
+
+function list(lines: string[]): Content {
+  return lines.length > 0 && markup`<ul>${lines.map((line) => markup`<li>${line}</li>`)}</ul>`;
+}
+
+function changes(summary: LogSummary): Content {
+  const shown = comparisonTable(summary);
+  if (!shown) return false;
+  const judged = summary.comparisons!.slice(0, shown.rows.length).map((c) => ({
+    ...c,
+    detail: [describeTags(c.tags), `${formatTime(c.before)} to ${formatTime(c.after)}`].filter(
+      Boolean,
+    ).join(": "),
+  }));
+  return markup`<section><h3>What changed</h3><p class="quiet">${shown.note} Left is faster.</p>
+    ${judged.length > 0 && intervalRows(judged, 0)}${list(unmatchedLines(summary))}</section>`;
 }
 
 function steps(group: LogGroup, title: string): Content {
@@ -40,7 +72,9 @@ function steps(group: LogGroup, title: string): Content {
   return markup`<section><h3>${title || "Steps"}</h3>
     <p class="quiet">The tick is the median, the box p25 to p75, the pale bar p5 to p95, the line p1 to p99.</p>
     ${plotRows(axis, tickTime, rows)}<p></p>
-    ${table(STEP_TITLES, "l", ranked.map((step) => stepCells(step, group)))}</section>`;
+    ${table(STEP_TITLES, "l", ranked.map((step) => stepCells(step, group)))}${
+    list(findingsOf(group))
+  }</section>`;
 }
 
 function waterfall(trace: TraceRow[]): Content {

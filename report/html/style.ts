@@ -29,6 +29,7 @@ svg { display: block; width: 100%; overflow: visible; } .row > svg { height: 100
 text { fill: var(--quiet); font-size: 12px; } .grid { stroke: var(--rule); } .band { fill: var(--band); }
 .data { color: var(--data); } .fill { fill: currentColor; } .soft { fill: currentColor; opacity: .4; }
 .stroke { stroke: currentColor; stroke-width: 2; fill: none; vector-effect: non-scaling-stroke; }
+.round { stroke-linecap: round; stroke-linejoin: round; }
 .dots { stroke-width: 2.5; stroke-linecap: round; opacity: .55; } .ink { color: var(--ink); }
 .faster { color: var(--faster); } .slower { color: var(--slower); }
 .unsure { color: var(--unsure); } .same { color: var(--same); }

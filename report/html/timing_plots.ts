@@ -1,5 +1,6 @@
 /** Pictures of a run's samples and ratios. */
 
+import type { Comparison } from "../../lab/run/types.ts";
 import { baselineOf, binsOf, intervalOf, notesOf, type Row } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
 import { axisFor, bar, clamp, levels, plotRows, stretched, tickTime } from "./axis.ts";
@@ -7,9 +8,18 @@ import { type Content, markup } from "./markup.ts";
 
 export function ratioPlot(rows: Row[], threshold: number): Content {
   const judged = rows.flatMap((row) =>
-    row.comparison ? [{ ...row.comparison, against: baselineOf(row) }] : []
+    row.comparison ? [{ ...row.comparison, detail: `against ${baselineOf(row)}` }] : []
   );
   if (judged.length === 0) return false;
+  const notes = notesOf(judged).map((note) => markup`<small>${note}</small>`);
+  return markup`<section><h3>Verdicts</h3>
+    <p class="quiet">Time against the baseline, with its interval. Left is faster. The grey band is
+    the ${String(threshold)}% threshold.</p>${intervalRows(judged, threshold)}${notes}</section>`;
+}
+
+type Judged = Pick<Comparison, "name" | "ratio" | "low" | "high" | "verdict"> & { detail: string };
+
+export function intervalRows(judged: Judged[], threshold: number): Content {
   const edge = 1 + threshold / 100;
   // An interval without ends runs off the axis, and does not get to set it.
   const ends = judged.flatMap((
@@ -18,7 +28,7 @@ export function ratioPlot(rows: Row[], threshold: number): Content {
   const axis = axisFor([1 / edge ** 2, edge ** 2, ...ends]);
   const [left, one, right] = [1 / edge, 1, edge].map(axis.place);
   const plots = judged.map((c) => ({
-    label: markup`${c.name}<small>against ${c.against}</small>`,
+    label: markup`${c.name}<small>${c.detail}</small>`,
     plot: markup`<rect class="band" x="${left}%" width="${right - left}%" height="100%"/>
       <line stroke="var(--quiet)" x1="${one}%" x2="${one}%" y2="100%"/>
       <g class="${c.verdict}">${bar(axis, c.low, c.high, 6, "soft")}
@@ -28,18 +38,9 @@ export function ratioPlot(rows: Row[], threshold: number): Content {
     }</small>`,
     kind: "tall",
   }));
-  const notes = notesOf(judged).map((note) => markup`<small>${note}</small>`);
-  return markup`<section><h3>Verdicts</h3>
-    <p class="quiet">Time against the baseline, with its interval. Left is faster. The grey band is
-    the ${String(threshold)}% threshold.</p>
-    ${
-    plotRows(
-      axis,
-      (tick) =>
-        `${tick >= 1000 ? formatRatio(tick).replace(/\.0+/, "") : Number(tick.toPrecision(4))}×`,
-      plots,
-    )
-  }${notes}</section>`;
+  const label = (tick: number): string =>
+    `${tick >= 1000 ? formatRatio(tick).replace(/\.0+/, "") : Number(tick.toPrecision(4))}×`;
+  return plotRows(axis, label, plots);
 }
 
 const BINS = 160;
