@@ -16,6 +16,7 @@ import { HELP } from "./cli/help.ts";
 import { complain, exitWith, print } from "./cli/terminal.ts";
 import { isUsageError } from "./cli/usage_error.ts";
 import { messageOf } from "./platform/errors.ts";
+import { isMainModule } from "./platform/runtime.ts";
 
 /** Each is loaded only when it is used, which keeps `--help` quick. */
 const COMMANDS = {
@@ -45,4 +46,4 @@ export async function main(args: readonly string[]): Promise<number> {
   }
 }
 
-if (import.meta.main) exitWith(main);
+if (import.meta.main ?? isMainModule(import.meta.url)) exitWith(main);

@@ -6,6 +6,7 @@ import { Evidence, type Outcome } from "../lab/evidence.ts";
 import { heatsOf, isUnrelated, type Row } from "../lab/tasks/plan.ts";
 import type { Finding, TrialOptions } from "../lab/trial.ts";
 import { harnessClock } from "../platform/clock.ts";
+import { withProfiles } from "./explanation.ts";
 import type { Flags } from "./flags.ts";
 import type { Progress } from "./progress.ts";
 import { Crew, type Ship } from "./workers/crew.ts";
@@ -15,23 +16,32 @@ const DEFAULT_SECS = 3.5;
 /** A difference that is about to show gets this many times the default. */
 const OVERTIME = 3;
 
+/** Processes a side that explain a change, and the seconds that each is profiled for. */
+const PROFILES = { processes: 5, seconds: 0.4 };
+
 /** One group's trials: how many are due, and how long each may be. */
 class Series {
   readonly evidence: Evidence;
   /** Seconds so far. */
   spent = 0;
+  /** Whether its verdicts come from unprofiled workers, and its profiles from further ones. */
+  readonly profilesApart: boolean;
+  readonly profiled: Map<Row, Finding>[] = [];
   readonly #options: TrialOptions;
   /** The number of trials, unless the stop rule chooses it. */
   readonly #fixed: number | undefined;
   readonly #compared: boolean;
 
   constructor(rows: Row[], options: TrialOptions, forks: number | undefined) {
-    this.#options = options;
     this.#compared = rows.length > 1 && !isUnrelated(rows);
     // Whoever counts the calls or the samples means those of one process.
     const counted = options.minReps ?? options.maxReps ?? rows.find((row) => !row.side && row.n)?.n;
-    this.#fixed = forks ?? (!this.#compared || counted || options.profile ? 1 : undefined);
-    this.evidence = new Evidence(rows, options, this.#fixed !== undefined);
+    this.profilesApart = options.profile === true && rows[0].side !== undefined && !counted &&
+      forks !== 1;
+    const profiled = options.profile && !this.profilesApart;
+    this.#fixed = forks ?? (!this.#compared || counted || profiled ? 1 : undefined);
+    this.#options = this.profilesApart ? { ...options, profile: false } : options;
+    this.evidence = new Evidence(rows, this.#options, this.#fixed !== undefined);
   }
 
   /** Seconds that it is likely to take at most. */
@@ -114,7 +124,7 @@ export async function coordinate(
       const batch = evidence.first(row)?.result?.batch;
       return batch ? [[row, batch]] : [];
     }));
-    const heats = heatsOf(rows, { ...options, sequential: options.sequential || isolate });
+    const heats = heatsOf(rows, { ...series.options(), sequential: options.sequential || isolate });
     // Alternating the order keeps a machine that is slowing down from favouring the first task.
     if (evidence.trials % 2 === 1 && ship.ownWorkers) heats.reverse();
     const found = new Map<Row, Finding>();
@@ -144,6 +154,49 @@ export async function coordinate(
         await crew.close();
       }
     }
+    await profile(own.filter(({ profilesApart }) => profilesApart), options, ship, progress);
   }
-  return all.map(({ evidence }) => evidence.outcome());
+  return all.map(({ evidence, profiled }) =>
+    profiled.length > 0
+      ? withProfiles(evidence.outcome(), profiled, ship.files)
+      : evidence.outcome()
+  );
+}
+
+/** One profile of each row, and more where there is a change between two sides to explain. */
+async function profile(
+  own: Series[],
+  options: TrialOptions,
+  ship: Ship,
+  progress: Progress,
+): Promise<void> {
+  const changed = own.filter(({ evidence }) =>
+    evidence.outcome().comparisons.some(({ verdict }) => /faster|slower/.test(verdict))
+  );
+  const { alpha, warmup, batch, verbose } = options;
+  for (let round = 0; round < PROFILES.processes; round++) {
+    const crew = new Crew(ship);
+    try {
+      for (const series of round === 0 ? own : changed) {
+        const found = new Map<Row, Finding>();
+        for (const row of series.evidence.alive().filter((row) => !ship.failed.has(row))) {
+          if (ship.signal.aborted) return;
+          progress.update(`profiling ${row.name}`, 0);
+          const settings = {
+            alpha,
+            warmup,
+            batch,
+            verbose,
+            profile: true,
+            minSecs: PROFILES.seconds,
+            replica: round,
+          };
+          for (const entry of await crew.run([row], settings, new Map())) found.set(...entry);
+        }
+        series.profiled.push(found);
+      }
+    } finally {
+      await crew.close();
+    }
+  }
 }

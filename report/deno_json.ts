@@ -5,7 +5,7 @@ import type { Failure, Result, Run } from "../lab/run/types.ts";
 import { sectionsOf } from "./sections.ts";
 
 export function denoJson(run: Run): object {
-  const entry = ({ origin, group, name }: Result | Failure, baseline: boolean, result: object) => ({
+  const entry = ({ origin, group, name, baseline = false }: Result | Failure, result: object) => ({
     origin: origin ?? "",
     group: group ?? null,
     name,
@@ -18,23 +18,44 @@ export function denoJson(run: Run): object {
     runtime: [run.environment.runtime.replace(" ", "/"), run.environment.os].join(" ").trim(),
     cpu: run.environment.cpu ?? "unknown",
     benches: [
-      ...rows.map(({ label, result, isBaseline }) =>
-        entry({ ...result, name: label }, isBaseline, { ok: statistics(result) })
+      ...rows.map(({ label, result }) =>
+        entry({ ...result, name: label }, { ok: statistics(result) })
       ),
       ...run.failures.filter(({ phase }) => phase !== "only").map((failure) => {
-        const { message, stack = null } = failure;
-        return entry(failure, false, { failed: { name: "Error", message, stack } });
+        return entry(failure, { failed: errorOf(failure) });
       }),
     ],
   };
 }
 
-function statistics({ timing, iterations, mean, batch, explicitTimers }: Result): object {
+function errorOf({ kind: name = "Error", message, stack }: Failure): object {
+  const frames = [...(stack ?? "").matchAll(/at (?:(.*) \()?(.+?):(\d+):(\d+)\)?$/gm)]
+    .map(([, functionName = null, fileName, line, column]) => ({
+      functionName,
+      fileName,
+      lineNumber: Number(line),
+      columnNumber: Number(column),
+    }));
+  return {
+    name,
+    message,
+    stack: [`${name}: ${message}`, stack].filter(Boolean).join("\n"),
+    cause: null,
+    exceptionMessage: `Uncaught ${name}: ${message}`,
+    frames,
+  };
+}
+
+/** Deno times a call by itself from this many seconds on, and then calls it high precision. */
+const HIGH_PRECISION = 10e-6;
+
+/** `n` counts samples, which for short calls are batches, as Deno's are. */
+function statistics({ timing, mean, explicitTimers }: Result): object {
   const ranked = sorted(timing);
   const at = (permille: number) =>
     ranked[Math.min(ranked.length - 1, Math.floor(permille * ranked.length / 1000))] * 1e9;
   return {
-    n: iterations,
+    n: timing.length,
     min: at(0),
     max: at(1000),
     avg: mean * 1e9,
@@ -42,7 +63,7 @@ function statistics({ timing, iterations, mean, batch, explicitTimers }: Result)
     p99: at(990),
     p995: at(995),
     p999: at(999),
-    highPrecision: batch === 1,
+    highPrecision: mean > HIGH_PRECISION,
     usedExplicitTimers: explicitTimers === true,
   };
 }

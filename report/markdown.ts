@@ -4,19 +4,25 @@ import type { Run } from "../lab/run/types.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
 import {
+  comparisonTable,
   describeLog,
+  findingsOf,
+  groupsTable,
   groupTitle,
   rankedSteps,
   SLOWEST_TITLES,
   slowestCells,
   STEP_TITLES,
   stepCells,
+  unmatchedLines,
 } from "./log_sections.ts";
 import {
   allocationOf,
   baselineOf,
   describeEnvironment,
   describeFailure,
+  EXPLANATION_TITLES,
+  explanationCells,
   figuresOf,
   figureTitles,
   headlineOf,
@@ -25,6 +31,7 @@ import {
   needsMean,
   notesOf,
   sectionsOf,
+  unexplained,
   VERDICTS,
   warningsOf,
 } from "./sections.ts";
@@ -38,7 +45,7 @@ const LONGEST_COMMENT = 65_000;
 function text(value: string): string {
   return harmless(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")
     .replace(/[\\`*_[\]|~$#!]/g, "\\$&")
-    .replace(/@|#(?=\d)|:(?=[\w/+-]\D)|(?<=www)\./g, "$&&#8203;");
+    .replace(/@|#(?=\d)|:(?=[\w/+-]\D)|www(?=\.)/gi, "$&&#8203;");
 }
 
 /** `align` has an `l` or an `r` for each column. The cells are plain text. */
@@ -78,6 +85,14 @@ export function runMarkdown(run: Run): string {
         intervalOf(c),
       ]),
     ),
+    ...judged.flatMap((c) =>
+      c.explanation?.length
+        ? [
+          `Why ${text(c.name)} is ${c.verdict}, in self time a call:`,
+          table(EXPLANATION_TITLES, "rllrr", explanationCells(c)),
+        ]
+        : [unexplained(c) && text(`${c.name}: ${unexplained(c)}`)]
+    ),
     list("Error", run.failures.map(describeFailure)),
     list("Note", notesOf(judged)),
     ...sections.flatMap(({ title, rows }) => [
@@ -94,7 +109,7 @@ export function runMarkdown(run: Run): string {
         ]),
       ),
       ...rows.flatMap(({ label, result: { profile } }) =>
-        profile
+        profile && !rows.some(({ comparison }) => comparison?.explanation)
           ? [`Hottest functions of ${text(label)}:`, table(HOT_TITLES, "lrrrl", hottest(profile))]
           : []
       ),
@@ -106,8 +121,15 @@ export function runMarkdown(run: Run): string {
 
 export function logMarkdown(summary: LogSummary): string {
   const { trace, groups } = summary;
+  const [changes, overview] = [comparisonTable(summary), groupsTable(summary)];
+  const items = (lines: string[]): string => lines.map((line) => `- ${text(line)}`).join("\n");
   return comment([
     `### ${describeLog(summary)}`,
+    items(summary.warnings?.map(({ message }) => `Warning: ${message}`) ?? []),
+    changes !== undefined &&
+    `${table(changes.titles, changes.align, changes.rows)}\n\n${text(changes.note!)}`,
+    items(unmatchedLines(summary)),
+    overview !== undefined && table(overview.titles, overview.align, overview.rows),
     trace !== undefined && table(
       ["Step", "Start", "Time"],
       "l",
@@ -120,6 +142,7 @@ export function logMarkdown(summary: LogSummary): string {
     ...groups.flatMap((group) => [
       groupTitle(group, summary) && `#### ${text(groupTitle(group, summary))}`,
       table(STEP_TITLES, "l", rankedSteps(group).map((step) => stepCells(step, group))),
+      items(findingsOf(group)),
     ]),
     summary.slowest.length > 0 && table(SLOWEST_TITLES, "lrl", slowestCells(summary)),
   ]);

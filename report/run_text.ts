@@ -8,6 +8,7 @@ import {
   binsOf,
   describeEnvironment,
   describeFailure,
+  explanationCells,
   figuresOf,
   figureTitles,
   intervalOf,
@@ -18,6 +19,7 @@ import {
   type Row,
   type Section,
   sectionsOf,
+  unexplained,
   warningsOf,
 } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
@@ -97,8 +99,26 @@ function sectionText(
     return `${lines.join("\n")}\n`;
   });
   return (title && paragraph("", title, layout.wholeNames ? Infinity : layout.width)) + table +
-    verdicts.join("") +
-    memoryTable(rows, layout) + rows.map((row) => profileTable(row, layout)).join("");
+    verdicts.map((text, i) => text + explanationText(rows[i])).join("") +
+    memoryTable(rows, layout) +
+    // An explanation says what matters of two profiles.
+    rows.map((row) =>
+      rows.some(({ comparison }) => comparison?.explanation) ? "" : profileTable(row, layout)
+    ).join("");
+}
+
+function explanationText({ comparison }: Row): string {
+  if (!comparison) return "";
+  const cells = explanationCells(comparison).map((row) => row.map(harmless));
+  const gap = (row: string[], i: number): string =>
+    " ".repeat(Math.max(...cells.map((other) => widthOf(other[i]))) - widthOf(row[i]));
+  const lines = cells.map((row) =>
+    `${gap(row, 0)}${row[0]}  ${row[1]}${gap(row, 1)}  ${row[2]}${gap(row, 2)}  ${row[3]} → ${
+      row[4]
+    }`
+  );
+  return [...lines, unexplained(comparison)].filter(Boolean).map((line) => `        ${line}\n`)
+    .join("");
 }
 
 const BARS = " ▁▂▃▄▅▆▇█";

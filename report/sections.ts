@@ -80,12 +80,14 @@ export function ratioOf({ comparison, isBaseline }: Row): string {
   return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
 }
 
-export function isUnbounded({ ratio, low, high }: Comparison): boolean {
+type Ratio = Pick<Comparison, "ratio" | "low" | "high">;
+
+export function isUnbounded({ ratio, low, high }: Ratio): boolean {
   return high > ratio * 1000 || low < ratio / 1000;
 }
 
 /** Rounded outwards, so that it never looks tighter than it is. */
-export function intervalOf(comparison: Comparison): string {
+export function intervalOf(comparison: Ratio): string {
   const { low, high } = comparison;
   if (isUnbounded(comparison)) return "no usable interval";
   return `${formatRatio(low, Math.floor)} to ${formatRatio(high, Math.ceil)}`;
@@ -215,4 +217,27 @@ export function headlineOf({ comparisons, failures, results }: Run): string {
   return [`${tasks} measured`, parts.map((part) => part.join(" ")).join(", ")].filter(Boolean).join(
     ": ",
   );
+}
+
+/** Functions that text and Markdown name for one change. */
+const EXPLAINED = 5;
+export const EXPLANATION_TITLES = ["Change", "Function", "Source", "Before", "After"];
+
+export function explanationCells(
+  { explanation = [] }: Comparison,
+  most: number = EXPLAINED,
+): string[][] {
+  return explanation.slice(0, most).map(({ name, location, before, after }) => [
+    `${after > before ? "+" : "-"}${formatTime(Math.abs(after - before))}`,
+    name,
+    location,
+    formatTime(before),
+    formatTime(after),
+  ]);
+}
+
+/** For a change that was profiled to no avail. */
+export function unexplained({ explanation, verdict }: Comparison): string {
+  const silent = explanation?.length === 0 && (verdict === "slower" || verdict === "faster");
+  return silent ? "No function stands out from the noise between processes." : "";
 }

@@ -23,7 +23,10 @@ interface Place {
   target?: ProfileNode;
 }
 
-const HARNESS_FOLDER = import.meta.url.replace(/^file:\/\/|profile\/[^/]*$/g, "");
+/** Undefined in a bundle, where the user's code has the same address. */
+const HARNESS_FOLDER = /^(?:file:\/\/)?(.*\/lab\/)profile\/cut\.[jt]s$/.exec(import.meta.url)?.[1];
+/** Chrome DevTools takes a start of zero for a missing one, and then draws nothing. */
+const START_TIME = 1_000_000;
 const NO_CODE = new Set(["(root)", "(program)", "(idle)"]);
 /** Frames of the runtime's event loop, above the user's continuation. */
 const PLUMBING = /^(?:ext:|node:|internal:)/;
@@ -53,8 +56,8 @@ export function cutProfile(profile: CpuProfile, cut: Cut): CpuProfile {
     samples.push(target.id);
     timeDeltas.push(Math.max(0, Math.round(Math.min(profile.timeDeltas[i], longest))));
   }
-  const endTime = timeDeltas.reduce((total, delta) => total + delta, 0);
-  return { nodes: tree.sampledNodes(), startTime: 0, endTime, samples, timeDeltas };
+  const endTime = timeDeltas.reduce((total, delta) => total + delta, START_TIME);
+  return { nodes: tree.sampledNodes(), startTime: START_TIME, endTime, samples, timeDeltas };
 }
 
 function placeNodes(
@@ -74,7 +77,7 @@ function placeNodes(
     if (name.startsWith(TIMED_FRAME)) place = { under: "loop" };
     else if (name === "benchlabClock") place = { under: "clock" };
     else if (
-      frame.url.includes(HARNESS_FOLDER) || name.startsWith("benchlab") ||
+      HARNESS_FOLDER && frame.url.includes(HARNESS_FOLDER) || name.startsWith("benchlab") ||
       above.under === "nothing" && hookNames.includes(name)
     ) {
       place = { under: "harness" };

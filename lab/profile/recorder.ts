@@ -55,15 +55,14 @@ export class Recorder {
   /** Start and end of each kept sample, in turn, on the system clock. */
   #windows: number[] = [];
   #latest: [number, number] = [0, 0];
+  #markerName = "";
   #entered = 0;
   #partial = false;
 
   private constructor(session: Session, clock: Clock) {
     this.#session = session;
     this.#realClock = clock === harnessClock;
-    this.now = function benchlabClock() {
-      return clock.now() + 0;
-    };
+    this.now = { benchlabClock: () => clock.now() + 0 }.benchlabClock;
   }
 
   static async start(clock: Clock): Promise<Recorder> {
@@ -85,6 +84,7 @@ export class Recorder {
     }
     // Bursts of uneven length, at known times, tie the profiler's clock to ours.
     const marker = freshCopy(benchlabMarker);
+    recorder.#markerName = marker.name;
     for (let burst = 0; burst < 24; burst++) {
       const start = harnessClock.now();
       const end = marker(benchlabIdle, start + 0.4 + burst * 0.37 % 0.6);
@@ -116,7 +116,7 @@ export class Recorder {
   /** Stops the profiler and returns the part that belongs to `doTask`. */
   async finish(plan: Plan): Promise<CpuProfile> {
     const { profile } = await this.#post("Profiler.stop") as { profile: CpuProfile };
-    const offset = clockOffset(profile, benchlabMarker.name, this.#bursts);
+    const offset = clockOffset(profile, this.#markerName, this.#bursts);
     const { beforeTask, doTask, afterTask } = plan.phases;
     const taskName = (plan.bench?.fn ?? doTask).name;
     return cutProfile(profile, {

@@ -1,4 +1,4 @@
-import { messageOf, quote } from "../../platform/errors.ts";
+import { errorName, messageOf, quote } from "../../platform/errors.ts";
 import { TIMED_FRAME } from "../sampling/loop.ts";
 import { identityOf, type Row } from "../tasks/plan.ts";
 import type { Failure } from "./types.ts";
@@ -17,7 +17,7 @@ export class PhaseError extends Error {
 }
 
 export function failureOf(
-  row: Pick<Row, "name" | "group" | "origin" | "side">,
+  row: Pick<Row, "name" | "group" | "origin" | "side"> & { baseline?: boolean },
   phase: string,
   thrown: unknown,
 ): Failure {
@@ -27,6 +27,8 @@ export function failureOf(
     ...row.side && { side: row.side },
     phase,
     message: messageOf(thrown),
+    ...row.baseline && { baseline: true },
+    ...thrown instanceof Error && { kind: errorName(thrown) },
     ...stack && { stack },
   };
 }

@@ -17,6 +17,7 @@ export function resultOf(
   return {
     ...identityOf(row),
     ...row.params && { params: row.params },
+    ...row.baseline && { baseline: true },
     ...row.side && { side: row.side },
     elapsed,
     totalTime: total * batch,

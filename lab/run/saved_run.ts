@@ -103,11 +103,22 @@ const runFields = shape({
     verdict: oneOf("faster", "slower", "same", "unsure"),
     note: optional(text),
     processes: optional(count),
+    explanation: optional(
+      listOf(shape({ name: text, location: text, before: amount, after: amount })),
+    ),
   })),
   failures: listOf(shape({ ...identity, phase: text, message: text, stack: optional(text) })),
   threshold: optional(amount),
   warnings: optional(warnings),
 });
+
+/** A run has seven levels. The rest is room for fields of later releases. */
+const MAX_DEPTH = 100;
+
+function nestsDeeper(value: unknown, levels: number): boolean {
+  return isObject(value) &&
+    (levels === 0 || Object.values(value).some((item) => nestsDeeper(item, levels - 1)));
+}
 
 /** Returns the value if it is a run. Fields that it does not know are left alone. */
 export function checkRun(value: unknown, source: string): Run {
@@ -121,6 +132,7 @@ export function checkRun(value: unknown, source: string): Run {
     );
   }
   if (value.version !== 1) throw refuse(`version must be 1, received ${quote(value.version)}`);
+  if (nestsDeeper(value, MAX_DEPTH)) throw refuse(`a saved run may nest ${MAX_DEPTH} levels deep`);
   try {
     runFields(value, "");
   } catch (thrown) {

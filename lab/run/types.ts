@@ -47,6 +47,8 @@ export interface Result {
   params?: Record<string, string | number | boolean>;
   /** Bytes allocated a call, if asked for; null where the runtime cannot tell. */
   allocated?: number | null;
+  /** Set if the task was declared its group's baseline. */
+  baseline?: boolean;
   /** Which side of a comparison of two runs this is. */
   side?: "before" | "after";
 }
@@ -75,6 +77,20 @@ export interface Comparison {
   processes?: number;
   /** Set if the two are `Deno.bench` rows that merely share a file. Reports give no verdict. */
   unrelated?: boolean;
+  /** From `compare --profile`: the functions that account for the change, largest change first. */
+  explanation?: Explanation[];
+}
+
+/** A function whose time changed by more than the noise between processes. */
+export interface Explanation {
+  /** The function's name. */
+  name: string;
+  /** Its file and line, from the project's root. Empty for the runtime's own work. */
+  location: string;
+  /** Seconds of self time a call of the task, before. */
+  before: number;
+  /** The same, after. */
+  after: number;
 }
 
 /** A task that did not finish. */
@@ -85,6 +101,10 @@ export interface Failure {
   phase: string;
   /** What was thrown. */
   message: string;
+  /** The name of the error, if it was one. */
+  kind?: string;
+  /** Set if the task was declared its group's baseline. */
+  baseline?: boolean;
   /** The task's group. */
   group?: string;
   /** URL of the task's file. */

@@ -1,29 +1,88 @@
-import { callsOf, EMPTY_PROFILE, HOT_TITLES, hottest, profileTime } from "../call_tree.ts";
-import type { Row } from "../sections.ts";
+import {
+  type Call,
+  callsOf,
+  EMPTY_PROFILE,
+  HOT_TITLES,
+  hottest,
+  profileTime,
+} from "../call_tree.ts";
+import { EXPLANATION_TITLES, explanationCells, type Row, unexplained } from "../sections.ts";
 import { formatPercent, formatTime } from "../units.ts";
 import { type Content, markup, table } from "./markup.ts";
 
 /** Pixels a level, the most levels drawn, and the smallest share worth a box. */
 const [LEVEL, DEEPEST, NARROWEST] = [22, 60, 0.002];
 
-/** Callers above, callees below; width is time. */
+/** Callers above, callees below. All of it is `seconds`, and takes `width` percent. */
+function flames(
+  calls: Call[],
+  seconds: number,
+  width: number,
+  colourOf: (call: Call) => string,
+): Content {
+  const all = profileTime(calls);
+  const drawn = calls.filter(({ total, depth }) => total > all * NARROWEST && depth < DEEPEST);
+  const boxes = drawn.map((call) => {
+    const { name, place, total, offset, depth } = call;
+    return markup`<div title="${name} ${place}: ${formatTime(total / all * seconds)}, ${
+      formatPercent(total / all)
+    }"
+      style="left:${offset / all * width}%;width:${total / all * width}%;top:${
+      depth * LEVEL
+    }px;background:${colourOf(call)}">${name}</div>`;
+  });
+  const levels = drawn.reduce((most, { depth }) => Math.max(most, depth + 1), 0);
+  return markup`<div class="flame" style="height:${levels * LEVEL}px">${boxes}</div>`;
+}
+
 export function flameGraph({ label, result: { profile } }: Row): Content {
   if (!profile) return false;
   const calls = callsOf(profile);
   const all = profileTime(calls);
-  const drawn = calls.filter(({ total, depth }) => total > all * NARROWEST && depth < DEEPEST);
-  const boxes = drawn.map(({ name, place, total, offset, depth }) =>
-    markup`<div title="${name} ${place}: ${formatTime(total)}, ${formatPercent(total / all)}"
-      style="left:${offset / all * 100}%;width:${total / all * 100}%;top:${
-      depth * LEVEL
-    }px;background:hsl(${hueOf(name)} 88% 68%)">${name}</div>`
-  );
-  const levels = drawn.reduce((most, { depth }) => Math.max(most, depth + 1), 0);
   const body = all === 0 ? markup`<p>${EMPTY_PROFILE}</p>` : markup`
     <p class="quiet">Callers above, callees below. Width is time, of ${formatTime(all)} in all.</p>
-    <div class="flame" style="height:${levels * LEVEL}px">${boxes}</div>
+    ${flames(calls, all, 100, ({ name }) => `hsl(${hueOf(name)} 88% 68%)`)}
     ${table(HOT_TITLES, "lrrrl", hottest(profile))}`;
   return markup`<section><h3>Flame graph of ${label}</h3>${body}</section>`;
+}
+
+/** Both sides on one scale, with the functions that account for the change in colour. */
+export function differentialFlameGraph(
+  { comparison, result }: Row,
+  before: Row | undefined,
+): Content {
+  const changes = comparison?.explanation;
+  if (!changes?.length || !before) {
+    return comparison && unexplained(comparison) &&
+      markup`<p>${result.name}: ${unexplained(comparison)}</p>`;
+  }
+  const { ratio, verdict } = comparison!;
+  const largest = Math.abs(changes[0].after - changes[0].before);
+  const graph = ({ profile }: Row["result"], side: "before" | "after", scale: number): Content => {
+    if (!profile) return false;
+    const colourOf = ({ name, place }: Call): string => {
+      // A location has the later side's line, so on the earlier one a name and a file must do.
+      const loose = side === "before" && name !== "(anonymous)";
+      const key = (text: string): string =>
+        text.replace(/.*\//, "").replace(loose ? /:\d+$/ : /$/, "");
+      const change = changes.find((one) => one.name === name && key(one.location) === key(place));
+      if (!change) return "#cfd5de";
+      const grown = change.after - change.before;
+      return `hsl(${grown > 0 ? 4 : 212} 90% ${Math.round(84 - 20 * Math.abs(grown) / largest)}%)`;
+    };
+    const seconds = before.result.mean * scale;
+    return markup`<b>${side}</b> <span class="quiet">${formatTime(seconds)} a call</span>
+      ${flames(callsOf(profile), seconds, 100 * scale / Math.max(1, ratio), colourOf)}`;
+  };
+  const rows = explanationCells(comparison!, Infinity).map((
+    [change, name, ...rest],
+  ) => [name, change, ...rest]);
+  const [change, name, ...rest] = EXPLANATION_TITLES;
+  return markup`<section><h3>Why ${result.name} is ${verdict}</h3>${
+    table([name, change, ...rest], "lrlrr", rows)
+  }
+    <p class="quiet">Self time a call. Below, width is time: red functions gained it, blue ones lost it.</p>
+    ${graph(result, "after", ratio)}${graph(before.result, "before", 1)}</section>`;
 }
 
 /** Warm, and the same for a function wherever it appears. */

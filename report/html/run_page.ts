@@ -13,7 +13,7 @@ import {
   warningsOf,
 } from "../sections.ts";
 import { formatCount } from "../units.ts";
-import { flameGraph } from "./flame_graph.ts";
+import { differentialFlameGraph, flameGraph } from "./flame_graph.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";
 import { sweepPlots } from "./sweep_plot.ts";
 import { distributionPlot, ratioPlot, samplePlots } from "./timing_plots.ts";
@@ -22,11 +22,12 @@ export function runPage(run: Run): string {
   const sections = sectionsOf(run).map(({ title, rows }) => [
     title && markup`<h2>${title}</h2>`,
     ratioPlot(rows, run.threshold ?? DEFAULT_THRESHOLD),
+    rows.map((row, i) => differentialFlameGraph(row, rows[i - 1])),
     sweepPlots(rows),
     distributionPlot(rows),
     samplePlots(rows),
     figures(rows),
-    rows.map(flameGraph),
+    rows.some(({ comparison }) => comparison?.explanation?.length) ? [] : rows.map(flameGraph),
   ]);
   const date = run.environment.date.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC");
   return page(headlineOf(run), `${describeEnvironment(run)}, ${date}`, [

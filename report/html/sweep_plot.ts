@@ -31,7 +31,11 @@ export function sweepPlots(rows: Row[]): Content {
       if (!params || !Object.hasOwn(params, key)) continue;
       const { [key]: value, ...others } = params;
       const rest = Object.keys(others).length > 0 ? paramsSuffix(others) : "";
-      const curve = name.replace(paramsSuffix(params), () => rest) + (side ? ` (${side})` : "");
+      // Another tool's title may have the value in it.
+      const title = name.includes(paramsSuffix(params))
+        ? name.replace(paramsSuffix(params), () => rest)
+        : name.split(/([\w.]+)/).map((word) => word === String(value) ? `$${key}` : word).join("");
+      const curve = title + (side ? ` (${side})` : "");
       curves.set(curve, [...curves.get(curve) ?? [], { value, time: percentiles[50] }]);
     }
     return [...curves.values()].some((points) => points.length > 1) && sweepPlot(key, curves);

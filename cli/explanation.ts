@@ -1,0 +1,79 @@
+/** Adds what further, profiled workers found to a group's unprofiled outcome. */
+
+import fs from "node:fs";
+import { dirname, isAbsolute, relative } from "node:path";
+import type { Outcome } from "../lab/evidence.ts";
+import { explain, type ProfiledSide } from "../lab/profile/explain.ts";
+import type { Result } from "../lab/run/types.ts";
+import type { Row } from "../lab/tasks/plan.ts";
+import type { Finding } from "../lab/trial.ts";
+import { decodeText } from "../platform/encoding.ts";
+import { remembering } from "../platform/remember.ts";
+import { exists, isWithin } from "./project/config.ts";
+import { isRemote, localPath, type Source } from "./project/sources.ts";
+
+const linesOf = remembering((path): string[] =>
+  isAbsolute(path) && exists(path) ? decodeText(fs.readFileSync(path)).split("\n") : []
+);
+
+/** `named` is the file whose name both sides' own files go by. */
+function sideOf(results: Result[], source: Source, named: Source): ProfiledSide {
+  const baseOf = ({ url, trees, root }: Source): string =>
+    trees?.own ?? root ?? dirname(localPath(url));
+  const pathIn = (from: Source, url: string): string => {
+    const path = localPath(url).replaceAll("\\", "/");
+    if (!isAbsolute(path) || isRemote(from.url)) return url;
+    const inPackage = /.*\/(?:node_modules|install\/cache|npm\/[^/]+)\/(.*)/.exec(path)?.[1];
+    if (inPackage) {
+      return inPackage.replace(/(?<=[^/])@[^/]+|(?<=^(?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.[^/]+/, "");
+    }
+    // Two sides in one project may still be two folders of it.
+    const base = isWithin(dirname(localPath(from.url)), path) && !from.trees
+      ? dirname(localPath(from.url))
+      : baseOf(from);
+    return relative(base, path).replaceAll("\\", "/");
+  };
+  return {
+    results,
+    pathOf: remembering((url) =>
+      localPath(url) === localPath(source.url) ? pathIn(named, named.url) : pathIn(source, url)
+    ),
+    lineOf: (url, line) => linesOf(localPath(url))[line],
+  };
+}
+
+export function withProfiles(
+  outcome: Outcome,
+  trials: Map<Row, Finding>[],
+  files: Map<Row, Source>,
+): Outcome {
+  const rows = [...new Set(trials.flatMap((trial) => [...trial.keys()]))];
+  const findings = (row: Row): Finding[] => trials.flatMap((trial) => trial.get(row) ?? []);
+  const profiled = (row: Row): Result[] =>
+    findings(row).flatMap(({ result }) => result?.profile ? [result] : []);
+  const results = outcome.results.map((result) => {
+    const row = rows.find(({ name, side }) => name === result.name && side === result.side);
+    const [first] = row ? profiled(row) : [];
+    const warnings = [
+      ...result.warnings,
+      ...first?.warnings.filter(({ code }) => code === "inlined") ?? [],
+    ];
+    return first ? { ...result, warnings, profile: first.profile } : result;
+  });
+  const [before, after] = ["before", "after"].map((side) => rows.find((row) => row.side === side));
+  return {
+    ...outcome,
+    results,
+    comparisons: outcome.comparisons.map((comparison) => {
+      if (!before || !after) return comparison;
+      const [old, now] = [before, after].map((row) =>
+        sideOf(profiled(row), files.get(row)!, files.get(after)!)
+      );
+      return { ...comparison, explanation: explain(comparison, results[0].mean, old, now) };
+    }),
+    failures: [
+      ...outcome.failures,
+      ...rows.flatMap((row) => findings(row).flatMap(({ failures }) => failures).slice(0, 1)),
+    ],
+  };
+}
