@@ -2,8 +2,9 @@
 //
 //   npm run bench -- [deno | bun] [suite...] [runs=N]
 import { accuracy } from "./accuracy.ts";
+import { explanations } from "./explanations.ts";
 import { type Runtime, show } from "./harness.ts";
-import { logs, recording } from "./timers.ts";
+import { logs, recording, servers } from "./timers.ts";
 import {
   equalCopies,
   equalSides,
@@ -16,7 +17,7 @@ import {
 } from "./real_code.ts";
 import { savedRuns, sensitivity } from "./verdicts.ts";
 
-const DEFAULT = { libraries, workers, cores: waitsAndCores, recording };
+const DEFAULT = { libraries, workers, cores: waitsAndCores, recording, servers };
 /** These run only when named. */
 const LONG = {
   accuracy,
@@ -26,6 +27,7 @@ const LONG = {
   alarms: equalSides,
   busy: equalSidesWhenBusy,
   copies: equalCopies,
+  explanations,
   saved: savedRuns,
   logs,
 };

@@ -39,6 +39,26 @@ export function recording(runtime: Runtime): Figure[] {
   ];
 }
 
+export function servers(runtime: Runtime): Figure[] {
+  const read = (...args: string[]): number[] =>
+    JSON.parse(script(runtime, `${ROOT}bench/cases/hono_request.ts`, ...args).stdout);
+  const costs = ["dropped", "written"].map((sink): Figure => {
+    const rounds = repeat(5, () => read(sink));
+    const ratio = medianOf(rounds, ([theirs, ours]) => ours / theirs);
+    return {
+      name: `a Hono request over one with hono/timing and hono/logger, lines ${sink}`,
+      value: `${ratio.toFixed(2)} (${formatTime(medianOf(rounds, ([, ours]) => ours))})`,
+      target: ["1", ratio <= 1],
+    };
+  });
+  const [early, late] = read("memory");
+  return [...costs, {
+    name: "memory after 100,000 and 1,000,000 requests",
+    value: `${early.toFixed(0)} MB, ${late.toFixed(0)} MB`,
+    target: ["within 25%", late <= early * 1.25],
+  }];
+}
+
 /** The same 10,000 requests as syslog lines and as JSON Lines. */
 function records(): { log: string; json: string } {
   const lines = Array.from({ length: 10_000 }, (_, id) => {

@@ -10,6 +10,8 @@ import type { StatsBranch, StatsNode, StatsRow, StatsValue, Uid } from "./types.
  */
 export interface Point {
   uid: Uid;
+  /** Counts the points of the tree, from 0. */
+  order: number;
   /** Empty for a plain point. */
   action: string;
   comment: string | undefined;
@@ -34,6 +36,22 @@ export const OPEN = -Infinity;
 /** Off the stack, but waiting for a promise. */
 export const RUNNING = Infinity;
 
+/** A node, or the root, while its children are gathered. */
+interface Owner {
+  children: StatsNode[];
+  depth: number;
+  last: Point | undefined;
+}
+
+function parentsFirst(top: StatsNode[]): StatsNode[] {
+  const nodes: StatsNode[] = [];
+  for (let stack = top.reverse(), node; (node = stack.pop());) {
+    nodes.push(node);
+    for (let i = node.children.length - 1; i >= 0; i--) stack.push(node.children[i]);
+  }
+  return nodes;
+}
+
 export class Tree {
   enabled = true;
   /** What the blocks that failed threw. */
@@ -45,7 +63,8 @@ export class Tree {
 
   add(outer: Point | undefined, action: string, comment: string | undefined, at: number): Point {
     const point: Point = {
-      uid: this.#count++,
+      uid: this.#count,
+      order: this.#count++,
       action,
       comment,
       at,
@@ -87,16 +106,19 @@ export class Tree {
 
   /** The nodes under `root`, each before its children. */
   snapshot(root: Point, now: () => number): StatsNode[] {
-    const top: StatsNode[] = [];
-    const owners = new Map<Point, { children: StatsNode[]; depth: number; last?: Point }>();
-    owners.set(root, { children: top, depth: 0 });
-    for (const point of this.#since(root)) {
+    const top: Owner = { children: [], depth: 0, last: undefined };
+    const points = this.#since(root);
+    // By `order`, counted from the root's. Points outside it have none.
+    const owners: (Owner | undefined)[] = [top];
+    const nodes: StatsNode[] = [];
+    const path = [top];
+    let ordered = true;
+    for (const point of points) {
       const { uid, action, comment, at, to } = point;
       const parent = point.parent ?? point.outer!;
-      const owner = owners.get(parent);
-      if (!owner) continue;
-      if (point.kind === "view") {
-        owners.set(point, { ...owner, last: undefined });
+      const owner = parent.order >= root.order ? owners[parent.order - root.order] : undefined;
+      if (!owner || point.kind === "view") {
+        owners.push(owner && { ...owner, last: undefined });
         continue;
       }
       const { last, depth } = owner;
@@ -123,14 +145,15 @@ export class Tree {
       if (this.errors?.has(point)) node.error = this.errors.get(point);
       owner.children.push(node);
       owner.last = point;
-      owners.set(point, { children: node.children, depth: depth + 1 });
-    }
-    const nodes: StatsNode[] = [];
-    for (let stack = top.reverse(), node; (node = stack.pop());) {
+      const own = { children: node.children, depth: depth + 1, last: undefined };
+      owners.push(own);
       nodes.push(node);
-      for (let i = node.children.length - 1; i >= 0; i--) stack.push(node.children[i]);
+      // Only work that overlaps is recorded in another order than that of the tree.
+      ordered &&= path[depth] === owner;
+      path.length = Math.min(path.length, depth + 1);
+      path.push(own);
     }
-    return nodes;
+    return ordered ? nodes : parentsFirst(top.children);
   }
 
   /** Copies a branch under `parent`. `origin` is the clock's reading at the branch's time 0. */

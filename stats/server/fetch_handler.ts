@@ -4,10 +4,11 @@ import { errorName } from "../../platform/errors.ts";
 import { scopes } from "../current.ts";
 import { nodesOf } from "../timeline.ts";
 import type { StatsNode } from "../types.ts";
+import { Attached } from "./attached.ts";
 import { type Kit, RequestRecord, safely, type ServerOptions } from "./request_record.ts";
 
 /** A response that is served many times must not collect an entry for each. */
-const ownHeader = new WeakMap<Response, string | null>();
+const ownHeader = new Attached<string | null>();
 
 export function wrapHandler<Rest extends unknown[], Reply>(
   handler: (request: Request, ...rest: Rest) => Reply,
@@ -56,8 +57,9 @@ function withHeader(
   // An upgrade must be the very object that the runtime made; `Response.error()` has no headers.
   if (response.status === 101 || response.status === 0) return response;
   const { headers } = response;
-  const present = headers.get("server-timing");
-  const own = present !== null && ownHeader.has(response) ? ownHeader.get(response)! : present;
+  const own = ownHeader.get(response) === undefined
+    ? headers.get("server-timing")
+    : ownHeader.get(response)!;
   const value = record.header(own, nodes);
   if (value === undefined) return response;
   try {
@@ -98,6 +100,7 @@ function watchingBody(response: Response, record: RequestRecord<Request>): Respo
     },
   }, { highWaterMark: 0 });
   const watched = new Response(stream, response);
-  if (ownHeader.has(response)) ownHeader.set(watched, ownHeader.get(response)!);
+  const own = ownHeader.get(response);
+  if (own !== undefined) ownHeader.set(watched, own);
   return watched;
 }

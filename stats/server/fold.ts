@@ -14,11 +14,31 @@ export interface Folded {
 
 type Branch = Folded & { children?: Map<string, Branch> };
 
+/** Up to this many nodes, comparing all with all is quicker than building maps. */
+const FEW = 16;
+
+function hasNamesakes(nodes: StatsNode[]): boolean {
+  for (let i = 1; i < nodes.length; i++) {
+    for (let j = 0; j < i; j++) {
+      if (nodes[i].action === nodes[j].action && nodes[i].comment === nodes[j].comment) return true;
+    }
+  }
+  return false;
+}
+
 /** `nodes` has each before its children, and so has the result. Repeats pool their children. */
 export function foldRepeats(nodes: StatsNode[]): Folded[] {
+  if (nodes.length <= FEW && !hasNamesakes(nodes)) {
+    return nodes.map((node) => ({
+      depth: node.depth,
+      description: describe(node),
+      time: node.elapsed,
+      calls: 1,
+      unfinished: node.unfinished === true,
+    }));
+  }
   const root: Pick<Branch, "children"> = {};
   const path: Pick<Branch, "children">[] = [root];
-  const rows: Branch[] = [];
   for (const node of nodes) {
     const { depth } = node;
     const description = describe(node);
@@ -29,14 +49,12 @@ export function foldRepeats(nodes: StatsNode[]): Folded[] {
         description,
         row = { depth, description, time: 0, calls: 0, unfinished: false, children: undefined },
       );
-      rows.push(row);
     }
     row.time += node.elapsed;
     row.calls++;
     row.unfinished ||= node.unfinished === true;
     path[depth + 1] = row;
   }
-  if (rows.length === nodes.length) return rows;
   const ordered: Folded[] = [];
   for (let stack = [...root.children!.values()].reverse(), row; (row = stack.pop());) {
     ordered.push(row);

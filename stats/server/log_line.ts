@@ -48,7 +48,9 @@ export function logLineOf(
 
   let line = `${writeTags(tags)}0=${localStamp(createdAt(stats))}; tot=${microsText(total)}`;
   /** Where a reader has got to, where the latest mark is and how many there are. */
-  let [cursor, marked, marks] = [0, -Infinity, 0];
+  let cursor = 0;
+  let marked = -Infinity;
+  let marks = 0;
   /** The steps that have begun and not ended, the first to end last. */
   const open: Span[] = [];
   const closeUntil = (time: number): void => {

@@ -6,6 +6,7 @@ import { harmless } from "../../platform/text.ts";
 import { type Scope, scopes } from "../current.ts";
 import { nameOf, nodesOf, tagsOf } from "../timeline.ts";
 import type { StatsBranch, StatsLike, StatsNode, StatsRow } from "../types.ts";
+import { Attached } from "./attached.ts";
 import { type Folded, foldRepeats } from "./fold.ts";
 import { logLineOf } from "./log_line.ts";
 import { headerOf, MAX_HEADER_BYTES } from "./server_timing.ts";
@@ -48,7 +49,7 @@ export interface Outcome {
   bodyFrom?: number;
 }
 
-export const statsOfRequest: WeakMap<object, StatsLike> = new WeakMap();
+export const statsOfRequest: Attached<StatsLike> = new Attached();
 /** The tags of a finished request's line, and its URL's scheme, for its span. */
 export const finishedRequests: WeakMap<object, { tags: Map<string, string>; scheme: string }> =
   new WeakMap();
