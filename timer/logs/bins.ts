@@ -4,7 +4,9 @@ const float = new Float32Array(1);
 const bits = new Uint32Array(float.buffer);
 /** The exponent's bias, less one so that bin 0 is free for times under a microsecond. */
 const BIAS = (127 << 7) - 128;
+/** Bins are added this many at a time. */
 const PAGE = 32;
+const NONE = new Float64Array();
 
 /** A fine bin is one of 128 to a doubling: the exponent and the top of the fraction. */
 export function fineBin(micros: number): number {
@@ -23,12 +25,25 @@ export function timeAt(place: number): number {
 }
 
 export class Bins {
-  readonly #pages: (Float64Array | undefined)[] = [];
+  /** The bin that `#amounts` starts with. */
+  #first = 0;
+  #amounts = NONE;
 
   add(bin: number, amount: number): void {
-    const pages = this.#pages;
-    while (pages.length <= bin >> 5) pages.push(undefined);
-    (pages[bin >> 5] ??= new Float64Array(PAGE))[bin & PAGE - 1] += amount;
+    const at = bin - this.#first;
+    const amounts = this.#amounts;
+    if (at >= 0 && at < amounts.length) amounts[at] += amount;
+    else this.#grow(bin, amount);
+  }
+
+  #grow(bin: number, amount: number): void {
+    const old = this.#amounts;
+    const start = bin - bin % PAGE;
+    const from = old.length > 0 ? this.#first : start;
+    this.#first = Math.min(from, start);
+    this.#amounts = new Float64Array(Math.max(from + old.length, start + PAGE) - this.#first);
+    this.#amounts.set(old, from - this.#first);
+    this.add(bin, amount);
   }
 
   addAll(other: Bins): this {
@@ -39,9 +54,7 @@ export class Bins {
   /** The bins that hold something, in order. */
   entries(): [bin: number, amount: number][] {
     const entries: [number, number][] = [];
-    this.#pages.forEach((page, number) =>
-      page?.forEach((amount, i) => amount !== 0 && entries.push([number * PAGE + i, amount]))
-    );
+    this.#amounts.forEach((amount, i) => amount !== 0 && entries.push([this.#first + i, amount]));
     return entries;
   }
 

@@ -32,7 +32,9 @@ const DATE = /\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?
 const MAX_FIELD_DEPTH = 3;
 
 export function isPartial(line: string): boolean {
-  return line.charCodeAt(10) === 84 && CONTAINER.exec(line)?.[3] === "P";
+  // Most lines fail at a character: the T of the date, or the P that is eight after the date's end.
+  return line.charCodeAt(10) === 84 && line.charCodeAt(line.indexOf(" ", 19) + 8) === 80 &&
+    CONTAINER.test(line);
 }
 
 /** Takes off the outermost layer, and notes what it says. Undefined if there is none. */

@@ -12,10 +12,12 @@ import { type Context, fieldOf, noteText, unwrap } from "./envelope.ts";
 export interface TagName {
   name: string;
   escaped: string;
+  /** How it starts anywhere but in the first field. */
+  field: string;
 }
 
 export function tagName(name: string): TagName {
-  return { name, escaped: escapeTag(name) };
+  return { name, escaped: escapeTag(name), field: `; ${escapeTag(name)}=` };
 }
 
 /** Layers of envelope that are taken off. */
@@ -71,7 +73,13 @@ export class LogRecord {
   }
 
   /** The line's own tag, or else what its envelopes say. */
-  tag({ name, escaped }: TagName): string | undefined {
+  tag({ name, escaped, field }: TagName): string | undefined {
+    const found = this.#text.indexOf(field);
+    if (found >= 0 && found + 2 < this.#at) {
+      const value = this.#text.slice(found + field.length, this.#text.indexOf("; ", found + 2));
+      // Only a space could make it part of a logger's prefix, and only a backslash starts an escape.
+      if (!/[ \\]/.test(value)) return value;
+    }
     const own = this.#ownTags.get(escaped);
     if (own !== undefined) return own;
     const around = this.#around;
