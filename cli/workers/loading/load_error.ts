@@ -18,7 +18,13 @@ export function whyNotLoaded(thrown: unknown): string {
     return "this Node runs only .js and .mjs tasks. Use Deno or Bun for TypeScript";
   }
   const failure = explained(failureOf({ name: "" }, "load", first));
-  const message = failure.message.replace(/^(?:Uncaught )?(?:Type)?Error: /, "");
+  const message = failure.message.replace(/^(?:Uncaught )?(?:Type)?Error: /, "")
+    // Under module hooks, Deno takes a package that it cannot find for a file beside the importer.
+    .replace(
+      /^Loading unprepared module: (\S+), imported from: (\S+\/)(\S+)/,
+      (_, url, folder, file) =>
+        `Could not find ${url.replace(folder, "")}, imported by ${file}. Is it installed?`,
+    );
   if (messageOf(first).includes("Cannot load ")) return message.split("\n")[0];
   const frame = /[^\s(]+:\d+:\d+/.exec(failure.stack ?? "")?.[0];
   const place = position?.line ? `${position.file}:${position.line}` : frame;
