@@ -207,6 +207,17 @@ test("node:bench: hooks in order, times per operation, and done", async () => {
   assert.match(json.failures[0].message, /must call start\(\) and end\(\)/);
 });
 
+test("a CommonJS script runs in a package that names no type", async () => {
+  const cwd = folder({
+    "package.json": "{}",
+    "benchmarks/a.js": `const { Bench } = require("tinybench");
+      const data = require("./data.json");
+      new Bench().add(data.name, () => {}).run().then(() => {});`,
+    "benchmarks/data.json": `{ "name": "a" }`,
+  });
+  assert.deepEqual(names((await cli(ONCE, { cwd })).json), ["a"]);
+});
+
 test("what cannot be honoured fails its row or file by name", async () => {
   const cwd = folder({
     "a.bench.js":

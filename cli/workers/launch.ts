@@ -74,9 +74,11 @@ function entryFor(file: string | undefined): string[] {
   if (!root && allowed({ name: "read" })) return ["--no-config", WORKER_URL];
   // No flag names a package.json, or a config that may not be read here. See `serveAsMainModule`.
   return [
+    // Such a project is written for Node or a bundler.
     "--unstable-sloppy-imports",
+    "--unstable-detect-cjs",
     `--preload=${WORKER_URL}`,
-    join(dirname(file), "$benchlab.js"),
+    join(dirname(file), "$benchlab.mjs"),
   ];
 }
 

@@ -94,6 +94,6 @@ function serveAsMainModule(token: string): void {
 }
 
 if (process.argv[2] === WORKER_FLAG) {
-  const preloaded = runtime === "deno" && mainModule()!.endsWith("$benchlab.js");
+  const preloaded = runtime === "deno" && mainModule()!.endsWith("$benchlab.mjs");
   (preloaded ? serveAsMainModule : serve)(process.argv[3]);
 }

@@ -103,10 +103,13 @@ function withHooks(standInFor: Redirect): () => void {
       cache[fileURLToPath(file)] = { exports: apis.get(url), loaded: true } as NodeJS.Module;
       return { url: file.href, shortCircuit: true };
     },
-    load: (url, context, next) =>
-      apis.has(url)
-        ? { format: "module", source: sourceOf(url), shortCircuit: true }
-        : next(url, context),
+    load(url, context, next) {
+      if (apis.has(url)) return { format: "module", source: sourceOf(url), shortCircuit: true };
+      if (!url.endsWith(".node")) return next(url, context);
+      // With any hook in place, Deno would read a native addon as source text.
+      const source = `process.dlopen(module, ${JSON.stringify(fileURLToPath(url))});`;
+      return { format: "commonjs", source, shortCircuit: true };
+    },
   });
   return () => hooks.deregister();
 }
