@@ -13,7 +13,7 @@ const PLANTS: Record<string, [packages: string[], file: string, start: RegExp]> 
   preact: [
     ["preact", "preact-render-to-string"],
     "preact/dist/preact.mjs",
-    /function \w+\(\w+,\w+,\w+\)\{(?=var [^;]*\{\};for\()/,
+    /function \w+\(\w+,\w+,\w+\)\{(?=var [^;]*arguments)/,
   ],
   yaml: [["js-yaml"], "js-yaml/dist/js-yaml.mjs", /function load\([^)]*\) \{/],
   zod: [["zod"], "zod/v4/core/schemas.js", /function handleArrayResult\([^)]*\) \{/],

@@ -14,6 +14,7 @@ import {
   type RemoteModule,
   remoteTarget,
 } from "../../project/remote.ts";
+import { loadAsUsual } from "./usual_load.ts";
 
 /** An import of an http URL would make Deno download it too, so it goes through a stand-in. */
 const STAND_IN = "benchlab-remote:";
@@ -71,7 +72,7 @@ function hook(policy: FetchPolicy): void {
         return { format: "module", source, shortCircuit: true };
       }
       const module = downloads.get(url);
-      if (!module) return next(url, context);
+      if (!module) return loadAsUsual(url, context, next);
       const { syntax, text } = module;
       if (syntax.endsWith("x")) {
         return next(`data:text/${syntax},${encodeURIComponent(text)}`, context);

@@ -12,6 +12,7 @@ import { runtime, runtimeLabel } from "../../../platform/runtime.ts";
 import { ancestors, exists } from "../../project/config.ts";
 import { type Peer, peerOf } from "../../project/imports.ts";
 import { bun } from "./bun_api.ts";
+import { loadAsUsual } from "./usual_load.ts";
 
 type Api = Record<string, unknown>;
 
@@ -103,13 +104,10 @@ function withHooks(standInFor: Redirect): () => void {
       cache[fileURLToPath(file)] = { exports: apis.get(url), loaded: true } as NodeJS.Module;
       return { url: file.href, shortCircuit: true };
     },
-    load(url, context, next) {
-      if (apis.has(url)) return { format: "module", source: sourceOf(url), shortCircuit: true };
-      if (!url.endsWith(".node")) return next(url, context);
-      // With any hook in place, Deno would read a native addon as source text.
-      const source = `process.dlopen(module, ${JSON.stringify(fileURLToPath(url))});`;
-      return { format: "commonjs", source, shortCircuit: true };
-    },
+    load: (url, context, next) =>
+      apis.has(url)
+        ? { format: "module", source: sourceOf(url), shortCircuit: true }
+        : loadAsUsual(url, context, next),
   });
   return () => hooks.deregister();
 }
