@@ -20,7 +20,10 @@ export function toSourcePosition(frame: Frame): Frame {
       columnOffset: frame.columnNumber,
     },
   );
-  const position = /:(\d+):(\d+)\)?$/.exec(String(stack).split("\n")[1] ?? "");
+  const position = /(?:at |\()([^\s(]+):(\d+):(\d+)\)?$/.exec(String(stack).split("\n")[1] ?? "");
   if (!position) return frame;
-  return { ...frame, lineNumber: Number(position[1]) - 1, columnNumber: Number(position[2]) - 1 };
+  // A package's own source map leads to another file as well.
+  const [, file, line, column] = position;
+  const url = URL.canParse(file, frame.url) ? new URL(file, frame.url).href : frame.url;
+  return { ...frame, url, lineNumber: Number(line) - 1, columnNumber: Number(column) - 1 };
 }
