@@ -67,9 +67,7 @@ export function explanations(runtime: Runtime): Figure[] {
     return {
       name,
       value: `${ratio.toFixed(2)}× ${first?.name} ${first?.location}`,
-      named: first?.location === place ||
-        // With a source map, it is named where it was written.
-        first !== undefined && first.name === /(\w+)\(/.exec(source.slice(at))![1],
+      named: first?.location === place,
     };
   });
   const named = figures.filter(({ named }) => named).length;

@@ -150,6 +150,6 @@ function profileTable({ label, result: { profile } }: Row, layout: Layout): stri
   }));
   return "\n" + paragraph("", `Hottest functions of ${label}`, layout.width) +
     (rows.length > 0
-      ? drawTable(columns, rows, { ...layout, shrink: true })
+      ? drawTable(columns, rows, { ...layout, shrink: true, wholeNames: false })
       : paragraph("", EMPTY_PROFILE, layout.width));
 }

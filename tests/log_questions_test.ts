@@ -207,6 +207,14 @@ test("two days of an unchanged service raise no alarm, whatever the bursts and t
   assert.ok(alarms <= 2, `${alarms}`);
 });
 
+test("one slow spell is no change, in the tail either", async () => {
+  for (const length of [40, 200, 500]) {
+    let i = 0;
+    const spell = (steps) => ++i > 1000 && i <= 1000 + length && (steps.db *= 5);
+    assert.deepEqual(sure(await summarizeLog(day(1, 0.5, spell), { against: day(2, 0.5) })), []);
+  }
+});
+
 test("a slower step, a longer tail and a new step are found, in every format, and gated", async () => {
   const later = day(2, 0.5, (steps, route, next) => {
     if (route === "/a") steps.render *= 2;

@@ -12,6 +12,8 @@ export function toSourcePosition(frame: Frame): Frame {
   if (runtime !== "deno" || frame.lineNumber < 0 || !/^(?:file|https?):/.test(frame.url)) {
     return frame;
   }
+  // A built package's map would give the line in a source file, under the built file's name.
+  if (/\.[cm]?js(?:\?|$)/.test(frame.url)) return frame;
   const stack = builtin<typeof import("node:vm")>("node:vm")?.runInThisContext(
     "new Error().stack",
     {
@@ -20,10 +22,7 @@ export function toSourcePosition(frame: Frame): Frame {
       columnOffset: frame.columnNumber,
     },
   );
-  const position = /(?:at |\()([^\s(]+):(\d+):(\d+)\)?$/.exec(String(stack).split("\n")[1] ?? "");
+  const position = /:(\d+):(\d+)\)?$/.exec(String(stack).split("\n")[1] ?? "");
   if (!position) return frame;
-  // A package's own source map leads to another file as well.
-  const [, file, line, column] = position;
-  const url = URL.canParse(file, frame.url) ? new URL(file, frame.url).href : frame.url;
-  return { ...frame, url, lineNumber: Number(line) - 1, columnNumber: Number(column) - 1 };
+  return { ...frame, lineNumber: Number(position[1]) - 1, columnNumber: Number(position[2]) - 1 };
 }

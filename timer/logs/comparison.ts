@@ -7,6 +7,7 @@ import { around, studentCritical } from "../../lab/analysis/intervals.ts";
 import { blocksOf, sum } from "../../lab/analysis/summary.ts";
 import { judge, RUN_ALPHA } from "../../lab/analysis/verdict.ts";
 import type { LogComparison, LogSummary } from "../types.ts";
+import { timeAt } from "./bins.ts";
 import { type Group, type Groups, seriesOf, totalsOf } from "./groups.ts";
 import type { Series } from "./series.ts";
 
@@ -14,8 +15,8 @@ import type { Series } from "./series.ts";
 const BLOCKS = 6;
 /** Percentiles of the total that are compared, where ten records or more lie above them. */
 const PERCENTILES = [50, 95, 99];
-/** Half the width of the bins that percentiles come from. */
-const BIN_ERROR = 0.015;
+/** The width of the bins that percentiles come from. */
+const BIN_ERROR = 0.03;
 /** Seconds that stand in for none, whose logarithm is no number. */
 const LEAST = 1e-7;
 
@@ -43,19 +44,28 @@ function meanOf({ blocks }: Series, counts: number[]): Level {
   return { seconds, reach: (critical) => critical * error / seconds };
 }
 
-/** Woodruff's method: the error of the share of records above it, turned back into a time. */
-function percentileOf(group: Group, counts: number[], share: number): Level {
+/**
+ * The interval has every time above which the share of records could be what the percentile asks
+ * for. Each time is tested with its own error, as one burst may hold all the records above it.
+ */
+function percentilesOf(group: Group, counts: number[]): (share: number) => Level {
   const totals = totalsOf(group);
-  const edge = totals.placeOf(share);
-  const error = errorOf(group.blocks.map((block) => block.above(edge)), counts);
-  const at = (place: number): number => Math.max(LEAST, totals.quantile(place));
-  return {
-    seconds: at(share),
-    reach: (critical) =>
-      BIN_ERROR +
-      Math.max(...[-1, 1].map((sign) =>
-        Math.abs(Math.log(at(share + sign * critical * error) / at(share)))
-      )),
+  const byBlock = group.blocks.map((block) => new Map(block.entries()));
+  const above = [...counts];
+  const edges = totals.entries().map(([bin]) => {
+    byBlock.forEach((block, i) => above[i] -= block.get(bin) ?? 0);
+    const seconds = Math.max(LEAST, timeAt((bin + 1) * 4) / 1e6);
+    return { seconds, below: 1 - sum(above) / sum(counts), error: errorOf(above, counts) };
+  });
+  return (share) => {
+    const seconds = Math.max(LEAST, totals.quantile(share));
+    const reach = (critical: number): number => {
+      const last = edges.findLastIndex(({ below, error }) => below - critical * error <= share);
+      const first = edges.findIndex(({ below, error }) => below + critical * error >= share);
+      const ends = [edges[first], edges[last + 1] ?? edges[last]];
+      return Math.max(BIN_ERROR, ...ends.map((edge) => Math.abs(Math.log(edge.seconds / seconds))));
+    };
+    return { seconds, reach };
   };
 }
 
@@ -101,6 +111,7 @@ export function compareLogs(
     const [oldSteps, steps] = sides.map((side) =>
       new Map(seriesOf(side).map((series) => [series.name, series]))
     );
+    const percentiles = sides.map((side, i) => percentilesOf(side, counts[i]));
     for (const [name, series] of oldSteps) if (!steps.has(name)) note("removed", old, series);
     for (const [name, series] of steps) {
       const was = oldSteps.get(name);
@@ -114,7 +125,7 @@ export function compareLogs(
         sides.every(({ total }) => total.count * (100 - p) >= 1000)
       )
     ) {
-      ask(`tot p${p}`, sides.map((side, i) => percentileOf(side, counts[i], p / 100)), 1 - p / 100);
+      ask(`tot p${p}`, percentiles.map((at) => at(p / 100)), 1 - p / 100);
     }
   }
 
