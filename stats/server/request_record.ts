@@ -128,7 +128,7 @@ export class RequestRecord<Incoming extends object> {
           " ",
         );
         const rows = foldRepeats(all);
-        const drawn = rows.length === all.length
+        const drawn = rows.length === all.length && !tags.has("unfinished")
           ? stats.report()
           : this.#kit.table(rows.map(rowOf));
         return (table === true ? console.error : table)(`${harmless(title)}\n${drawn}`);

@@ -3,7 +3,7 @@
  * from the spread between blocks of consecutive requests.
  */
 
-import { around, studentCritical } from "../../lab/analysis/intervals.ts";
+import { studentCritical } from "../../lab/analysis/intervals.ts";
 import { blocksOf, sum } from "../../lab/analysis/summary.ts";
 import { judge, RUN_ALPHA } from "../../lab/analysis/verdict.ts";
 import type { LogComparison, LogSummary } from "../types.ts";
@@ -20,10 +20,10 @@ const BIN_ERROR = 0.03;
 /** Seconds that stand in for none, whose logarithm is no number. */
 const LEAST = 1e-7;
 
-/** Seconds a request, and how far its logarithm may be off at a given multiple of the error. */
+/** Seconds a request, and how far down and up its logarithm may be at a given multiple of the error. */
 interface Level {
   seconds: number;
-  reach(critical: number): number;
+  reach(critical: number): number[];
 }
 
 /** The standard error of `sum(values) / sum(counts)`: the largest that any size of block shows. */
@@ -41,7 +41,7 @@ function meanOf({ blocks }: Series, counts: number[]): Level {
   const values = counts.map((_, i) => (blocks[i] ?? 0) / 1e6);
   const seconds = Math.max(LEAST, sum(values) / sum(counts));
   const error = errorOf(values, counts);
-  return { seconds, reach: (critical) => critical * error / seconds };
+  return { seconds, reach: (critical) => [0, 1].map(() => critical * error / seconds) };
 }
 
 /**
@@ -59,14 +59,23 @@ function percentilesOf(group: Group, counts: number[]): (share: number) => Level
   });
   return (share) => {
     const seconds = Math.max(LEAST, totals.quantile(share));
-    const reach = (critical: number): number => {
-      const last = edges.findLastIndex(({ below, error }) => below - critical * error <= share);
-      const first = edges.findIndex(({ below, error }) => below + critical * error >= share);
+    const reach = (critical: number): number[] => {
+      const last = edges.findLastIndex(({ below, error }) =>
+        moved(below, -critical * error) <= share
+      );
+      const first = edges.findIndex(({ below, error }) => moved(below, critical * error) >= share);
       const ends = [edges[first], edges[last + 1] ?? edges[last]];
-      return Math.max(BIN_ERROR, ...ends.map((edge) => Math.abs(Math.log(edge.seconds / seconds))));
+      return ends.map((edge) => Math.max(BIN_ERROR, Math.abs(Math.log(edge.seconds / seconds))));
     };
     return { seconds, reach };
   };
+}
+
+/** Moves a share on the arcsine scale, where its error no longer shrinks and grows with it. */
+function moved(share: number, by: number): number {
+  if (share <= 0 || share >= 1) return share;
+  const angle = Math.asin(Math.sqrt(share)) + by / 2 / Math.sqrt(share * (1 - share));
+  return Math.sin(Math.max(0, Math.min(Math.PI / 2, angle))) ** 2;
 }
 
 export function compareLogs(
@@ -134,8 +143,15 @@ export function compareLogs(
     const critical = blocks > 1
       ? studentCritical(RUN_ALPHA / questions.length, blocks - 1 + (blocks >> 1))
       : NaN;
-    const margin = blocks > 1 ? Math.hypot(old.reach(critical), now.reach(critical)) : Infinity;
-    const estimate = around(Math.log(now.seconds / old.seconds), margin);
+    const [was, is] = [old, now].map((level) =>
+      blocks > 1 ? level.reach(critical) : [Infinity, Infinity]
+    );
+    const centre = Math.log(now.seconds / old.seconds);
+    const estimate = {
+      centre,
+      low: centre - Math.hypot(is[0], was[1]),
+      high: centre + Math.hypot(is[1], was[0]),
+    };
     const { ratio, low, high, verdict } = judge({ ...estimate, basis: "typical" }, {
       threshold,
       remedy: "",
