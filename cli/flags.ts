@@ -1,12 +1,11 @@
 /** The command line, checked once into typed options. */
 
-import fs from "node:fs";
 import { parseArgs } from "node:util";
 import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
 import { quote } from "../platform/errors.ts";
+import { allowed, builtin } from "../platform/runtime.ts";
 import type { Format } from "../report.ts";
 import type { LogOptions } from "../timer/logs/summary.ts";
-import { exists } from "./project/config.ts";
 import { UsageError } from "./usage_error.ts";
 
 export type Command = "run" | "compare" | "report" | "log";
@@ -101,7 +100,9 @@ function endsFlagsOnly([first, ...more]: string[], rest: string[], base: boolean
 }
 
 function isFolder(path: string): boolean {
-  return exists(path) && fs.statSync(path).isDirectory();
+  // Importing node:fs would slow down --help.
+  const fs = builtin<typeof import("node:fs")>("node:fs")!;
+  return allowed({ name: "read", path }) && fs.existsSync(path) && fs.statSync(path).isDirectory();
 }
 
 export function parseFlags(args: readonly string[]): Flags {

@@ -44,7 +44,7 @@ const FIRST_LOOK = {
   /** No neighbour cancels the slow start of a growing heap. */
   alone: 500,
   /** A replica samples for half as long as it warmed, within these bounds. */
-  replica: [50, 200],
+  replica: [40, 200],
 };
 /** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
 const PAIRED_WARM_UP = 300;
@@ -85,7 +85,7 @@ export async function runTrial(
     minSecs: options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
     minimumsOnly: options.profile === true && (unlimited || options.maxReps === undefined),
     ownProcesses: between !== undefined,
-    longTurns: options.longTurns === true,
+    longTurns: options.longTurns,
     seed: 1 + (replica ?? 0),
     signal,
     onWarm: between?.onWarm,

@@ -56,10 +56,12 @@ export class Pool {
   async list(source: Source, keep: boolean): Promise<Listing> {
     const [first, second] = this.#folders(source);
     let cwd = first;
-    const { worker, listing } = await this.#start(source, cwd).catch((thrown) => {
+    const { worker, listing } = await this.#start(source, cwd, {
+      repeated: keep && this.#flags.measure.maxReps === undefined,
+    }).catch((thrown) => {
       const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
       if (!elsewhere) throw thrown;
-      return this.#start(source, cwd = second);
+      return this.#start(source, cwd = second, {});
     });
     const stages = new Set(listing.rows.flatMap(({ stage }) => stage ?? []));
     if (stages.size > 1 && !this.processes) {
@@ -80,7 +82,7 @@ export class Pool {
     known.spare = undefined;
     return spare && this.#open.has(spare)
       ? spare
-      : (await this.#start(source, cwd, listing, stage)).worker;
+      : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true })).worker;
   }
 
   async release(worker: Worker): Promise<void> {
@@ -113,8 +115,7 @@ export class Pool {
   async #start(
     source: Source,
     cwd: string,
-    earlier?: Listing,
-    stage?: number,
+    { earlier, stage, repeated }: { earlier?: Listing; stage?: number; repeated?: boolean },
   ): Promise<{ worker: Worker; listing: Listing }> {
     const { measure, format, list, allowHttp, args } = this.#flags;
     const timeout = measure.timeout ?? DEFAULT_TIMEOUT;
@@ -124,7 +125,6 @@ export class Pool {
       timeout,
       profile: measure.profile === true,
       printTo: format === "text" && !list ? "stdout" as const : "stderr" as const,
-      again: earlier !== undefined,
     };
     if (!this.processes) checkSameImports(source);
     const start = (): Worker => {
@@ -138,8 +138,8 @@ export class Pool {
     const worker = waiting && this.#open.has(waiting) ? waiting : start();
     if (waiting) this.#waiting = undefined;
     try {
-      // A file that is repeated gets the next process started beside this one, so never beside a task.
-      if (earlier && !waiting && this.processes && this.#flags.command === "run") {
+      // The next process starts beside this one, and so never beside a task.
+      if (repeated && !waiting && this.processes && this.#flags.command === "run") {
         const unused = this.#waiting?.worker;
         this.#waiting = { source, worker: start() };
         await Promise.allSettled([
@@ -156,6 +156,7 @@ export class Pool {
         seconds: Math.max(SHORTEST_DOWNLOAD, Math.min(timeout, LONGEST_DOWNLOAD)),
         expected: earlier?.expected,
         stage,
+        again: earlier !== undefined,
       });
       return { worker, listing };
     } catch (thrown) {

@@ -20,6 +20,8 @@ export interface LoadRequest extends FetchPolicy {
   expected?: number;
   /** The call of another tool's `run` in which the script is to wait. */
   stage?: number;
+  /** Whether an earlier worker has loaded the file, and shown what it printed. */
+  again?: boolean;
 }
 
 /** What a file offers. */

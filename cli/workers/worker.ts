@@ -30,8 +30,6 @@ export interface WorkerOptions {
   profile: boolean;
   /** Where the tasks' own printing goes. */
   printTo: "stdout" | "stderr";
-  /** Drops what the file prints as it loads, which an earlier worker has shown. */
-  again: boolean;
 }
 
 export function inProcessWorker({ signal }: WorkerOptions): Worker {
@@ -61,8 +59,8 @@ export class ProcessWorker implements Worker {
   readonly #ended: Promise<void>;
   #pending: { method: string; settle(reply: Reply | WorkerFault): void } | undefined;
   #heard = 0;
-  /** Whether a script waits in its tool's `run`. What it prints afterwards has been shown too. */
-  #staged = false;
+  /** The requests whose printing an earlier worker has shown. */
+  #silent: string[] = [];
   #fault: WorkerFault | undefined;
 
   constructor(source: Source, options: WorkerOptions) {
@@ -97,7 +95,10 @@ export class ProcessWorker implements Worker {
         else reject(new PhaseError({ ...failure, baseline: false }, failure.phase, "", failure));
       };
       this.#pending = { method, settle };
-      if (method === "load") this.#staged = (args[0] as LoadRequest).stage !== undefined;
+      if (method === "load") {
+        const { again, stage } = args[0] as LoadRequest;
+        this.#silent = [...again ? ["load"] : [], ...stage === undefined ? [] : ["end"]];
+      }
       this.#heard = harnessClock.now();
       this.#child.write(`${JSON.stringify({ method, args }, withoutSignal)}\n`);
     }) as ReturnType<Service[Method]>;
@@ -150,9 +151,7 @@ export class ProcessWorker implements Worker {
       let printed = "";
       for (const line of lines) {
         const [text, json] = line.split(this.#token);
-        const method = this.#pending?.method;
-        const repeated = method === "load" && this.#options.again ||
-          method === "end" && this.#staged;
+        const repeated = this.#silent.includes(this.#pending?.method ?? "");
         if (!repeated && (text || json === undefined)) printed += `${text}\n`;
         if (json === undefined) continue;
         this.#heard = harnessClock.now();

@@ -15,8 +15,8 @@ export interface Rules {
   minimumsOnly: boolean;
   /** Whether each task has a process, and so a heap, of its own. */
   ownProcesses: boolean;
-  /** Start with long turns, as an earlier process found bursts. */
-  longTurns: boolean;
+  /** Whether turns are long, if an earlier process has found that out. */
+  longTurns?: boolean;
   /** Seeds the order of turns, so that a run on an injected clock repeats exactly. */
   seed: number;
   signal?: AbortSignal;
@@ -64,7 +64,7 @@ export class Turns {
     this.#rules = rules;
     this.#calibration = calibration;
     this.#seed = rules.seed;
-    this.longTurns = rules.longTurns;
+    this.longTurns = rules.longTurns === true;
   }
 
   async run(): Promise<void> {
@@ -161,7 +161,8 @@ export class Turns {
 
   #needsLongTurns(): boolean {
     const baseline = this.#baseline;
-    if (this.longTurns || this.#rules.ownProcesses || baseline.error) return false;
+    const decided = this.longTurns || this.#rules.longTurns !== undefined;
+    if (decided || this.#rules.ownProcesses || baseline.error) return false;
     const time = FIRST_LOOK_ROUNDS * TURN.withBursts;
     return this.#alive.every(({ limits, pace, wall, budget }) =>
       limits.maxReps === Infinity && pace < TURN.withBursts / 2 && wall + time < budget
