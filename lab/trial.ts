@@ -49,6 +49,9 @@ const FIRST_LOOK = {
 /** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
 const PAIRED_WARM_UP = 300;
 
+/** A task with no neighbour gives a time and not a ratio, so no plateau may pass for the end. */
+const LONE_PATIENCE = 5;
+
 const calibrations = new WeakMap<Clock, Calibration>();
 
 /** `between` is for players that each have a process of their own. */
@@ -65,7 +68,7 @@ export async function runTrial(
   if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
   const calibration = calibrations.get(clock)!;
   const defaults = replica === undefined
-    ? ALONE
+    ? { ...ALONE, ...rows.length === 1 && { patience: LONE_PATIENCE } }
     : { ...REPLICATED, ...between && { warmUpTime: PAIRED_WARM_UP } };
   const tasks = rows.map((row, i) =>
     new TaskSamples(row, players[i], limitsOf(row, options, defaults), clock, calibration)

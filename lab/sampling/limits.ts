@@ -13,6 +13,8 @@ export interface Limits {
   /** What is left of `time` at least, however long the warm-up. A time that was asked for is strict. */
   timeAfterWarmUp: number;
   warmUpTime: number;
+  /** Warm-up lasts this many times as long as it took for the times to stop falling. */
+  patience: number;
   warmUpCalls?: number;
   /** Undefined if it is to be fitted. */
   batch?: number;
@@ -27,6 +29,7 @@ export const ALONE = {
   time: 1000,
   timeAfterWarmUp: 600,
   warmUpTime: 1000,
+  patience: 2,
 };
 /** Where it is one of several, time is better spent on more of them. */
 export const REPLICATED: typeof ALONE = {
@@ -35,6 +38,7 @@ export const REPLICATED: typeof ALONE = {
   time: 400,
   timeAfterWarmUp: 400,
   warmUpTime: 800,
+  patience: 2,
 };
 
 /** A `Deno.bench` row whose `n` is above the limit on samples takes this many batches. */
@@ -55,6 +59,7 @@ export function limitsOf(row: Row, options: MeasureOptions, defaults: typeof ALO
     time,
     timeAfterWarmUp: timed ? -Infinity : defaults.timeAfterWarmUp,
     warmUpTime: timed ? Math.min(time / 3, ALONE.warmUpTime) : defaults.warmUpTime,
+    patience: defaults.patience,
     warmUpCalls: options.warmup ?? row.warmup ?? (n ? 0 : undefined),
     batch: batch === "auto" ? undefined : batch,
     foldable: maxReps === Infinity && !options.minReps,

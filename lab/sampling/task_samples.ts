@@ -61,7 +61,7 @@ export class TaskSamples {
     this.row = row;
     this.player = player;
     this.limits = limits;
-    this.warmUp = new WarmUp(limits.warmUpTime, limits.warmUpCalls);
+    this.warmUp = new WarmUp(limits, limits.warmUpCalls);
     this.batch = limits.batch ?? 1;
     this.#clock = clock;
     this.#calibration = calibration;
@@ -170,7 +170,7 @@ export class TaskSamples {
     if (this.misfit && this.fits) {
       const span = this.turns[this.turns.length - 1] * 1000 * this.batch;
       this.batch = fitBatch(this.batch, span, this.#calibration.target);
-      this.warmUp = new WarmUp(this.limits.warmUpTime);
+      this.warmUp = new WarmUp(this.limits);
     }
     this.#misfits = { turns: 0, wall: 0 };
     this.turns = [];

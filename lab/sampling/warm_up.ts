@@ -1,6 +1,7 @@
 /** Warm-up: calls that do not count, until a task's times have stopped falling. */
 
 import { median } from "../analysis/summary.ts";
+import type { Limits } from "./limits.ts";
 
 /** Milliseconds of calls whose median is one reading of the task's speed. */
 const WINDOW = 10;
@@ -22,15 +23,17 @@ export class WarmUp {
   settled: boolean;
 
   readonly #most: number;
+  readonly #patience: number;
   readonly #exactly: number | undefined;
   #window: number[] = [];
   #windowStart = 0;
   #best = Infinity;
   #lastFall = 0;
 
-  /** It ends after `most` milliseconds at the latest, or after `exactly` that many calls. */
-  constructor(most: number, exactly?: number) {
-    this.#most = most;
+  /** It ends after `warmUpTime` at the latest, or after `exactly` that many calls. */
+  constructor({ warmUpTime, patience }: Pick<Limits, "warmUpTime" | "patience">, exactly?: number) {
+    this.#most = warmUpTime;
+    this.#patience = patience;
     this.#exactly = exactly;
     this.settled = exactly === 0;
   }
@@ -56,7 +59,7 @@ export class WarmUp {
     this.#window = [];
     this.#windowStart = this.wall;
     // Compilers work in stages with plateaus between, and the later the stage the longer the wait.
-    this.settled ||= spent || this.wall >= Math.max(LEAST, this.#lastFall * 2);
+    this.settled ||= spent || this.wall >= Math.max(LEAST, this.#lastFall * this.#patience);
   }
 
   /** Engines compile by counts of calls, so after equal times the slower task would be colder. */
