@@ -102,7 +102,7 @@ export async function coordinate(
   const all = groups.map((rows) => new Series(rows, options, ship.pool.processes ? forks : 1));
   const report = (series: Series): void => {
     const finished = all.filter((other) => other.due().length === 0);
-    const waiting = all.filter((other) => !finished.includes(other));
+    const waiting = all.filter((other) => other.due().length > 0);
     const budgets = (list: Series[]): number => sum(list.map(({ budget }) => budget));
     const pace = finished.length > 0
       ? sum(finished.map(({ spent }) => spent)) / budgets(finished)

@@ -19,5 +19,13 @@ export function toSeconds(milliseconds: number): number {
   return Math.round(milliseconds * 1e6) / 1e9;
 }
 
-/** The system's clock as it was when benchlab loaded, out of reach of a task's fake timers. */
-export const harnessClock: Clock = { now: monotonic.now.bind(monotonic), wall: Date.now };
+const { Bun } = globalThis as { Bun?: { nanoseconds(): number } };
+const nanoseconds = Bun?.nanoseconds;
+
+/** The system's clock, out of reach of fake timers, even those of a script that is preloaded. */
+export const harnessClock: Clock = {
+  now: nanoseconds
+    ? () => nanoseconds() / 1e6
+    : (Object.getPrototypeOf(monotonic).now ?? monotonic.now).bind(monotonic),
+  wall: Date.now,
+};

@@ -102,12 +102,13 @@ test(
   async () => {
     const files = {
       "app/bunfig.toml": `preload = ["./first.ts"]`,
-      "app/first.ts": `globalThis.first = "preloaded";`,
+      "app/first.ts": `globalThis.first = "preloaded"; performance.now = () => 0;`,
       "app/tsconfig.json": `{ "compilerOptions": { "paths": { "~/*": ["./src/*"] } } }`,
       "app/src/x.ts": `export default "mapped";`,
       "app/a.bench.ts": `import x from "~/x"; export default { [first + " " + x]() {} };`,
     };
-    assert.deepEqual(await listed(files), ["preloaded mapped"]);
+    const { json } = await cli(["--max-secs", "0.02", "--json"], { cwd: folder(files) });
+    assert.deepEqual(names(json), ["preloaded mapped"]);
     assert.match(
       await listed({ "bench.ts": `import "jsr:@std/text";` }),
       /jsr:@std\/text.*Run on Deno/,
