@@ -153,3 +153,20 @@ test("importing the library needs no permission and leaves nothing running", asy
     stderr: "",
   });
 });
+
+test("cli.ts from a URL starts workers in a package.json project, with narrow permissions", () =>
+  serving({}, async (base) => {
+    const cwd = folder({ "package.json": "{}", "near.ts": "export default { near() {} };" });
+    const args = [
+      "run",
+      "--quiet",
+      "-R",
+      "--allow-run",
+      `${base}/benchlab/cli.ts`,
+      "near.ts",
+      "--list",
+    ];
+    const { stdout, stderr } = await start(DENO, args, { cwd, env: { DENO_DIR: `${cwd}/cache` } })
+      .done;
+    assert.equal(stdout, "near.ts: near\n", stderr);
+  }));

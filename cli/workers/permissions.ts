@@ -24,6 +24,17 @@ const SCOPES = {
 type Name = Permission["name"];
 const NAMES = Object.keys(SCOPES) as Name[];
 
+/** Deno allows imports from these until a flag names any host. */
+const DEFAULT_IMPORTS = [
+  "deno.land",
+  "jsr.io",
+  "esm.sh",
+  "raw.esm.sh",
+  "cdn.jsdelivr.net",
+  "raw.githubusercontent.com",
+  "gist.githubusercontent.com",
+].map((host) => `${host}:443`);
+
 /** Every string under a key of this name, as a config's permission sets have them. */
 function listedUnder(name: string, value: unknown, inside = false): string[] {
   if (typeof value === "string") return inside ? [value] : [];
@@ -31,7 +42,7 @@ function listedUnder(name: string, value: unknown, inside = false): string[] {
     .flatMap(([key, item]) => listedUnder(name, item, inside || key === name));
 }
 
-/** `urls` are the modules that the worker will load. */
+/** `urls` are the worker's own module and its file. */
 export function permissionFlags(own: DenoFlag[], urls: string[]): string[] {
   if (NAMES.every((name) => allowed({ name }))) return ["--allow-all"];
   const limits = own.filter(({ name }) => /^(?:deny|ignore)-/.test(name));
@@ -53,8 +64,11 @@ export function permissionFlags(own: DenoFlag[], urls: string[]): string[] {
     const configured = (sets ? denoConfigsOf(process.cwd()) : []).flatMap(({ data, folder }) =>
       listedUnder(name, data.permissions).map((s) => kind === "path" ? resolve(folder, s) : s)
     );
-    // Naming a host to import from would take away those that Deno allows by default.
-    const likely = kind === "path" ? paths.flatMap(ancestors) : name === "net" ? hosts : [];
+    // A main module's host is allowed by itself, but a preloaded module's must be named.
+    const imports = isRemote(urls[0]) ? [hosts[0], ...DEFAULT_IMPORTS] : [];
+    const likely = kind === "path"
+      ? paths.flatMap(ancestors)
+      : { net: hosts, import: imports }[name as string] ?? [];
     const scopes = [...new Set([...asked, ...configured, ...likely])]
       .filter((scope) =>
         holds({ name, [kind]: scope }) || asked.includes(scope) && /\*/.test(scope)
