@@ -19,8 +19,8 @@ const FRAME = /^(\d{1,6}) <\d{1,3}>/;
 
 export class DamagedGzip extends Error {}
 
-/** Yields many lines at a time, as a promise for each costs more than parsing it. */
-export async function* readLines(input: string): AsyncGenerator<string[]> {
+/** Yields many whole lines at a time, ended by LF, as a promise for each costs more than parsing it. */
+export async function* readLines(input: string): AsyncGenerator<string> {
   let { head, chunks } = await peek(input === "-" ? process.stdin : fileChunks(input));
   if (head[0] === 0x1f && head[1] === 0x8b) ({ head, chunks } = await peek(gunzipped(chunks)));
   const encoding = detectEncoding(head);
@@ -53,11 +53,9 @@ export async function* readLines(input: string): AsyncGenerator<string[]> {
   if (rest > 0) yield linesOf(buffer.subarray(0, rest));
 }
 
-function linesOf(bytes: Uint8Array): string[] {
+function linesOf(bytes: Uint8Array): string {
   const text = decodeUtf8(bytes);
-  const lines = (text.includes("\r") ? text.replace(/\r+\n?/g, lineEnds) : text).split("\n");
-  if (lines.at(-1) === "") lines.pop();
-  return lines;
+  return text.includes("\r") ? text.replace(/\r+\n?/g, lineEnds) : text;
 }
 
 /** Ends with LF each frame that the next follows directly. A wrong count changes nothing. */

@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { summarizeLog } from "../timer.ts";
+import { Tally } from "../timer/logs/tally.ts";
 import { random, SEEDED } from "./support/fakes.ts";
 import { CLI, cli, folder, ROOT, script, startScript } from "./support/processes.ts";
 
@@ -36,6 +37,35 @@ test("steps are counted, ranked and grouped", async () => {
     0.27,
   ]);
   assert.equal((await summarizeLog(LINES, { where: { type: "tea" } })).groups[0].steps[0].max, 2.5);
+});
+
+test("a tally counts each time as a Map would", () => {
+  const time = fc.oneof(fc.nat(50), fc.nat(2 ** 40), fc.nat(9000).map((nanos) => nanos / 1000));
+  fc.assert(
+    fc.property(fc.array(time, { maxLength: 600, size: "max" }), (times) => {
+      const [tally, counts] = [new Tally(), new Map()];
+      for (const time of times) {
+        tally.add(time);
+        counts.set(time, (counts.get(time) ?? 0) + 1);
+      }
+      assert.deepEqual(new Map(tally.entries()), counts);
+    }),
+    SEEDED,
+  );
+});
+
+test("a file reads like its lines one by one, whatever characters its names have", async () => {
+  const names = ["db", "dé", "dà", "d😀", "d語", "d\x80", "dbx"];
+  const next = random(3);
+  const step = () => `; ${names[Math.floor(next() * names.length)]}=0.00${1 + (next() * 9 | 0)}`;
+  const lines = Array.from({ length: 3000 }, (_, i) => {
+    const line = `ID=${"😀".repeat(i % 3)}; 0=12:00:00.000; tot=0.100${step()}${step()}`;
+    return i % 50 === 0 ? line.slice(0, -(1 + i / 50 % 9)) : line;
+  });
+  const cwd = folder({ "app.log": lines.join("\n") });
+  const { json } = await cli(["log", "app.log", "--json"], { cwd });
+  assert.deepEqual(essentials(json), essentials(await summarizeLog(lines)));
+  assert.deepEqual(json.groups[0].steps.map(({ name }) => name).sort(), [...names, "tot"].sort());
 });
 
 test("logs as they really come read like a clean one", async () => {

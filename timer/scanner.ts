@@ -5,6 +5,7 @@
  */
 
 import { quote } from "../platform/errors.ts";
+import { Codes, NOT_ASCII } from "./codes.ts";
 import { unescape } from "./escape.ts";
 import { FROM_START, PLAIN, POSITION } from "./types.ts";
 
@@ -12,6 +13,7 @@ import { FROM_START, PLAIN, POSITION } from "./types.ts";
 export interface Label {
   /** Counts up from 0, so that arrays can stand in for maps. */
   readonly id: number;
+  /** Of its text and the `=`. */
   readonly codes: number[];
   readonly name: string;
   /** The number in its prefix, or `PLAIN`, or `FROM_START`. */
@@ -26,7 +28,6 @@ const SPACE = 32;
 const DOT = 46;
 const ZERO = 48;
 const SEMICOLON = 59;
-const EQUALS = 61;
 /** Labels past this many are not remembered, so that odd logs cannot fill the memory. */
 const MAX_LABELS = 10_000;
 const MAX_FOLLOWERS = 8;
@@ -76,6 +77,7 @@ export class Scanner {
   /** Where its last number ends. Whatever follows is not the timer's. */
   end = 0;
 
+  readonly #codes = new Codes();
   readonly #known = new Map<string, Label>();
   readonly #first: Label = {
     id: -1,
@@ -86,12 +88,15 @@ export class Scanner {
     followers: [],
   };
 
-  /** Reads the fields from the stamp at `at`. Returns what is wrong with them, if anything. */
-  scan(line: string, at: number): string | undefined {
+  /**
+   * Reads the fields from the stamp at `at`. Returns what is wrong with them, if anything. A caller
+   * that has the line's codes gives them, and where in them the line starts.
+   */
+  scan(line: string, at: number, codes = this.#codes.of(line), base = 0): string | undefined {
     const { labels, lengths, marks, relative } = this;
-    const end = line.length;
-    let start = at + 14;
-    while (line.charCodeAt(start) !== SEMICOLON) start++;
+    const end = base + line.length;
+    let start = base + at + 14;
+    while (codes[start] !== SEMICOLON) start++;
     start += 2;
     let label = this.#first;
     let i = start + 4;
@@ -100,44 +105,47 @@ export class Scanner {
     // The total is field -1.
     for (let count = -1;; count++) {
       // The manual of Profile::Log writes `minor: 0.020`, and its rounding can leave `-0.000`.
-      let code = i < end ? line.charCodeAt(i) : 0;
-      if (code < ZERO && (line.startsWith(": ", i - 1) || line.startsWith("-0.000", i))) i++;
+      if (codes[i] < ZERO) {
+        if (line.startsWith(": ", i - base - 1) || line.startsWith("-0.000", i - base)) i++;
+      }
       const first = i;
-      let digits = 0;
-      let dot = -1;
-      for (; i < end; i++) {
-        code = line.charCodeAt(i);
-        if (code >= ZERO && code <= ZERO + 9) digits = digits * 10 + (code - ZERO);
-        else if (code === DOT && dot < 0) dot = i;
-        else break;
+      let digit;
+      let whole = 0;
+      let fraction = 0;
+      for (; (digit = codes[i] - ZERO) >= 0 && digit <= 9; i++) whole = whole * 10 + digit | 0;
+      const dot = i;
+      if (codes[i] === DOT) {
+        while ((digit = codes[++i] - ZERO) >= 0 && digit <= 9) fraction = fraction * 10 + digit | 0;
       }
-      const decimals = dot < 0 ? 0 : i - dot - 1;
-      const whole = (dot < 0 ? i : dot) - first;
-      if (whole < 1 || whole > 9 || decimals > 9 || dot >= 0 && decimals === 0) {
-        return `${fieldAt(line, start)} does not end in a number of seconds`;
+      const decimals = i === dot ? 0 : i - dot - 1;
+      if (dot === first || dot - first > 9 || decimals > 9 || i === dot + 1) {
+        return `${fieldAt(line, start - base)} does not end in a number of seconds`;
       }
-      const value = digits * MICROS[decimals];
+      const value = whole * 1e6 + fraction * MICROS[decimals];
       if (count >= 0) {
         const { mark } = label;
-        if (mark > marksSet) return `${fieldAt(line, start)} counts from a mark that was not set`;
+        if (mark > marksSet) {
+          return `${fieldAt(line, start - base)} counts from a mark that was not set`;
+        }
         relative[count] = mark >= 0 && mark < marksSet;
         if (mark === marksSet) marks[marksSet++] = label;
         labels[count] = label;
         lengths[count] = value;
       } else this.total = value;
-      if (i === end || code !== SEMICOLON) {
+      if (codes[i] !== SEMICOLON) {
         this.count = count + 1;
-        this.end = i;
+        this.end = i - base;
         // Losing digits leaves a valid number, but one with fewer decimals than the total.
         return decimals < expected ? "it is cut short" : undefined;
       }
       if (count < 0 && decimals < 3) expected = decimals;
       start = i + 2;
-      if (start >= end || line.charCodeAt(i + 1) !== SPACE) return "it is cut short";
-      const next = followerAt(label.followers, line, start) ?? this.#label(label, line, start);
-      if (!next) return `${fieldAt(line, start)} is not a step with its time`;
+      if (start >= end || codes[i + 1] !== SPACE) return "it is cut short";
+      const next = followerAt(label.followers, codes, start) ??
+        this.#label(label, line, start - base);
+      if (!next) return `${fieldAt(line, start - base)} is not a step with its time`;
       label = next;
-      i = start + label.codes.length + 1;
+      i = start + label.codes.length;
     }
   }
 
@@ -153,7 +161,7 @@ export class Scanner {
       const [, prefix, number, name] = /^(m(\d*):)?(.*)$/s.exec(own)!;
       label = {
         id: this.#known.size < MAX_LABELS ? this.#known.size : -1,
-        codes: own.split("").map((char) => char.charCodeAt(0)),
+        codes: `${own}=`.split("").map((char) => char.charCodeAt(0)),
         name: unescape(name),
         mark: !prefix ? PLAIN : number ? Number(number) : FROM_START,
         position: Boolean(number) && name === POSITION,
@@ -161,20 +169,20 @@ export class Scanner {
       };
       if (label.id >= 0) this.#known.set(own, label);
     }
-    if (equals >= 0 && label.id >= 0 && previous.followers.length < MAX_FOLLOWERS) {
+    const comparable = equals >= 0 &&
+      label.codes.every((code) => code >= SPACE && code < NOT_ASCII);
+    if (comparable && label.id >= 0 && previous.followers.length < MAX_FOLLOWERS) {
       previous.followers.push(label);
     }
     return label;
   }
 }
 
-function followerAt(followers: Label[], line: string, start: number): Label | undefined {
+function followerAt(followers: Label[], line: Uint8Array, start: number): Label | undefined {
   for (let f = 0; f < followers.length; f++) {
     const { codes } = followers[f];
-    const equals = start + codes.length;
-    if (equals >= line.length || line.charCodeAt(equals) !== EQUALS) continue;
     let i = 0;
-    while (i < codes.length && codes[i] === line.charCodeAt(start + i)) i++;
+    while (i < codes.length && codes[i] === line[start + i]) i++;
     if (i === codes.length) return followers[f];
   }
 }

@@ -11,7 +11,7 @@ if (kind === "log") await main(["log", file, ...flags, "--json"]);
 else {
   const groups = new Map<string, number[]>();
   for await (const lines of readLines(file)) {
-    for (const line of lines) {
+    for (const line of lines.trimEnd().split("\n")) {
       const { route, status, tot } = JSON.parse(line);
       if (flags[0] === "--where" && status !== 200) continue;
       const key = flags[0] === "--by" ? route : "";

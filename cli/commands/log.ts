@@ -90,7 +90,7 @@ async function feed(
     let shown = 0;
     for await (const lines of readLines(input)) {
       if (signal.aborted) return;
-      for (const line of lines) reader.add(line);
+      reader.addText(lines);
       const { line } = reader.place;
       if (line < shown + PROGRESS_STEP) continue;
       showProgress(`${formatCount(shown = line - line % PROGRESS_STEP)} lines: ${name}`);

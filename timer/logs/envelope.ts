@@ -31,10 +31,9 @@ const DATE = /\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?
 /** A message may lie this deep in a JSON record. */
 const MAX_FIELD_DEPTH = 3;
 
-export function isPartial(line: string): boolean {
-  // Most lines fail at a character: the T of the date, or the P that is eight after the date's end.
-  return line.charCodeAt(10) === 84 && line.charCodeAt(line.indexOf(" ", 19) + 8) === 80 &&
-    CONTAINER.test(line);
+/** A quick test that holds for every text in which a container runtime has cut up a message. */
+export function mayHavePiece(text: string): boolean {
+  return /std(?:out|err) P/.test(text);
 }
 
 /** Takes off the outermost layer, and notes what it says. Undefined if there is none. */

@@ -68,7 +68,7 @@ export class Groups {
         series = recent && recent.since === since ? recent.series : this.#step(group, label, since);
       }
       const time = i < 0 ? total : lengths[i];
-      if (series.add(time, request, bin)) this.#times++;
+      this.#times += series.add(time, request, bin);
       if (this.#blocked) series.blocks[block] = (series.blocks[block] ?? 0) + time;
     }
     if (this.exact && this.#times > MAX_EXACT_TIMES) {

@@ -2,11 +2,12 @@
 
 import { toSeconds } from "../../platform/clock.ts";
 import { withoutColour } from "../../platform/text.ts";
+import { Codes } from "../codes.ts";
 import { entriesOf } from "../line.ts";
 import { detached, fieldAt, findStamp } from "../scanner.ts";
 import { describePlace, type LogPlace, type LogSummary } from "../types.ts";
 import { coarseBin } from "./bins.ts";
-import { type Context, isPartial, unwrap } from "./envelope.ts";
+import { type Context, mayHavePiece, unwrap } from "./envelope.ts";
 import type { Groups } from "./groups.ts";
 import { LogRecord, MAX_LAYERS } from "./record.ts";
 import type { Test } from "./selection.ts";
@@ -23,11 +24,17 @@ const RESEMBLES_TIMER = /(?:^|\s)0=\d\d?:|; 0=\d{0,2}$|(?:^|; )tot=\d+\.\d{3}/;
 /** Text after a line is set off from its last number, and holds no further field. */
 const TEXT_AFTER = /^(?:[\s,"')\]}]|#01[125]|\\n)(?![^]*; [^;=]+=\d+\.\d{3})/;
 
+/** Whether lines have nothing that must come off before their timers are read. */
+function isPlain(text: string): boolean {
+  return !text.includes("\x1b") && !mayHavePiece(text);
+}
+
 export class LogReader {
   /** Timer lines, whether or not they matched the filters. */
   timerLines = 0;
   readonly groups: Groups;
   readonly #record = new LogRecord();
+  readonly #codes = new Codes();
   readonly #timeline = new Timeline();
   readonly #tests: Test[];
   readonly #traced: TracedLine[] | undefined;
@@ -63,16 +70,31 @@ export class LogReader {
     return { ...this.#file !== undefined && { file: this.#file }, line: this.#line };
   }
 
+  /** Adds many lines, each of which but the last ends in LF. */
+  addText(text: string): void {
+    const codes = this.#codes.of(text);
+    const plain = isPlain(text);
+    for (let start = 0, end; start < text.length; start = end + 1) {
+      end = text.indexOf("\n", start);
+      if (end < 0) end = text.length;
+      this.#add(text.slice(start, end), plain, codes, start);
+    }
+  }
+
   /** Throws a RangeError, which names the line, past a limit on the whole log. */
   add(line: string): void {
+    this.#add(line, false);
+  }
+
+  #add(line: string, plain: boolean, codes?: Uint8Array, base?: number): void {
     this.#line++;
     try {
       // Most lines end in their last number, and their envelopes can wait until they are asked for.
-      const bare = line.length <= MAX_LINE_LENGTH && this.#pieces.size === 0 && !isPartial(line) &&
-        !line.includes("\x1b");
+      const bare = line.length <= MAX_LINE_LENGTH && this.#pieces.size === 0 &&
+        (plain || isPlain(line));
       const at = bare ? findStamp(line) : -1;
       const { fields } = this.#record;
-      if (at >= 0 && !fields.scan(line, at) && fields.end === line.length) {
+      if (at >= 0 && !fields.scan(line, at, codes, base) && fields.end === line.length) {
         this.#take(line, at, undefined);
       } else this.#unwrap(line, { fields: [] }, 0);
     } catch (thrown) {

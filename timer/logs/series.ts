@@ -4,6 +4,7 @@ import { percentilesAt } from "../../lab/analysis/summary.ts";
 import { toSeconds } from "../../platform/clock.ts";
 import type { StepSummary } from "../types.ts";
 import { Bins, fineBin, timeAt } from "./bins.ts";
+import { Tally } from "./tally.ts";
 
 /** Whole milliseconds below this, which is nearly all of a `Timer`'s times, are simply counted. */
 const COUNTED = 2048;
@@ -22,16 +23,16 @@ export class Series {
   #max = 0;
   readonly #wholes = new Bins();
   /** Other times are kept as they are until `compact`, and then in bins. */
-  #exact: Map<number, number> | undefined;
+  #exact: Tally | undefined;
   readonly #binned = new Bins();
 
   constructor(name: string, exact: boolean) {
     this.name = name;
-    this.#exact = exact ? new Map() : undefined;
+    this.#exact = exact ? new Tally() : undefined;
   }
 
-  /** Returns whether the time took new memory. */
-  add(time: number, request: number, totalBin: number): boolean {
+  /** Returns how many more distinct times it now holds. */
+  add(time: number, request: number, totalBin: number): number {
     this.count++;
     this.sum += time;
     if (time > this.#max) this.#max = time;
@@ -41,20 +42,22 @@ export class Series {
     const millis = time / 1000;
     if (millis < COUNTED && (millis | 0) === millis) this.#wholes.add(millis | 0, 1);
     else if (!this.#exact) this.#binned.add(fineBin(time), 1);
-    else return this.#exact.size < this.#exact.set(time, (this.#exact.get(time) ?? 0) + 1).size;
-    return false;
+    else return this.#exact.add(time);
+    return 0;
   }
 
   /** Trades exact values for an error of under 0.6%. */
   compact(): void {
-    for (const [time, count] of this.#exact ?? []) this.#binned.add(fineBin(time), count);
+    for (const [time, count] of this.#exact?.entries() ?? []) {
+      this.#binned.add(fineBin(time), count);
+    }
     this.#exact = undefined;
   }
 
   summary(): StepSummary {
     const { name, count, requests } = this;
     const times = [
-      ...this.#exact ?? [],
+      ...this.#exact?.entries() ?? [],
       ...this.#wholes.entries().map(([millis, count]) => [millis * 1000, count]),
       ...this.#binned.entries().map((
         [bin, count],

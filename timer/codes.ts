@@ -1,0 +1,23 @@
+/** A text's characters as bytes, which both engines read several times faster than a string's. */
+
+/** Stands for every character outside ASCII, so that a byte's place is its character's. */
+export const NOT_ASCII = 128;
+
+const encoder = new TextEncoder();
+
+export class Codes {
+  #bytes = new Uint8Array();
+
+  /** The result is good until the next call. A zero follows the text. */
+  of(text: string): Uint8Array {
+    const { length } = text;
+    if (this.#bytes.length <= length) this.#bytes = new Uint8Array(length * 2 + 1);
+    const bytes = this.#bytes;
+    const { read, written } = encoder.encodeInto(text, bytes);
+    if (read !== length || written !== length) {
+      for (let i = 0; i < length; i++) bytes[i] = Math.min(text.charCodeAt(i), NOT_ASCII);
+    }
+    bytes[length] = 0;
+    return bytes;
+  }
+}
