@@ -11,9 +11,9 @@
  * @module
  */
 
-import { parseFlags } from "./cli/flags.ts";
-import { HELP } from "./cli/help.ts";
-import { complain, exitWith, print } from "./cli/terminal.ts";
+import { parseFlags } from "./cli/commands/flags.ts";
+import { HELP } from "./cli/commands/help.ts";
+import { complain, exitWith, print } from "./cli/io/terminal.ts";
 import { isUsageError } from "./cli/usage_error.ts";
 import { messageOf } from "./platform/errors.ts";
 import { isMainModule } from "./platform/runtime.ts";

@@ -24,5 +24,5 @@ if (viaBun || onNode && !existsSync(new URL("../dist/cli.js", import.meta.url)))
 
 const [folder, extension] = process.versions.bun ? ["..", "ts"] : ["../dist", "js"];
 const { main } = await import(`${folder}/cli.${extension}`);
-const { exitWith } = await import(`${folder}/cli/terminal.${extension}`);
+const { exitWith } = await import(`${folder}/cli/io/terminal.${extension}`);
 exitWith(main);

@@ -1,15 +1,15 @@
 /** Starts fresh workers until each comparison is settled or its budget is spent. */
 
-import { leastProcesses, MOST_PROCESSES } from "../lab/analysis/stop_rule.ts";
+import { leastProcesses, MOST_PROCESSES } from "../lab/schedule/stop_rule.ts";
 import { sum } from "../lab/analysis/summary.ts";
-import { Evidence, type Outcome } from "../lab/evidence.ts";
+import { Evidence, type Outcome } from "../lab/schedule/schedule.ts";
 import { heatsOf, isUnrelated, type Row } from "../lab/tasks/plan.ts";
-import type { Finding, TrialOptions } from "../lab/trial.ts";
+import type { Finding, TrialOptions } from "../lab/sampling/trial.ts";
 import { harnessClock } from "../platform/clock.ts";
 import { withProfiles } from "./explanation.ts";
-import type { Flags } from "./flags.ts";
-import type { Progress } from "./progress.ts";
-import { Crew, type Ship } from "./workers/crew.ts";
+import type { Flags } from "./commands/flags.ts";
+import type { Progress } from "./io/progress.ts";
+import { Crew, type Ship } from "./processes/executor.ts";
 
 /** Seconds of wall time a task, over all its processes, if it stays undecided. */
 const DEFAULT_SECS = 3.5;

@@ -2,11 +2,11 @@
 
 import fs from "node:fs";
 import { dirname, isAbsolute, relative } from "node:path";
-import type { Outcome } from "../lab/evidence.ts";
+import type { Outcome } from "../lab/schedule/schedule.ts";
 import { explain, type ProfiledSide } from "../lab/profile/explain.ts";
 import type { Result } from "../lab/run/types.ts";
 import type { Row } from "../lab/tasks/plan.ts";
-import type { Finding } from "../lab/trial.ts";
+import type { Finding } from "../lab/sampling/trial.ts";
 import { decodeText } from "../platform/encoding.ts";
 import { remembering } from "../platform/remember.ts";
 import { exists, isWithin } from "./project/config.ts";

@@ -6,15 +6,15 @@ import { runOf } from "../lab/measure.ts";
 import { profilerObstacle } from "../lab/profile/recorder.ts";
 import type { Run } from "../lab/run/types.ts";
 import { coordinate } from "./coordinator.ts";
-import { divertingStdout } from "./divert_stdout.ts";
-import { checkWritable, prepareProfileFolder } from "./files.ts";
-import { type Flags, MEASURING_FLAGS } from "./flags.ts";
-import { Progress } from "./progress.ts";
+import { divertingStdout } from "./io/divert_stdout.ts";
+import { checkWritable, prepareProfileFolder } from "./io/files.ts";
+import { type Flags, MEASURING_FLAGS } from "./commands/flags.ts";
+import { Progress } from "./io/progress.ts";
 import { buildSuite, type Sides, type Suite } from "./suite.ts";
-import { complain, exit } from "./terminal.ts";
+import { complain, exit } from "./io/terminal.ts";
 import { UsageError } from "./usage_error.ts";
-import type { Ship } from "./workers/crew.ts";
-import { Pool, whyOneProcess } from "./workers/pool.ts";
+import type { Ship } from "./processes/executor.ts";
+import { Pool, whyOneProcess } from "./processes/pool.ts";
 
 /** Times that will be set against another run's need longer than a ratio does. */
 const SECS_WHEN_KEPT = 0.5;

@@ -5,11 +5,11 @@ import { matchRows, unmatched } from "../lab/tasks/match.ts";
 import { groupPlans, type Row } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
 import { describeFailure } from "../report/sections.ts";
-import type { Flags } from "./flags.ts";
+import type { Flags } from "./commands/flags.ts";
 import type { Source } from "./project/sources.ts";
 import { asUsage, UsageError } from "./usage_error.ts";
-import type { Pool } from "./workers/pool.ts";
-import { type Listing, WorkerFault } from "./workers/protocol.ts";
+import type { Pool } from "./processes/pool.ts";
+import { type Listing, WorkerFault } from "./worker/protocol.ts";
 
 export interface Sides {
   sources: Source[];

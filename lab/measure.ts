@@ -3,15 +3,15 @@
 import { harnessClock } from "../platform/clock.ts";
 import { alphaFor, DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
-import { Evidence, type Outcome } from "./evidence.ts";
+import { Evidence, type Outcome } from "./schedule/schedule.ts";
 import { emptyRun } from "./run/result.ts";
 import type { Run } from "./run/types.ts";
-import { guardExitFor } from "./sampling/phases.ts";
-import { LocalPlayer } from "./sampling/player.ts";
+import { guardExitFor } from "./sampling/timed_task.ts";
+import { LocalPlayer } from "./sampling/task_runner.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
 import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";
 import { heatsOf, type Plan, type Row } from "./tasks/plan.ts";
-import { type Finding, runTrial } from "./trial.ts";
+import { type Finding, runTrial } from "./sampling/trial.ts";
 
 export async function measureGroups(groups: Plan[][], given: MeasureOptions): Promise<Run> {
   const options = { ...given, alpha: alphaFor(groups) };

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
-import { Evidence } from "../lab/evidence.ts";
+import { Evidence } from "../lab/schedule/schedule.ts";
 import { CLI, cliOn, DENO, folder, names, ROOT, start, startScript } from "./support/processes.ts";
 import { runOf } from "./support/runs.ts";
 

@@ -4,7 +4,7 @@ import process from "node:process";
 import { test } from "node:test";
 import fc from "fast-check";
 import { parseJsonc } from "../cli/project/config.ts";
-import { parseDenoFlags } from "../cli/workers/deno_flags.ts";
+import { parseDenoFlags } from "../cli/processes/deno_flags.ts";
 import { SEEDED } from "./support/fakes.ts";
 import { CLI, cli, cliOn, DENO, folder, names, onBun, start } from "./support/processes.ts";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { HELP } from "../cli/help.ts";
+import { HELP } from "../cli/commands/help.ts";
 import * as library from "../mod.ts";
 import { cli, folder, MOD, ROOT, script } from "./support/processes.ts";
 

@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import process from "node:process";
 import { main } from "../../cli.ts";
-import { readLines } from "../../cli/lines.ts";
+import { readLines } from "../../cli/io/lines.ts";
 import "../../cli/commands/log.ts";
 
 const [kind, file, ...flags] = process.argv.slice(2);

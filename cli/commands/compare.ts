@@ -4,17 +4,17 @@ import fs from "node:fs";
 import { compare } from "../../lab.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { describeFailure } from "../../report/sections.ts";
-import { deliver, wasInterrupted } from "../deliver.ts";
-import { gate } from "../gate.ts";
-import { withCheckout } from "../project/git_ref.ts";
-import { listTasks } from "../list.ts";
-import { readRun } from "../files.ts";
-import type { Flags } from "../flags.ts";
+import { deliver, wasInterrupted } from "./deliver.ts";
+import { gate } from "./gate.ts";
+import { withCheckout } from "../checkout/checkout.ts";
+import { listTasks } from "./list.ts";
+import { readRun } from "../io/files.ts";
+import type { Flags } from "./flags.ts";
 import { checkOutputs, type Measured, measureLive } from "../live.ts";
 import { MODULE_FILE } from "../project/bench_files.ts";
 import { facing, findSources, isRemote, localPath } from "../project/sources.ts";
 import { rowFilter, type Sides } from "../suite.ts";
-import { complain } from "../terminal.ts";
+import { complain } from "../io/terminal.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
 
 export async function execute(flags: Flags): Promise<number> {

@@ -8,10 +8,10 @@ import { formatCount, plural } from "../../report/units.ts";
 import type { LogReader } from "../../timer/logs/reader.ts";
 import { LogAnalysis } from "../../timer/logs/summary.ts";
 import { describePlace, type LogSummary } from "../../timer/types.ts";
-import type { Flags } from "../flags.ts";
-import { gate } from "../gate.ts";
-import { DamagedGzip, readLines } from "../lines.ts";
-import { complain, print, renderOptions, showProgress } from "../terminal.ts";
+import type { Flags } from "./flags.ts";
+import { gate } from "./gate.ts";
+import { DamagedGzip, readLines } from "../io/lines.ts";
+import { complain, print, renderOptions, showProgress } from "../io/terminal.ts";
 import { asUsage, fileError, UsageError } from "../usage_error.ts";
 
 /** Lines between updates of the progress line, and between looks for Ctrl-C. */

@@ -1,9 +1,9 @@
 /** `benchlab report`. */
 
 import { renderRun } from "../../report.ts";
-import { readRun } from "../files.ts";
-import type { Flags } from "../flags.ts";
-import { print, renderOptions } from "../terminal.ts";
+import { readRun } from "../io/files.ts";
+import type { Flags } from "./flags.ts";
+import { print, renderOptions } from "../io/terminal.ts";
 import { UsageError } from "../usage_error.ts";
 
 export async function execute({ inputs, format }: Flags): Promise<number> {

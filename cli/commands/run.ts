@@ -1,8 +1,8 @@
 /** `benchlab run`. */
 
-import { deliver } from "../deliver.ts";
-import type { Flags } from "../flags.ts";
-import { listTasks } from "../list.ts";
+import { deliver } from "./deliver.ts";
+import type { Flags } from "./flags.ts";
+import { listTasks } from "./list.ts";
 import { checkOutputs, measureLive } from "../live.ts";
 import { findSources } from "../project/sources.ts";
 

@@ -7,7 +7,7 @@ import { PhaseError } from "../run/failure.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import type { Plan } from "../tasks/plan.ts";
 import { resultOf } from "../run/result.ts";
-import { guardExitFor, Subject } from "./phases.ts";
+import { guardExitFor, Subject } from "./timed_task.ts";
 import type { Result } from "../run/types.ts";
 import { runWarnings } from "../analysis/warnings.ts";
 import { Watchdog } from "./watchdog.ts";

@@ -3,7 +3,7 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { builtin, runtime } from "../../platform/runtime.ts";
 import { median } from "../analysis/summary.ts";
-import type { Subject } from "./phases.ts";
+import type { Subject } from "./timed_task.ts";
 
 /** `used` and `external` are exact until a collection. `total` never falls, but errs by up to 1 MB. */
 interface Counters {

@@ -11,8 +11,8 @@ import type { Result } from "../run/types.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
 import type { Row } from "../tasks/plan.ts";
 import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
-import type { Limits } from "./limits.ts";
-import type { Ending, Played, Player, Turn } from "./player.ts";
+import type { Limits } from "../schedule/budgets.ts";
+import type { Ending, Played, Player, Turn } from "./task_runner.ts";
 import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */

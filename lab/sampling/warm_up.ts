@@ -1,7 +1,7 @@
 /** Warm-up: calls that do not count, until a task's times have stopped falling. */
 
 import { median } from "../analysis/summary.ts";
-import type { Limits } from "./limits.ts";
+import type { Limits } from "../schedule/budgets.ts";
 
 /** Milliseconds of calls whose median is one reading of the task's speed. */
 const WINDOW = 10;

@@ -10,7 +10,7 @@ import { denoConfigsOf, exists, isWithin, projectRoot } from "../project/config.
 import { isRemote, localPath, type Source } from "../project/sources.ts";
 import type { Launch } from "./child_process.ts";
 import { type DenoFlag, flagText, ownDenoFlags } from "./deno_flags.ts";
-import { WORKER_FLAG, WORKER_URL } from "./main.ts";
+import { WORKER_FLAG, WORKER_URL } from "../worker/main.ts";
 import { permissionFlags } from "./permissions.ts";
 
 /** Deno's flags that change how code loads or runs. Watching and debugging stay with the parent. */

@@ -1,7 +1,7 @@
 /** What a run is doing and how long it may yet take: a line on a terminal, now and then in a log. */
 
 import process from "node:process";
-import { harnessClock } from "../platform/clock.ts";
+import { harnessClock } from "../../platform/clock.ts";
 import { complain, showProgress } from "./terminal.ts";
 
 /** Seconds between lines where stderr is no terminal. */

@@ -1,17 +1,17 @@
 /** Gathers what the trials of one group found into its results, verdicts and failures. */
 
-import { quote } from "../platform/errors.ts";
-import { processRatioApart } from "./analysis/ratio.ts";
-import { acrossProcesses, type Answer } from "./analysis/stop_rule.ts";
-import { sum } from "./analysis/summary.ts";
-import { blurOf, comparisonOf, DEFAULT_THRESHOLD, judgeApart } from "./analysis/verdict.ts";
-import { commonWarnings } from "./analysis/warnings.ts";
-import { failureOf } from "./run/failure.ts";
-import { fold, resultOf } from "./run/result.ts";
-import type { Failure, Result, Run, Warning } from "./run/types.ts";
-import { differenceOf } from "./sampling/snapshot.ts";
-import { baselineIndex, isUnrelated, type Row } from "./tasks/plan.ts";
-import type { Finding, TrialOptions } from "./trial.ts";
+import { quote } from "../../platform/errors.ts";
+import { processRatioApart } from "../analysis/ratio.ts";
+import { acrossProcesses, type Answer } from "./stop_rule.ts";
+import { sum } from "../analysis/summary.ts";
+import { blurOf, comparisonOf, DEFAULT_THRESHOLD, judgeApart } from "../analysis/verdict.ts";
+import { commonWarnings } from "../analysis/warnings.ts";
+import { failureOf } from "../run/failure.ts";
+import { fold, resultOf } from "../run/result.ts";
+import type { Failure, Result, Run, Warning } from "../run/types.ts";
+import { differenceOf } from "../sampling/snapshot.ts";
+import { baselineIndex, isUnrelated, type Row } from "../tasks/plan.ts";
+import type { Finding, TrialOptions } from "../sampling/trial.ts";
 
 export type Outcome = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
 

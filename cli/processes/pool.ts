@@ -2,17 +2,17 @@
 
 import process from "node:process";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
-import type { Flags } from "../flags.ts";
+import type { Flags } from "../commands/flags.ts";
 import { isWithin } from "../project/config.ts";
 import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import { canStartRuntime } from "./child_process.ts";
 import { Guardian } from "./guardian.ts";
 import { onThisSide } from "./launch.ts";
-import { WORKER_URL } from "./main.ts";
+import { WORKER_URL } from "../worker/main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
-import { type Listing, WorkerFault } from "./protocol.ts";
-import { inProcessWorker, ProcessWorker, type Worker } from "./worker.ts";
+import { type Listing, WorkerFault } from "../worker/protocol.ts";
+import { inProcessWorker, ProcessWorker, type Worker } from "./worker_handle.ts";
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
@@ -27,7 +27,7 @@ export function usesProcesses({ forks = 1, isolate }: Flags): boolean {
 }
 
 /** In a bundle, the worker's program is no file of its own. */
-const IS_BUNDLED = !/\/workers\/main\.[jt]s$/.test(WORKER_URL);
+const IS_BUNDLED = !/\/worker\/main\.[jt]s$/.test(WORKER_URL);
 
 export function whyOneProcess(): string {
   return IS_BUNDLED

@@ -4,12 +4,17 @@ import process from "node:process";
 import { Collector, Halt } from "../../lab/adapters/collector.ts";
 import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
-import { guardExitFor } from "../../lab/sampling/phases.ts";
-import { type Ending, LocalPlayer, type Played, type Turn } from "../../lab/sampling/player.ts";
+import { guardExitFor } from "../../lab/sampling/timed_task.ts";
+import {
+  type Ending,
+  LocalPlayer,
+  type Played,
+  type Turn,
+} from "../../lab/sampling/task_runner.ts";
 import { Watchdog } from "../../lab/sampling/watchdog.ts";
 import type { Plan, Row } from "../../lab/tasks/plan.ts";
 import { registry } from "../../lab/tasks/registry.ts";
-import { type Finding, runTrial, type TrialOptions } from "../../lab/trial.ts";
+import { type Finding, runTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { load, untilQuiet } from "./loading/load.ts";
 import { explained, stoppedEarly } from "./loading/load_error.ts";

@@ -8,7 +8,7 @@ import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
 import type { Plan, Report } from "../tasks/plan.ts";
-import { Subject } from "./phases.ts";
+import { Subject } from "./timed_task.ts";
 import { type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
 

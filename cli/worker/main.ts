@@ -7,7 +7,7 @@ import { PhaseError } from "../../lab/run/failure.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
-import { Host } from "./host.ts";
+import { Host } from "./worker.ts";
 import type { Reply, Request } from "./protocol.ts";
 
 export const WORKER_URL: string = import.meta.url;

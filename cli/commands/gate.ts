@@ -1,9 +1,9 @@
 /** `--fail-above`: whether a comparison passes, and what a pass leaves open. */
 
-import type { Comparison } from "../lab/run/types.ts";
-import { quote } from "../platform/errors.ts";
-import { intervalOf, isUnbounded } from "../report/sections.ts";
-import { complain } from "./terminal.ts";
+import type { Comparison } from "../../lab/run/types.ts";
+import { quote } from "../../platform/errors.ts";
+import { intervalOf, isUnbounded } from "../../report/sections.ts";
+import { complain } from "../io/terminal.ts";
 
 /** Open questions that are named. */
 const LISTED = 10;

@@ -3,14 +3,14 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { checkRun } from "../lab/run/saved_run.ts";
-import type { Run } from "../lab/run/types.ts";
-import { decodeText } from "../platform/encoding.ts";
-import { messageOf } from "../platform/errors.ts";
-import { toJson } from "../report/json.ts";
-import { fetchModule } from "./project/fetch_module.ts";
-import { isRemote } from "./project/sources.ts";
-import { asUsage, fileError, UsageError } from "./usage_error.ts";
+import { checkRun } from "../../lab/run/saved_run.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { decodeText } from "../../platform/encoding.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { toJson } from "../../report/json.ts";
+import { fetchModule } from "../project/fetch_module.ts";
+import { isRemote } from "../project/sources.ts";
+import { asUsage, fileError, UsageError } from "../usage_error.ts";
 
 const MAX_RUN_BYTES = 256_000_000;
 

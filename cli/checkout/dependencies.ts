@@ -5,8 +5,8 @@ import { basename, dirname, join, relative, sep } from "node:path";
 import process from "node:process";
 import { runtime } from "../../platform/runtime.ts";
 import { UsageError } from "../usage_error.ts";
-import { runProgram } from "../workers/child_process.ts";
-import { ancestors, isWithin, readConfig } from "./config.ts";
+import { runProgram } from "../processes/child_process.ts";
+import { ancestors, isWithin, readConfig } from "../project/config.ts";
 
 /** Each lock file with the command that installs from it. */
 const INSTALLERS: Record<string, string[]> = {

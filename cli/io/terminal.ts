@@ -2,10 +2,10 @@
 
 import process from "node:process";
 import { styleText } from "node:util";
-import { environmentVariable } from "../platform/runtime.ts";
-import type { Format, RenderOptions, Tone } from "../report.ts";
-import { harmless, wrap } from "../platform/text.ts";
-import { UsageError } from "./usage_error.ts";
+import { environmentVariable } from "../../platform/runtime.ts";
+import type { Format, RenderOptions, Tone } from "../../report.ts";
+import { harmless, wrap } from "../../platform/text.ts";
+import { UsageError } from "../usage_error.ts";
 
 // Taken before a task can replace them, or its own printing is diverted.
 const writeOut = process.stdout.write.bind(process.stdout);

@@ -8,10 +8,10 @@ import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { UsageError } from "../usage_error.ts";
-import { runProgram } from "../workers/child_process.ts";
-import { ancestors, isWithin, projectRoot } from "./config.ts";
+import { runProgram } from "../processes/child_process.ts";
+import { ancestors, isWithin, projectRoot } from "../project/config.ts";
 import { provideDependencies, sameContent } from "./dependencies.ts";
-import { isRemote, localPath, type Source } from "./sources.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
 
 export interface Checkout {
   /** The files on the ref's side, and those of the working tree as they face them. */

@@ -4,8 +4,8 @@ import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import process from "node:process";
 import { createGunzip } from "node:zlib";
-import { decodeUtf8, detectEncoding } from "../platform/encoding.ts";
-import { MAX_LINE_LENGTH } from "../timer/logs/reader.ts";
+import { decodeUtf8, detectEncoding } from "../../platform/encoding.ts";
+import { MAX_LINE_LENGTH } from "../../timer/logs/reader.ts";
 
 /** A chunk is good until the next is asked for. New ones would pile up between collections. */
 type Chunks = AsyncIterable<Uint8Array>;

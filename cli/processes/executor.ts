@@ -2,17 +2,17 @@
 
 import { failureOf } from "../../lab/run/failure.ts";
 import type { Failure, Warning } from "../../lab/run/types.ts";
-import type { Player } from "../../lab/sampling/player.ts";
+import type { Player } from "../../lab/sampling/task_runner.ts";
 import type { Row } from "../../lab/tasks/plan.ts";
-import { type Finding, runTrial, type TrialOptions } from "../../lab/trial.ts";
+import { type Finding, runTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { quote } from "../../platform/errors.ts";
 import type { Source } from "../project/sources.ts";
 import { COEXIST } from "../suite.ts";
-import { LATE_LIMIT } from "./loading/load.ts";
+import { LATE_LIMIT } from "../worker/loading/load.ts";
 import { pinTogether } from "./pinning.ts";
 import type { Pool } from "./pool.ts";
-import { WorkerFault } from "./protocol.ts";
-import type { Worker } from "./worker.ts";
+import { WorkerFault } from "../worker/protocol.ts";
+import type { Worker } from "./worker_handle.ts";
 
 /** What the crews of a run share. */
 export interface Ship {

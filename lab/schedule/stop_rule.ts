@@ -7,9 +7,9 @@ import {
   type ProcessRatio,
   ratioAcrossProcesses,
   relativeError,
-} from "./ratio.ts";
-import { sum } from "./summary.ts";
-import { type Blur, judge, type Judgement } from "./verdict.ts";
+} from "../analysis/ratio.ts";
+import { sum } from "../analysis/summary.ts";
+import { type Blur, judge, type Judgement } from "../analysis/verdict.ts";
 
 export interface Question {
   /** This comparison's share of the run's risk. */

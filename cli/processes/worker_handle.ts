@@ -5,12 +5,12 @@ import { PhaseError } from "../../lab/run/failure.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import type { Source } from "../project/sources.ts";
-import { print } from "../terminal.ts";
+import { print } from "../io/terminal.ts";
 import { type Child, startRuntime } from "./child_process.ts";
 import type { Guardian } from "./guardian.ts";
-import { Host } from "./host.ts";
+import { Host } from "../worker/worker.ts";
 import { launchOf } from "./launch.ts";
-import { type LoadRequest, type Reply, type Service, WorkerFault } from "./protocol.ts";
+import { type LoadRequest, type Reply, type Service, WorkerFault } from "../worker/protocol.ts";
 
 export interface Worker {
   /** Undefined if it is in this process. */

@@ -1,19 +1,19 @@
 /** A trial: the tasks that take turns, from setup to teardown, once. */
 
-import { type Clock, harnessClock } from "../platform/clock.ts";
-import { quote } from "../platform/errors.ts";
-import { type ProcessRatio, processRatio } from "./analysis/ratio.ts";
-import { type Answer, isPrecise, withinProcess } from "./analysis/stop_rule.ts";
-import { DEFAULT_THRESHOLD, type Judgement } from "./analysis/verdict.ts";
-import { PhaseError } from "./run/failure.ts";
-import type { Failure, Result } from "./run/types.ts";
-import { calibrate, type Calibration } from "./sampling/batches.ts";
-import { ALONE, limitsOf, REPLICATED } from "./sampling/limits.ts";
-import type { Player, PlayerOptions } from "./sampling/player.ts";
-import type { Snapshot } from "./sampling/snapshot.ts";
-import { TaskSamples } from "./sampling/task_samples.ts";
-import { type Rules, Turns } from "./sampling/turns.ts";
-import { baselineIndex, type Row } from "./tasks/plan.ts";
+import { type Clock, harnessClock } from "../../platform/clock.ts";
+import { quote } from "../../platform/errors.ts";
+import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
+import { type Answer, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
+import { DEFAULT_THRESHOLD, type Judgement } from "../analysis/verdict.ts";
+import { PhaseError } from "../run/failure.ts";
+import type { Failure, Result } from "../run/types.ts";
+import { calibrate, type Calibration } from "./batches.ts";
+import { ALONE, limitsOf, REPLICATED } from "../schedule/budgets.ts";
+import type { Player, PlayerOptions } from "./task_runner.ts";
+import type { Snapshot } from "./snapshot.ts";
+import { TaskSamples } from "./task_samples.ts";
+import { type Rules, Turns } from "./turns.ts";
+import { baselineIndex, type Row } from "../tasks/plan.ts";
 
 export interface TrialOptions extends PlayerOptions {
   /** Each comparison's share of the run's risk. */

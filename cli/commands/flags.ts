@@ -1,12 +1,12 @@
 /** The command line, checked once into typed options. */
 
 import { parseArgs } from "node:util";
-import { MAX_SAMPLES, type MeasureOptions } from "../lab/tasks/options.ts";
-import { quote } from "../platform/errors.ts";
-import { allowed, builtin } from "../platform/runtime.ts";
-import type { Format } from "../report.ts";
-import type { LogOptions } from "../timer/logs/summary.ts";
-import { UsageError } from "./usage_error.ts";
+import { MAX_SAMPLES, type MeasureOptions } from "../../lab/tasks/options.ts";
+import { quote } from "../../platform/errors.ts";
+import { allowed, builtin } from "../../platform/runtime.ts";
+import type { Format } from "../../report.ts";
+import type { LogOptions } from "../../timer/logs/summary.ts";
+import { UsageError } from "../usage_error.ts";
 
 export type Command = "run" | "compare" | "report" | "log";
 

@@ -4,9 +4,9 @@
  */
 
 import type { Failure, Run, Warning } from "../../lab/run/types.ts";
-import type { Ending, Played, Turn } from "../../lab/sampling/player.ts";
+import type { Ending, Played, Turn } from "../../lab/sampling/task_runner.ts";
 import type { Row } from "../../lab/tasks/plan.ts";
-import type { Finding, TrialOptions } from "../../lab/trial.ts";
+import type { Finding, TrialOptions } from "../../lab/sampling/trial.ts";
 import type { FetchPolicy } from "../project/remote.ts";
 
 export interface LoadRequest extends FetchPolicy {

@@ -1,12 +1,12 @@
 /** What `run` and `compare` do with a finished run. */
 
-import type { Run } from "../lab/run/types.ts";
-import { describeFailure } from "../report/sections.ts";
-import { renderRun } from "../report.ts";
-import { writeAtomically, writeProfiles } from "./files.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { describeFailure } from "../../report/sections.ts";
+import { renderRun } from "../../report.ts";
+import { writeAtomically, writeProfiles } from "../io/files.ts";
 import type { Flags } from "./flags.ts";
-import type { Measured } from "./live.ts";
-import { complain, print, renderOptions } from "./terminal.ts";
+import type { Measured } from "../live.ts";
+import { complain, print, renderOptions } from "../io/terminal.ts";
 
 export function wasInterrupted(run: Run): boolean {
   return run.warnings?.some(({ code }) => code === "interrupted") === true;
