@@ -2,9 +2,9 @@
 
 import { leastProcesses, MOST_PROCESSES } from "../lab/schedule/stop_rule.ts";
 import { sum } from "../lab/analysis/summary.ts";
-import { Evidence, type Outcome } from "../lab/schedule/schedule.ts";
-import { heatsOf, isUnrelated, type Row } from "../lab/tasks/plan.ts";
-import type { Finding, TrialOptions } from "../lab/sampling/trial.ts";
+import { Evidence, type RunPart } from "../lab/schedule/schedule.ts";
+import { isUnrelated, setsTakingTurns, type TaskInfo } from "../lab/tasks/plan.ts";
+import type { TaskTrial, TrialOptions } from "../lab/sampling/trial.ts";
 import { harnessClock } from "../platform/clock.ts";
 import { withProfiles } from "./explanation.ts";
 import type { Flags } from "./commands/flags.ts";
@@ -26,13 +26,13 @@ class Series {
   spent = 0;
   /** Whether its verdicts come from unprofiled workers, and its profiles from further ones. */
   readonly profilesApart: boolean;
-  readonly profiled: Map<Row, Finding>[] = [];
+  readonly profiled: Map<TaskInfo, TaskTrial>[] = [];
   readonly #options: TrialOptions;
   /** The number of trials, unless the stop rule chooses it. */
   readonly #fixed: number | undefined;
   readonly #compared: boolean;
 
-  constructor(rows: Row[], options: TrialOptions, forks: number | undefined) {
+  constructor(rows: TaskInfo[], options: TrialOptions, forks: number | undefined) {
     this.#compared = rows.length > 1 && !isUnrelated(rows);
     // Whoever counts the calls or the samples means those of one process.
     const counted = options.minReps ?? options.maxReps ?? rows.find((row) => !row.side && row.n)?.n;
@@ -51,7 +51,7 @@ class Series {
   }
 
   /** The rows of the next trial. None if it is finished. */
-  due(): Row[] {
+  due(): TaskInfo[] {
     const { evidence, spent, budget } = this;
     const { trials, baseline } = evidence;
     if (trials < (this.#fixed ?? 1)) return evidence.alive();
@@ -93,12 +93,12 @@ class Series {
 }
 
 export async function coordinate(
-  groups: Row[][],
+  groups: TaskInfo[][],
   options: TrialOptions,
   { forks, isolate }: Pick<Flags, "forks" | "isolate">,
   ship: Ship,
   progress: Progress,
-): Promise<Outcome[]> {
+): Promise<RunPart[]> {
   const all = groups.map((rows) => new Series(rows, options, ship.pool.processes ? forks : 1));
   const report = (series: Series): void => {
     const finished = all.filter((other) => other.due().length === 0);
@@ -117,17 +117,20 @@ export async function coordinate(
     );
   };
 
-  const trial = async (series: Series, rows: Row[], crew: Crew): Promise<void> => {
+  const trial = async (series: Series, rows: TaskInfo[], crew: Crew): Promise<void> => {
     const { evidence } = series;
     const start = harnessClock.now();
-    const batches = new Map(rows.flatMap((row): [Row, number][] => {
+    const batches = new Map(rows.flatMap((row): [TaskInfo, number][] => {
       const batch = evidence.first(row)?.result?.batch;
       return batch ? [[row, batch]] : [];
     }));
-    const heats = heatsOf(rows, { ...series.options(), sequential: options.sequential || isolate });
+    const heats = setsTakingTurns(rows, {
+      ...series.options(),
+      sequential: options.sequential || isolate,
+    });
     // Alternating the order keeps a machine that is slowing down from favouring the first task.
     if (evidence.trials % 2 === 1 && ship.ownWorkers) heats.reverse();
-    const found = new Map<Row, Finding>();
+    const found = new Map<TaskInfo, TaskTrial>();
     for (const heat of heats) {
       if (ship.signal.aborted) break;
       for (const entry of await crew.run(heat, series.options(), batches)) found.set(...entry);
@@ -178,7 +181,7 @@ async function profile(
     const crew = new Crew(ship);
     try {
       for (const series of round === 0 ? own : changed) {
-        const found = new Map<Row, Finding>();
+        const found = new Map<TaskInfo, TaskTrial>();
         for (const row of series.evidence.alive().filter((row) => !ship.failed.has(row))) {
           if (ship.signal.aborted) return;
           progress.update(`profiling ${row.name}`, 0);

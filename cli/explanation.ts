@@ -2,11 +2,11 @@
 
 import fs from "node:fs";
 import { dirname, isAbsolute, relative } from "node:path";
-import type { Outcome } from "../lab/schedule/schedule.ts";
+import type { RunPart } from "../lab/schedule/schedule.ts";
 import { explain, type ProfiledSide } from "../lab/profile/explain.ts";
 import type { Result } from "../lab/run/types.ts";
-import type { Row } from "../lab/tasks/plan.ts";
-import type { Finding } from "../lab/sampling/trial.ts";
+import type { TaskInfo } from "../lab/tasks/plan.ts";
+import type { TaskTrial } from "../lab/sampling/trial.ts";
 import { decodeText } from "../platform/encoding.ts";
 import { remembering } from "../platform/remember.ts";
 import { exists, isWithin } from "./project/config.ts";
@@ -43,13 +43,13 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
 }
 
 export function withProfiles(
-  outcome: Outcome,
-  trials: Map<Row, Finding>[],
-  files: Map<Row, Source>,
-): Outcome {
+  outcome: RunPart,
+  trials: Map<TaskInfo, TaskTrial>[],
+  files: Map<TaskInfo, Source>,
+): RunPart {
   const rows = [...new Set(trials.flatMap((trial) => [...trial.keys()]))];
-  const findings = (row: Row): Finding[] => trials.flatMap((trial) => trial.get(row) ?? []);
-  const profiled = (row: Row): Result[] =>
+  const findings = (row: TaskInfo): TaskTrial[] => trials.flatMap((trial) => trial.get(row) ?? []);
+  const profiled = (row: TaskInfo): Result[] =>
     findings(row).flatMap(({ result }) => result?.profile ? [result] : []);
   const results = outcome.results.map((result) => {
     const row = rows.find(({ name, side }) => name === result.name && side === result.side);

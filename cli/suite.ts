@@ -2,7 +2,7 @@
 
 import type { Failure, Run, Warning } from "../lab/run/types.ts";
 import { matchRows, unmatched } from "../lab/tasks/match.ts";
-import { groupPlans, type Row } from "../lab/tasks/plan.ts";
+import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
 import { describeFailure } from "../report/sections.ts";
 import type { Flags } from "./commands/flags.ts";
@@ -20,9 +20,9 @@ export interface Sides {
 }
 
 export interface Suite {
-  groups: Row[][];
+  groups: TaskInfo[][];
   /** The file of each row that the flags chose, in file order. */
-  files: Map<Row, Source>;
+  files: Map<TaskInfo, Source>;
   failures: Failure[];
   warnings: Warning[];
   /** What files measured by themselves as they loaded, and whether they printed. */
@@ -70,7 +70,7 @@ export async function buildSuite(sides: Sides, flags: Flags, pool: Pool): Promis
 /** `lenient` is for a side that may have nothing to offer. */
 async function listSide(
   sources: Source[],
-  side: Row["side"],
+  side: TaskInfo["side"],
   keep: boolean,
   flags: Flags,
   pool: Pool,
@@ -111,7 +111,7 @@ async function listSide(
   const all = [...listed].flatMap(([source, { rows }]) =>
     rows.map((
       row,
-    ): [Row, Source] => [side ? { ...row, side, baseline: side === "before" } : row, source])
+    ): [TaskInfo, Source] => [side ? { ...row, side, baseline: side === "before" } : row, source])
   );
   const wanted = rowFilter(flags);
   const chosen = all.filter(([row]) => wanted(row));
@@ -143,7 +143,7 @@ function noTasks(sources: Source[], files: Listing[]): UsageError {
   );
 }
 
-function noMatch({ filter, group }: Flags, rows: Row[]): UsageError {
+function noMatch({ filter, group }: Flags, rows: TaskInfo[]): UsageError {
   const inGroup = rows.filter((row) => group === undefined || row.group === group);
   const [wish, names] = inGroup.length > 0
     ? [`The filter ${quote(filter)} matches no task`, inGroup.map((row) => row.name)]
@@ -155,7 +155,7 @@ function noMatch({ filter, group }: Flags, rows: Row[]): UsageError {
 /** `--group`, and `--filter`: a substring, or a regular expression between slashes. */
 export function rowFilter(
   { filter = "", group }: Flags,
-): (row: Pick<Row, "name" | "group">) => boolean {
+): (row: Pick<TaskInfo, "name" | "group">) => boolean {
   const [, pattern, flags] = /^\/(.+)\/([imsu]*)$/s.exec(filter) ?? [];
   try {
     const regex = pattern === undefined ? undefined : new RegExp(pattern, flags);

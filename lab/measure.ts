@@ -3,28 +3,28 @@
 import { harnessClock } from "../platform/clock.ts";
 import { alphaFor, DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
-import { Evidence, type Outcome } from "./schedule/schedule.ts";
+import { Evidence, type RunPart } from "./schedule/schedule.ts";
 import { emptyRun } from "./run/result.ts";
 import type { Run } from "./run/types.ts";
 import { guardExitFor } from "./sampling/timed_task.ts";
-import { LocalPlayer } from "./sampling/task_runner.ts";
+import { LocalRunner } from "./sampling/task_runner.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
 import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";
-import { heatsOf, type Plan, type Row } from "./tasks/plan.ts";
-import { type Finding, runTrial } from "./sampling/trial.ts";
+import { type Plan, setsTakingTurns, type TaskInfo } from "./tasks/plan.ts";
+import { runTrial, type TaskTrial } from "./sampling/trial.ts";
 
 export async function measureGroups(groups: Plan[][], given: MeasureOptions): Promise<Run> {
   const options = { ...given, alpha: alphaFor(groups) };
   const watchdog = new Watchdog(options.timeout ?? DEFAULT_TIMEOUT, options.signal);
   const unguard = guardExitFor(groups.flat());
-  const outcomes: Outcome[] = [];
+  const outcomes: RunPart[] = [];
   try {
     for (const group of groups) {
-      const trial = new Map<Row, Finding>();
-      for (const heat of heatsOf(group, options)) {
+      const trial = new Map<TaskInfo, TaskTrial>();
+      for (const heat of setsTakingTurns(group, options)) {
         if (options.signal?.aborted) break;
-        const players = heat.map((plan) => new LocalPlayer(plan, options, watchdog));
-        const findings = await runTrial(heat, players, options);
+        const runners = heat.map((plan) => new LocalRunner(plan, options, watchdog));
+        const findings = await runTrial(heat, runners, options);
         heat.forEach((plan, i) => trial.set(plan, findings[i]));
       }
       const evidence = new Evidence(group, options, true);
@@ -39,7 +39,7 @@ export async function measureGroups(groups: Plan[][], given: MeasureOptions): Pr
 }
 
 /** `remedy` says how to get more processes than one, unless one is what the options imply. */
-export function runOf(outcomes: Outcome[], options: MeasureOptions, remedy?: string): Run {
+export function runOf(outcomes: RunPart[], options: MeasureOptions, remedy?: string): Run {
   const comparisons = outcomes.flatMap((outcome) => outcome.comparisons);
   const single = comparisons.some(({ processes, unrelated }) => processes === 1 && !unrelated);
   return {

@@ -16,7 +16,7 @@ import {
   needsMean,
   notesOf,
   ratioOf,
-  type Row,
+  type ResultRow,
   type Section,
   sectionsOf,
   unexplained,
@@ -107,7 +107,7 @@ function sectionText(
     ).join("");
 }
 
-function explanationText({ comparison }: Row): string {
+function explanationText({ comparison }: ResultRow): string {
   if (!comparison) return "";
   const cells = explanationCells(comparison).map((row) => row.map(harmless));
   const gap = (row: string[], i: number): string =>
@@ -130,7 +130,7 @@ function histogram({ timing, percentiles: p }: Result): string {
   return bins.map((count) => BARS[Math.ceil(count / tallest * 8)]).join("");
 }
 
-function memoryTable(rows: Row[], layout: Layout): string {
+function memoryTable(rows: ResultRow[], layout: Layout): string {
   if (rows.every(({ result }) => result.allocated === undefined)) return "";
   return "\n" + drawTable(
     [{ title: "Task" }, { title: "Allocated a call", right: true }],
@@ -139,7 +139,7 @@ function memoryTable(rows: Row[], layout: Layout): string {
   );
 }
 
-function profileTable({ label, result: { profile } }: Row, layout: Layout): string {
+function profileTable({ label, result: { profile } }: ResultRow, layout: Layout): string {
   if (!profile) return "";
   const rows = hottest(profile);
   const source = rows.reduce((most, row) => Math.max(most, row[4].length), 6);

@@ -14,7 +14,7 @@ import {
   plural,
 } from "./units.ts";
 
-export interface Row {
+export interface ResultRow {
   label: string;
   result: Result;
   comparison?: Comparison;
@@ -25,7 +25,7 @@ export interface Row {
 export interface Section {
   /** Empty when the run has nothing to tell apart. */
   title: string;
-  rows: Row[];
+  rows: ResultRow[];
 }
 
 export function sectionsOf(run: Run): Section[] {
@@ -36,7 +36,7 @@ export function sectionsOf(run: Run): Section[] {
     JSON.stringify([origin ?? "", group ?? "", name]);
   const comparisons = new Map(run.comparisons.map((c) => [key(c.name, c), c]));
   const baselines = new Set(run.comparisons.map((c) => key(c.baseline, c)));
-  const sections = new Map<string, Row[]>();
+  const sections = new Map<string, ResultRow[]>();
   for (const [i, result] of run.results.entries()) {
     const { name, side, group } = result;
     // A "before" row belongs with the "after" row that follows it.
@@ -75,7 +75,7 @@ export function allocationOf({ allocated }: Result): string {
 }
 
 /** A ratio that is not settled carries a question mark. */
-export function ratioOf({ comparison, isBaseline }: Row): string {
+export function ratioOf({ comparison, isBaseline }: ResultRow): string {
   if (!comparison) return isBaseline ? "base" : "";
   return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
 }
@@ -93,7 +93,7 @@ export function intervalOf(comparison: Ratio): string {
   return `${formatRatio(low, Math.floor)} to ${formatRatio(high, Math.ceil)}`;
 }
 
-export function baselineOf({ comparison, result }: Row): string {
+export function baselineOf({ comparison, result }: ResultRow): string {
   return result.side ? "before" : comparison?.baseline ?? "";
 }
 
@@ -148,7 +148,7 @@ export function notesOf(comparisons: Comparison[]): string[] {
 }
 
 /** Whether a verdict or a warning of these rows rests on a mean, which must then be shown. */
-export function needsMean(rows: Row[]): boolean {
+export function needsMean(rows: ResultRow[]): boolean {
   return rows.some(({ comparison, result }) =>
     /\bmeans?\b/i.test(comparison?.note ?? "") ||
     result.warnings.some(({ code }) => code === "heavy-tail")

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { pinTogether } from "../cli/processes/pinning.ts";
 import { measure } from "../lab.ts";
 import { acrossProcesses, MOST_PROCESSES } from "../lab/schedule/stop_rule.ts";
-import { LocalPlayer } from "../lab/sampling/task_runner.ts";
+import { LocalRunner } from "../lab/sampling/task_runner.ts";
 import { Watchdog } from "../lab/sampling/watchdog.ts";
 import { planTask } from "../lab/tasks/plan.ts";
 import { codes, fakeClock, near, random } from "./support/fakes.ts";
@@ -73,10 +73,10 @@ test("time that a task spends waiting is never taken for stolen time", async () 
       () => new Promise((done) => setTimeout(done, 3)),
     ]
   ) {
-    const player = new LocalPlayer(planTask(task), {}, watchdog);
-    await player.setup();
-    assert.equal((await player.play({ kind: "short", samples: 3, batch: 1 })).own, 1);
-    await player.finish(true);
+    const runner = new LocalRunner(planTask(task), {}, watchdog);
+    await runner.setup();
+    assert.equal((await runner.takeTurn({ kind: "short", samples: 3, batch: 1 })).own, 1);
+    await runner.finish(true);
   }
   watchdog.close();
 });

@@ -2,9 +2,9 @@
 
 import { failureOf } from "../../lab/run/failure.ts";
 import type { Failure, Warning } from "../../lab/run/types.ts";
-import type { Player } from "../../lab/sampling/task_runner.ts";
-import type { Row } from "../../lab/tasks/plan.ts";
-import { type Finding, runTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
+import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { quote } from "../../platform/errors.ts";
 import type { Source } from "../project/sources.ts";
 import { COEXIST } from "../suite.ts";
@@ -12,18 +12,18 @@ import { LATE_LIMIT } from "../worker/loading/load.ts";
 import { pinTogether } from "./pinning.ts";
 import type { Pool } from "./pool.ts";
 import { WorkerFault } from "../worker/protocol.ts";
-import type { Worker } from "./worker_handle.ts";
+import type { WorkerHandle } from "./worker_handle.ts";
 
 /** What the crews of a run share. */
 export interface Ship {
   pool: Pool;
-  files: Map<Row, Source>;
+  files: Map<TaskInfo, Source>;
   signal: AbortSignal;
   /** Whether rows run without those before them, and whether each gets a worker of its own. */
   isolate: boolean;
   ownWorkers: boolean;
   /** Rows that have failed, and are not run again. */
-  failed: Set<Row>;
+  failed: Set<TaskInfo>;
   /** What belongs to no row. */
   failures: Failure[];
   warnings: Warning[];
@@ -36,14 +36,17 @@ const ONE_CALL: TrialOptions = { alpha: 1, minReps: 1, maxReps: 1, warmup: 0, ba
 /** A fault, with the rows that may have caused it. */
 interface Death {
   fault: WorkerFault;
-  suspects: Row[];
+  suspects: TaskInfo[];
   /** Whether other rows had run in that worker. */
   used: boolean;
 }
 
 export class Crew {
   readonly #ship: Ship;
-  readonly #workers = new Map<Source, { worker: Promise<Worker>; ran: Set<Row>; stage?: number }>();
+  readonly #workers = new Map<
+    Source,
+    { worker: Promise<WorkerHandle>; ran: Set<TaskInfo>; stage?: number }
+  >();
 
   constructor(ship: Ship) {
     this.#ship = ship;
@@ -54,12 +57,12 @@ export class Crew {
    * `batches` are those of an earlier trial.
    */
   async run(
-    heat: Row[],
+    heat: TaskInfo[],
     options: TrialOptions,
-    batches: Map<Row, number>,
-  ): Promise<Map<Row, Finding>> {
+    batches: Map<TaskInfo, number>,
+  ): Promise<Map<TaskInfo, TaskTrial>> {
     const { signal, failed, ownWorkers } = this.#ship;
-    const found = new Map<Row, Finding>();
+    const found = new Map<TaskInfo, TaskTrial>();
     for (let rows = heat; rows.length > 0; rows = rows.filter((row) => !found.has(row))) {
       const outcome = await this.#attempt(rows, options, batches);
       if (Array.isArray(outcome)) rows.forEach((row, i) => found.set(row, outcome[i]));
@@ -101,7 +104,7 @@ export class Crew {
   }
 
   /** Only where processes allow it, as a second setup in this one would meet the same state. */
-  async #worksAlone(row: Row): Promise<boolean> {
+  async #worksAlone(row: TaskInfo): Promise<boolean> {
     if (!this.#ship.pool.processes || this.#ship.signal.aborted) return false;
     await this.close();
     const outcome = await this.#attempt([row], ONE_CALL);
@@ -113,9 +116,9 @@ export class Crew {
   async #blame(
     { fault, suspects, used }: Death,
     options: TrialOptions,
-    found: Map<Row, Finding>,
+    found: Map<TaskInfo, TaskTrial>,
   ): Promise<void> {
-    const convict = (row: Row, { message, exitCode }: WorkerFault, more = ""): void => {
+    const convict = (row: TaskInfo, { message, exitCode }: WorkerFault, more = ""): void => {
       found.set(row, { failures: [failureOf(row, "process", message + more)] });
       if (row.guardExit === false && exitCode) this.#ship.exitCode = exitCode;
     };
@@ -135,18 +138,18 @@ export class Crew {
   }
 
   async #attempt(
-    rows: Row[],
+    rows: TaskInfo[],
     options: TrialOptions,
-    batches?: Map<Row, number>,
-  ): Promise<Finding[] | Death> {
-    const fileOf = (row: Row): Source => this.#ship.files.get(row)!;
-    const elsewhere = (row: Row): boolean =>
+    batches?: Map<TaskInfo, number>,
+  ): Promise<TaskTrial[] | Death> {
+    const fileOf = (row: TaskInfo): Source => this.#ship.files.get(row)!;
+    const elsewhere = (row: TaskInfo): boolean =>
       (this.#workers.get(fileOf(row)) ?? row).stage !== row.stage;
     if (rows.some(elsewhere)) await this.close();
     const used = rows.some((row) => this.#workers.get(fileOf(row))?.ran.size);
     const sent = rows.map((row) => ({ ...row, batch: batches?.get(row) }));
     let death: Death | undefined;
-    const noting = <Value>(suspects: Row[], action: Promise<Value>): Promise<Value> =>
+    const noting = <Value>(suspects: TaskInfo[], action: Promise<Value>): Promise<Value> =>
       action.catch((fault) => {
         if (fault instanceof WorkerFault) death ??= { fault, suspects, used };
         throw fault;
@@ -162,21 +165,21 @@ export class Crew {
       const opening = rows.map((row) => noting([row], this.#ready(row)));
       await Promise.allSettled(opening);
       const workers = await Promise.all(opening);
-      const players = workers.map((worker, i): Player => ({
+      const runners = workers.map((worker, i): TaskRunner => ({
         setup: () => noting([rows[i]], worker.call("setup", sent[i], options)),
-        play: (turn) => noting([rows[i]], worker.call("play", turn)),
+        takeTurn: (turn) => noting([rows[i]], worker.call("takeTurn", turn)),
         finish: (sound) => noting([rows[i]], worker.call("finish", sound)).catch(() => NO_ENDING),
       }));
       const pids = workers.flatMap(({ pid }) => pid ?? []);
-      const findings = await runTrial(
+      const parts = await runTrial(
         sent,
-        players,
+        runners,
         { ...options, signal: this.#ship.signal },
         pids.length === 0 ? undefined : {
           onWarm: (tasks) => unpin = pinTogether(pids, tasks.map(({ loads }) => loads)),
         },
       );
-      return death && !this.#ship.signal.aborted ? death : findings;
+      return death && !this.#ship.signal.aborted ? death : parts;
     } catch (thrown) {
       if (death) return death;
       throw thrown;
@@ -186,7 +189,7 @@ export class Crew {
   }
 
   /** The row's worker, in which the rows that it may count on have run, if only for one call. */
-  async #ready(row: Row): Promise<Worker> {
+  async #ready(row: TaskInfo): Promise<WorkerHandle> {
     const { files, pool, failed, isolate } = this.#ship;
     const source = files.get(row)!;
     if (!this.#workers.has(source)) {

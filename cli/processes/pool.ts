@@ -12,7 +12,7 @@ import { onThisSide } from "./launch.ts";
 import { WORKER_URL } from "../worker/main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
 import { type Listing, WorkerFault } from "../worker/protocol.ts";
-import { inProcessWorker, ProcessWorker, type Worker } from "./worker_handle.ts";
+import { inProcessWorker, ProcessWorker, type WorkerHandle } from "./worker_handle.ts";
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
@@ -40,11 +40,11 @@ export class Pool {
   readonly #flags: Flags;
   readonly #signal: AbortSignal;
   readonly #guardian = new Guardian();
-  readonly #open = new Set<Worker>();
+  readonly #open = new Set<WorkerHandle>();
   /** A process that has started, and loaded nothing. */
-  #waiting: { source: Source; worker: Worker } | undefined;
+  #waiting: { source: Source; worker: WorkerHandle } | undefined;
   /** What the first worker of each file learned, and that worker itself while it is unused. */
-  readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: Worker }>();
+  readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
   constructor(flags: Flags, signal: AbortSignal) {
     this.processes = usesProcesses(flags);
@@ -76,7 +76,7 @@ export class Pool {
     return listing;
   }
 
-  async open(source: Source, stage?: number): Promise<Worker> {
+  async open(source: Source, stage?: number): Promise<WorkerHandle> {
     const known = this.#known.get(source)!;
     const { spare, cwd, listing } = known;
     known.spare = undefined;
@@ -85,7 +85,7 @@ export class Pool {
       : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true })).worker;
   }
 
-  async release(worker: Worker): Promise<void> {
+  async release(worker: WorkerHandle): Promise<void> {
     if (this.#open.delete(worker)) await worker.close();
   }
 
@@ -116,7 +116,7 @@ export class Pool {
     source: Source,
     cwd: string,
     { earlier, stage, repeated }: { earlier?: Listing; stage?: number; repeated?: boolean },
-  ): Promise<{ worker: Worker; listing: Listing }> {
+  ): Promise<{ worker: WorkerHandle; listing: Listing }> {
     const { measure, format, list, allowHttp, args } = this.#flags;
     const timeout = measure.timeout ?? DEFAULT_TIMEOUT;
     const options = {
@@ -127,7 +127,7 @@ export class Pool {
       printTo: format === "text" && !list ? "stdout" as const : "stderr" as const,
     };
     if (!this.processes) checkSameImports(source);
-    const start = (): Worker => {
+    const start = (): WorkerHandle => {
       const started = this.processes
         ? new ProcessWorker(source, options)
         : inProcessWorker(options);

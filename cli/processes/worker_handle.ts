@@ -8,11 +8,11 @@ import type { Source } from "../project/sources.ts";
 import { print } from "../io/terminal.ts";
 import { type Child, startRuntime } from "./child_process.ts";
 import type { Guardian } from "./guardian.ts";
-import { Host } from "../worker/worker.ts";
+import { Worker } from "../worker/worker.ts";
 import { launchOf } from "./launch.ts";
 import { type LoadRequest, type Reply, type Service, WorkerFault } from "../worker/protocol.ts";
 
-export interface Worker {
+export interface WorkerHandle {
   /** Undefined if it is in this process. */
   readonly pid?: number;
   call<Method extends keyof Service>(
@@ -32,15 +32,15 @@ export interface WorkerOptions {
   printTo: "stdout" | "stderr";
 }
 
-export function inProcessWorker({ signal }: WorkerOptions): Worker {
-  const host = new Host();
-  const interrupt = (): void => host.interrupt();
+export function inProcessWorker({ signal }: WorkerOptions): WorkerHandle {
+  const worker = new Worker();
+  const interrupt = (): void => worker.interrupt();
   signal.addEventListener("abort", interrupt);
   return {
-    call: (method, ...args) => Reflect.apply(host[method], host, args),
+    call: (method, ...args) => Reflect.apply(worker[method], worker, args),
     close(): Promise<void> {
       signal.removeEventListener("abort", interrupt);
-      return Promise.resolve(host.close());
+      return Promise.resolve(worker.close());
     },
   };
 }
@@ -50,7 +50,7 @@ const GRACE = 1000;
 /** Seconds that a silent worker gets after Ctrl-C. */
 const AFTER_INTERRUPT = 2;
 
-export class ProcessWorker implements Worker {
+export class ProcessWorker implements WorkerHandle {
   readonly pid: number;
   readonly #child: Child;
   readonly #options: WorkerOptions;

@@ -7,7 +7,7 @@ import { PhaseError } from "../../lab/run/failure.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
-import { Host } from "./worker.ts";
+import { Worker } from "./worker.ts";
 import type { Reply, Request } from "./protocol.ts";
 
 export const WORKER_URL: string = import.meta.url;
@@ -57,13 +57,13 @@ async function serve(token: string): Promise<never> {
     for (let at = 0; at < bytes.length;) at += patiently(() => writeSync(1, bytes, at));
     spoke = harnessClock.now();
   };
-  const host = new Host(() => harnessClock.now() - spoke > PULSE && send({}));
+  const worker = new Worker(() => harnessClock.now() - spoke > PULSE && send({}));
   for (;;) {
     const { method, args } = receive();
     try {
-      const value = await Reflect.apply(host[method], host, args);
+      const value = await Reflect.apply(worker[method], worker, args);
       // Not sooner: a listener keeps Deno from noticing an await that nothing will settle.
-      if (method === "load") process.on("SIGINT", () => host.interrupt());
+      if (method === "load") process.on("SIGINT", () => worker.interrupt());
       send({ done: true, value });
     } catch (thrown) {
       send(

@@ -4,9 +4,9 @@
  */
 
 import type { Failure, Run, Warning } from "../../lab/run/types.ts";
-import type { Ending, Played, Turn } from "../../lab/sampling/task_runner.ts";
-import type { Row } from "../../lab/tasks/plan.ts";
-import type { Finding, TrialOptions } from "../../lab/sampling/trial.ts";
+import type { TaskEnd, Turn, TurnTimes } from "../../lab/sampling/task_runner.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskTrial, TrialOptions } from "../../lab/sampling/trial.ts";
 import type { FetchPolicy } from "../project/remote.ts";
 
 export interface LoadRequest extends FetchPolicy {
@@ -26,7 +26,7 @@ export interface LoadRequest extends FetchPolicy {
 
 /** What a file offers. */
 export interface Listing {
-  rows: Row[];
+  rows: TaskInfo[];
   failures: Failure[];
   warnings: Warning[];
   /** What the file measured by itself as it loaded. */
@@ -43,10 +43,10 @@ export interface Service {
   /** Resolves once it has started. */
   ready(): Promise<void>;
   load(request: LoadRequest): Promise<Listing>;
-  trial(rows: Row[], options: TrialOptions): Promise<Finding[]>;
-  setup(row: Row, options: TrialOptions): Promise<void>;
-  play(turn: Turn): Promise<Played>;
-  finish(sound: boolean): Promise<Ending>;
+  trial(rows: TaskInfo[], options: TrialOptions): Promise<TaskTrial[]>;
+  setup(row: TaskInfo, options: TrialOptions): Promise<void>;
+  takeTurn(turn: Turn): Promise<TurnTimes>;
+  finish(sound: boolean): Promise<TaskEnd>;
   /** Lets the file clean up. Names the benchmarks registered after `load` had stopped waiting. */
   end(): Promise<string[]>;
 }

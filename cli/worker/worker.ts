@@ -6,15 +6,15 @@ import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { guardExitFor } from "../../lab/sampling/timed_task.ts";
 import {
-  type Ending,
-  LocalPlayer,
-  type Played,
+  LocalRunner,
+  type TaskEnd,
   type Turn,
+  type TurnTimes,
 } from "../../lab/sampling/task_runner.ts";
 import { Watchdog } from "../../lab/sampling/watchdog.ts";
-import type { Plan, Row } from "../../lab/tasks/plan.ts";
+import type { Plan, TaskInfo } from "../../lab/tasks/plan.ts";
 import { registry } from "../../lab/tasks/registry.ts";
-import { type Finding, runTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
+import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { load, untilQuiet } from "./loading/load.ts";
 import { explained, stoppedEarly } from "./loading/load_error.ts";
@@ -22,14 +22,14 @@ import { type Listing, type LoadRequest, type Service, WorkerFault } from "./pro
 
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
-export class Host implements Service {
+export class Worker implements Service {
   readonly #stop = new AbortController();
   readonly #onBeat: (() => void) | undefined;
   readonly #undo: (() => void)[] = [];
   #watchdog!: Watchdog;
   #plans: Plan[] = [];
   #collector: Collector | undefined;
-  #player!: LocalPlayer;
+  #runner!: LocalRunner;
   #stray: WorkerFault | undefined;
 
   /** `onBeat` is called several times a second while it measures and the event loop turns. */
@@ -81,7 +81,7 @@ export class Host implements Service {
     [this.#plans, this.#collector] = [plans, collector];
     this.#watchdog = new Watchdog(request.timeout, this.#stop.signal, this.#onBeat);
     this.#undo.push(() => this.#watchdog.close(), guardExitFor(plans));
-    const rows = plans.map((plan): Row => {
+    const rows = plans.map((plan): TaskInfo => {
       const { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit } =
         plan;
       return { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit };
@@ -89,27 +89,27 @@ export class Host implements Service {
     return { ...rest, rows };
   }
 
-  async trial(rows: Row[], given: TrialOptions): Promise<Finding[]> {
+  async trial(rows: TaskInfo[], given: TrialOptions): Promise<TaskTrial[]> {
     const options = { ...given, signal: this.#stop.signal };
-    const players = rows.map((row) => this.#playerOf(row, options));
-    const findings = await runTrial(rows, players, options);
+    const runners = rows.map((row) => this.#runnerOf(row, options));
+    const parts = await runTrial(rows, runners, options);
     await this.#checkStrays();
-    return findings.map((finding) => ({ ...finding, failures: finding.failures.map(explained) }));
+    return parts.map((finding) => ({ ...finding, failures: finding.failures.map(explained) }));
   }
 
-  setup(row: Row, options: TrialOptions): Promise<void> {
-    this.#player = this.#playerOf(row, options);
-    return this.#player.setup().catch((thrown) => this.#rethrow(thrown));
+  setup(row: TaskInfo, options: TrialOptions): Promise<void> {
+    this.#runner = this.#runnerOf(row, options);
+    return this.#runner.setup().catch((thrown) => this.#rethrow(thrown));
   }
 
-  play(turn: Turn): Promise<Played> {
-    return this.#player.play(turn).catch((thrown) => this.#rethrow(thrown));
+  takeTurn(turn: Turn): Promise<TurnTimes> {
+    return this.#runner.takeTurn(turn).catch((thrown) => this.#rethrow(thrown));
   }
 
-  async finish(sound: boolean): Promise<Ending> {
-    const ending = await this.#player.finish(sound);
+  async finish(sound: boolean): Promise<TaskEnd> {
+    const end = await this.#runner.finish(sound);
     await this.#checkStrays();
-    return ending;
+    return end;
   }
 
   async end(): Promise<string[]> {
@@ -122,14 +122,14 @@ export class Host implements Service {
     return missed;
   }
 
-  #playerOf(row: Row, options: TrialOptions): LocalPlayer {
+  #runnerOf(row: TaskInfo, options: TrialOptions): LocalRunner {
     const plan = this.#plans.find(({ name, group }) => name === row.name && group === row.group);
     if (!plan) {
       throw new WorkerFault("it is missing in a fresh process. Names must not vary between runs");
     }
     // One file may be on both sides, and each side needs a context of its own.
     const context = { ...plan.context as object };
-    return new LocalPlayer({ ...plan, ...row, context }, options, this.#watchdog);
+    return new LocalRunner({ ...plan, ...row, context }, options, this.#watchdog);
   }
 
   #rethrow(thrown: unknown): never {

@@ -1,6 +1,6 @@
 /** From an estimated ratio to a verdict. */
 
-import { identityOf, isUnrelated, type Row } from "../tasks/plan.ts";
+import { identityOf, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
 import { type Estimate, unpairedRatio } from "./ratio.ts";
 import type { Comparison, Result } from "../run/types.ts";
 
@@ -8,7 +8,7 @@ import type { Comparison, Result } from "../run/types.ts";
 export const RUN_ALPHA = 0.05;
 
 /** Bonferroni's correction: each comparison gets an equal share of the run's risk. */
-export function alphaFor(groups: readonly Row[][]): number {
+export function alphaFor(groups: readonly TaskInfo[][]): number {
   const judged = groups.filter((group) => !isUnrelated(group));
   return RUN_ALPHA / Math.max(1, judged.flat().length - judged.length);
 }
@@ -18,7 +18,7 @@ export const DEFAULT_THRESHOLD = 1;
 /** JSON has no Infinity, so an interval without ends spans this factor either way. */
 const UNBOUNDED = 1e6;
 
-export type Judgement = Omit<Comparison, "name" | "baseline" | "group" | "origin">;
+export type RatioVerdict = Omit<Comparison, "name" | "baseline" | "group" | "origin">;
 
 export interface Standard {
   /** Percent. */
@@ -33,7 +33,7 @@ export interface Blur {
   blur: number;
 }
 
-export function judge(estimate: Estimate, standard: Standard, sides?: [Blur, Blur]): Judgement {
+export function judge(estimate: Estimate, standard: Standard, sides?: [Blur, Blur]): RatioVerdict {
   const [task, baseline] = sides?.map(({ time, blur }) => time > 0 ? blur / time : 0) ?? [0, 0];
   const ratio = Math.exp(estimate.centre);
   const low = Math.max(
@@ -82,7 +82,7 @@ export function judgeApart(
   baseline: Result,
   alpha: number,
   standard: Standard,
-): Judgement {
+): RatioVerdict {
   const estimate = unpairedRatio(task.timing, baseline.timing, alpha);
   return { ...judge(estimate, standard, [blurOf(task), blurOf(baseline)]), processes: 1 };
 }
@@ -96,6 +96,6 @@ export function blurOf(result: Result): Blur {
   return { time, blur: coarse ? result.clockCost || time : LAYOUT_BLUR };
 }
 
-export function comparisonOf(task: Result, baseline: Result, judgement: Judgement): Comparison {
+export function comparisonOf(task: Result, baseline: Result, judgement: RatioVerdict): Comparison {
   return { ...identityOf(task), baseline: baseline.name, ...judgement };
 }

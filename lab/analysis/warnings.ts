@@ -66,7 +66,7 @@ export function warningsFor(
 
 /** Where the run differed from what was asked, or from an ordinary one. */
 export function runWarnings(
-  subject: {
+  task: {
     plan: Plan;
     sharedLoop: boolean;
     perCall: boolean;
@@ -75,13 +75,13 @@ export function runWarnings(
   },
   { batch, profile }: LabOptions,
 ): Warning[] {
-  const permissions = subject.plan.bench?.permissions;
-  return warningsFor(subject.plan.name, {
-    "returns-function": subject.returnsFunction,
-    "callback": takesCallback(subject.plan.bench?.fn ?? subject.plan.phases.doTask),
-    "shared-loop": subject.sharedLoop,
-    "unbatched": subject.perCall && typeof batch === "number" && batch > 1,
-    "sample-limit": subject.spans.length >= MAX_SAMPLES,
+  const permissions = task.plan.bench?.permissions;
+  return warningsFor(task.plan.name, {
+    "returns-function": task.returnsFunction,
+    "callback": takesCallback(task.plan.bench?.fn ?? task.plan.phases.doTask),
+    "shared-loop": task.sharedLoop,
+    "unbatched": task.perCall && typeof batch === "number" && batch > 1,
+    "sample-limit": task.spans.length >= MAX_SAMPLES,
     "permissions": permissions !== undefined && permissions !== "inherit",
     "profiled": profile,
     "inlined": profile && misplacesInlinedCode,

@@ -1,6 +1,6 @@
 import { errorName, messageOf, quote } from "../../platform/errors.ts";
 import { TIMED_FRAME } from "../sampling/loop.ts";
-import { identityOf, type Row } from "../tasks/plan.ts";
+import { identityOf, type TaskInfo } from "../tasks/plan.ts";
 import type { Failure } from "./types.ts";
 
 /** An error in a phase. `cause` is what the task threw. */
@@ -9,7 +9,12 @@ export class PhaseError extends Error {
   readonly failure: Failure;
 
   /** `failure` is given for an error that happened in another process. */
-  constructor(row: Row, phase: string, cause: unknown, failure = failureOf(row, phase, cause)) {
+  constructor(
+    row: TaskInfo,
+    phase: string,
+    cause: unknown,
+    failure = failureOf(row, phase, cause),
+  ) {
     super(`Task ${quote(row.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
     this.failure = failure;
     if (this.failure.stack) this.stack = `${this.name}: ${this.message}\n${this.failure.stack}`;
@@ -17,7 +22,7 @@ export class PhaseError extends Error {
 }
 
 export function failureOf(
-  row: Pick<Row, "name" | "group" | "origin" | "side"> & { baseline?: boolean },
+  row: Pick<TaskInfo, "name" | "group" | "origin" | "side"> & { baseline?: boolean },
   phase: string,
   thrown: unknown,
 ): Failure {

@@ -2,14 +2,14 @@
 
 import type { Clock } from "../../platform/clock.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
-import { identityOf, type Row } from "../tasks/plan.ts";
+import { identityOf, type TaskInfo } from "../tasks/plan.ts";
 import { percentilesOf, sum } from "../analysis/summary.ts";
 import type { Result, Run } from "./types.ts";
 
 type Samples = Pick<Result, "timing" | "batch" | "elapsed" | "warnings">;
 
 export function resultOf(
-  row: Row | Result,
+  row: TaskInfo | Result,
   { timing, batch, elapsed, warnings }: Samples,
 ): Result {
   const percentiles = percentilesOf(timing);

@@ -7,7 +7,7 @@ import { PhaseError } from "../run/failure.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import type { Plan } from "../tasks/plan.ts";
 import { resultOf } from "../run/result.ts";
-import { guardExitFor, Subject } from "./timed_task.ts";
+import { guardExitFor, TimedTask } from "./timed_task.ts";
 import type { Result } from "../run/types.ts";
 import { runWarnings } from "../analysis/warnings.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -23,28 +23,28 @@ export async function runExactly(plan: Plan, conditions: Conditions): Promise<Re
     : undefined;
   const watchdog = new Watchdog(conditions.timeout, signal);
   const unguard = guardExitFor([plan]);
-  const subject = new Subject(plan, clock, watchdog, recorder);
+  const task = new TimedTask(plan, clock, watchdog, recorder);
   try {
     const start = clock.now();
     try {
       log("setup");
-      await subject.setup();
+      await task.setup();
       log("sampling");
-      await sample(subject, conditions, watchdog);
+      await sample(task, conditions, watchdog);
     } catch (first) {
-      await subject.teardown().catch((second) => {
+      await task.teardown().catch((second) => {
         if (first instanceof PhaseError) first.message += `\nThen: ${second.message}`;
       });
       throw first;
     }
     log("teardown");
-    await subject.teardown();
+    await task.teardown();
     const elapsed = (clock.now() - start) / 1000;
     const result = resultOf(plan, {
-      timing: subject.spans.map((span) => span / 1000 / subject.batch),
-      batch: subject.batch,
+      timing: task.spans.map((span) => span / 1000 / task.batch),
+      batch: task.batch,
       elapsed,
-      warnings: runWarnings(subject, conditions),
+      warnings: runWarnings(task, conditions),
     });
     log(`${result.iterations} calls in ${elapsed.toFixed(3)} s`);
     if (recorder) result.profile = await recorder.finish(plan);
@@ -56,22 +56,22 @@ export async function runExactly(plan: Plan, conditions: Conditions): Promise<Re
   }
 }
 
-async function sample(subject: Subject, conditions: Conditions, watchdog: Watchdog): Promise<void> {
+async function sample(task: TimedTask, conditions: Conditions, watchdog: Watchdog): Promise<void> {
   const { clock, signal, minSecs, maxSecs, minReps, maxReps, batch } = conditions;
   const start = clock.now();
   for (let call = 0; call < conditions.warmup; call++) {
-    await subject.call(1);
+    await task.call(1);
     await watchdog.breathe();
     signal?.throwIfAborted();
   }
-  if (!subject.perCall) subject.batch = batch === "auto" ? await autoBatch(subject, clock) : batch;
-  while (subject.spans.length < MAX_SAMPLES) {
-    const pending = subject.call(subject.batch);
+  if (!task.perCall) task.batch = batch === "auto" ? await autoBatch(task, clock) : batch;
+  while (task.spans.length < MAX_SAMPLES) {
+    const pending = task.call(task.batch);
     if (pending) await pending;
-    subject.keep();
-    if (subject.spans.length > 0 && !(subject.lastSpan > 0)) throw belowGranularity(subject);
+    task.keep();
+    if (task.spans.length > 0 && !(task.lastSpan > 0)) throw belowGranularity(task);
     const secs = (clock.now() - start) / 1000;
-    const reps = subject.spans.length;
+    const reps = task.spans.length;
     if (reps >= minReps && secs >= minSecs) {
       if (conditions.profile || reps >= maxReps || secs >= maxSecs) return;
     }
@@ -82,24 +82,24 @@ async function sample(subject: Subject, conditions: Conditions, watchdog: Watchd
 }
 
 /** Grows the batch until two in a row fill the target, as one may just have met a pause. */
-async function autoBatch(subject: Subject, clock: Clock): Promise<number> {
+async function autoBatch(task: TimedTask, clock: Clock): Promise<number> {
   const { target } = calibrate(clock);
   let batch = 1;
   for (let filled = 0; filled < 2 && batch < MAX_BATCH;) {
-    await subject.call(batch);
-    if (subject.perCall) return 1;
-    filled = subject.lastSpan >= target * 0.7 ? filled + 1 : 0;
-    if (filled === 0) batch = Math.max(batch + 1, fitBatch(batch, subject.lastSpan, target));
+    await task.call(batch);
+    if (task.perCall) return 1;
+    filled = task.lastSpan >= target * 0.7 ? filled + 1 : 0;
+    if (filled === 0) batch = Math.max(batch + 1, fitBatch(batch, task.lastSpan, target));
   }
   return batch;
 }
 
-function belowGranularity(subject: Subject): RangeError {
-  const remedy = subject.perCall
+function belowGranularity(task: TimedTask): RangeError {
+  const remedy = task.perCall
     ? 'Repeat the work inside doTask, or drop the hooks and use batch: "auto".'
     : 'Use batch: "auto" to time several calls together.';
   return new RangeError(
-    `Cannot time task ${quote(subject.plan.name)}: a sample read zero, so it is below the ` +
+    `Cannot time task ${quote(task.plan.name)}: a sample read zero, so it is below the ` +
       `clock's granularity. ${remedy}`,
   );
 }

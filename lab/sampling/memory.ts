@@ -3,7 +3,7 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { builtin, runtime } from "../../platform/runtime.ts";
 import { median } from "../analysis/summary.ts";
-import type { Subject } from "./timed_task.ts";
+import type { TimedTask } from "./timed_task.ts";
 
 /** `used` and `external` are exact until a collection. `total` never falls, but errs by up to 1 MB. */
 interface Counters {
@@ -30,25 +30,25 @@ function counters(): Counters {
 }
 
 /** Null where the runtime cannot tell. Bun's counters only move when it collects garbage. */
-export async function allocatedPerCall(subject: Subject): Promise<number | null> {
+export async function allocatedPerCall(task: TimedTask): Promise<number | null> {
   if (runtime === "bun" || counters().total === undefined) return null;
   // Reading the counters and calling the loop allocate too, which a reading of no calls shows.
-  const blank = await typical(subject, 0);
+  const blank = await typical(task, 0);
   let calls = 1;
-  let small = await typical(subject, calls);
-  if (!subject.perCall && subject.batch > 1) {
+  let small = await typical(task, calls);
+  if (!task.perCall && task.batch > 1) {
     const bytes = Math.max(1, small.used - blank.used + small.external);
-    calls = Math.max(1, Math.min(subject.batch * 8, Math.floor(SMALL_READING / bytes)));
-    small = await typical(subject, calls);
+    calls = Math.max(1, Math.min(task.batch * 8, Math.floor(SMALL_READING / bytes)));
+    small = await typical(task, calls);
   }
   let heap = (small.total > LARGE_READING / 4 ? small.total : small.used - blank.used) / calls;
-  if (!subject.perCall && subject.batch > 1) {
+  if (!task.perCall && task.batch > 1) {
     // One long reading also sees allocation that comes in rare bursts.
     const start = harnessClock.now();
     const before = counters().total;
     let made = 0;
-    for (; harnessClock.now() - start < PASS; made += subject.batch * 32) {
-      await subject.call(subject.batch * 32);
+    for (; harnessClock.now() - start < PASS; made += task.batch * 32) {
+      await task.call(task.batch * 32);
     }
     const total = counters().total - before;
     if (total > LARGE_READING) heap = total / made;
@@ -57,7 +57,7 @@ export async function allocatedPerCall(subject: Subject): Promise<number | null>
 }
 
 /** The median of several readings, without those that a collection spoiled. */
-async function typical(subject: Subject, calls: number): Promise<Counters> {
+async function typical(task: TimedTask, calls: number): Promise<Counters> {
   const readings: Counters[] = [];
   let before: Counters;
   const around = {
@@ -72,13 +72,13 @@ async function typical(subject: Subject, calls: number): Promise<Counters> {
     },
   };
   const start = harnessClock.now();
-  subject.around = around;
+  task.around = around;
   try {
     while (readings.length < 3 || readings.length < 21 && harnessClock.now() - start < PASS) {
-      await (calls > 0 ? subject.call(calls) : subject.callNothing());
+      await (calls > 0 ? task.call(calls) : task.callNothing());
     }
   } finally {
-    subject.around = undefined;
+    task.around = undefined;
   }
   const middle = (key: keyof Counters) => {
     const unspoiled = readings.map((reading) => reading[key]).filter((bytes) => bytes >= 0);

@@ -8,7 +8,7 @@ import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
 import type { Plan, Report } from "../tasks/plan.ts";
-import { Subject } from "./timed_task.ts";
+import { TimedTask } from "./timed_task.ts";
 import { type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
 
@@ -20,7 +20,7 @@ export interface Turn {
   kind: "warm-up" | "short" | "long";
 }
 
-export interface Played {
+export interface TurnTimes {
   /** Milliseconds a sample, of `batch` calls each. */
   spans: number[];
   batch: number;
@@ -37,7 +37,7 @@ export interface Played {
 }
 
 /** What is known of a task once it has been torn down. */
-export interface Ending {
+export interface TaskEnd {
   /** Milliseconds in setup and teardown. */
   overhead: number;
   extras: Pick<Result, "warnings" | "explicitTimers" | "allocated" | "profile">;
@@ -47,14 +47,14 @@ export interface Ending {
 }
 
 /** `setup` and `play` reject with a `PhaseError`, or with the reason of an interrupt. */
-export interface Player {
+export interface TaskRunner {
   setup(): Promise<void>;
-  play(turn: Turn): Promise<Played>;
+  takeTurn(turn: Turn): Promise<TurnTimes>;
   /** `sound` is false after a failure or an interrupt, when only teardown is left to do. */
-  finish(sound: boolean): Promise<Ending>;
+  finish(sound: boolean): Promise<TaskEnd>;
 }
 
-export interface PlayerOptions extends MeasureOptions {
+export interface RunnerOptions extends MeasureOptions {
   /** Keep the first value that the task returns. */
   sameResult?: boolean;
 }
@@ -62,16 +62,16 @@ export interface PlayerOptions extends MeasureOptions {
 /** A sample this many times as long as its turn's shortest is part of a burst. */
 const BURST = 4;
 
-export class LocalPlayer implements Player {
+export class LocalRunner implements TaskRunner {
   readonly #plan: Plan;
-  readonly #options: PlayerOptions;
+  readonly #options: RunnerOptions;
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
-  #subject!: Subject;
+  #task!: TimedTask;
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
 
-  constructor(plan: Plan, options: PlayerOptions, watchdog: Watchdog) {
+  constructor(plan: Plan, options: RunnerOptions, watchdog: Watchdog) {
     this.#plan = plan;
     this.#options = options;
     this.#clock = options.clock ?? harnessClock;
@@ -82,32 +82,32 @@ export class LocalPlayer implements Player {
     if (this.#options.profile) {
       this.#recorder = await (await import("../profile/recorder.ts")).Recorder.start(this.#clock);
     }
-    this.#subject = new Subject(this.#plan, this.#clock, this.#watchdog, this.#recorder);
-    this.#subject.primed = true;
+    this.#task = new TimedTask(this.#plan, this.#clock, this.#watchdog, this.#recorder);
+    this.#task.primed = true;
     if (this.#options.sameResult) {
-      this.#subject.onFirstValue = (value) => this.#returned = snapshotOf(value);
+      this.#task.onFirstValue = (value) => this.#returned = snapshotOf(value);
     }
-    await this.#subject.setup();
+    await this.#task.setup();
   }
 
-  async play({ samples, batch, kind }: Turn): Promise<Played> {
-    const subject = this.#subject;
-    if (subject.perCall) batch = 1;
-    subject.batch = batch;
+  async takeTurn({ samples, batch, kind }: Turn): Promise<TurnTimes> {
+    const task = this.#task;
+    if (task.perCall) batch = 1;
+    task.batch = batch;
     const spans: number[] = [];
     const before = this.#clock === harnessClock ? processorUsage() : undefined;
     const start = this.#clock.now();
     let shortest = Infinity;
     for (let wanted = samples; spans.length < wanted;) {
       if (kind === "long" && spans.length === samples - 1) await this.#watchdog.pause();
-      const pending = kind === "warm-up" ? subject.warmUp(batch) : subject.call(batch);
+      const pending = kind === "warm-up" ? task.warmUp(batch) : task.call(batch);
       if (pending) await pending;
-      spans.push(subject.lastSpan);
-      if (subject.perCall && batch > 1) break;
+      spans.push(task.lastSpan);
+      if (task.perCall && batch > 1) break;
       if (kind !== "warm-up") this.#recorder?.keep();
-      if (subject.report?.last) break;
-      shortest = Math.min(shortest, subject.lastSpan);
-      const bursting = kind === "long" && subject.lastSpan > shortest * BURST;
+      if (task.report?.last) break;
+      shortest = Math.min(shortest, task.lastSpan);
+      const bursting = kind === "long" && task.lastSpan > shortest * BURST;
       if (bursting && spans.length === wanted && wanted < samples * 2) wanted++;
     }
     const wall = this.#clock.now() - start;
@@ -116,34 +116,34 @@ export class LocalPlayer implements Player {
     // Time off the processor is the task's own if it ever chose to wait.
     const own = after && load > 0 && after.waits === before.waits ? Math.min(1, load) : 1;
     // Samples before a warm-up, or batched around timers, will not be used.
-    if (kind === "warm-up" || subject.perCall && batch > 1) this.#recorder?.discard();
+    if (kind === "warm-up" || task.perCall && batch > 1) this.#recorder?.discard();
     const breath = this.#watchdog.breathe();
     if (breath) await breath;
     return {
       spans,
       batch,
       wall,
-      perCall: subject.perCall,
+      perCall: task.perCall,
       load,
-      own: subject.report?.external ? 1 : own,
-      report: subject.report,
+      own: task.report?.external ? 1 : own,
+      report: task.report,
     };
   }
 
-  async finish(sound: boolean): Promise<Ending> {
-    const subject = this.#subject;
-    const extras: Ending["extras"] = { warnings: runWarnings(subject, this.#options) };
+  async finish(sound: boolean): Promise<TaskEnd> {
+    const task = this.#task;
+    const extras: TaskEnd["extras"] = { warnings: runWarnings(task, this.#options) };
     const failures: Failure[] = [];
     const failing = (thrown: unknown): void => {
       if (thrown instanceof PhaseError) failures.push(thrown.failure);
       else if (!this.#watchdog.signal?.aborted) throw thrown;
     };
-    if (subject.explicitTimers) extras.explicitTimers = true;
+    if (task.explicitTimers) extras.explicitTimers = true;
     if (sound && this.#options.memory) {
       const { allocatedPerCall } = await import("./memory.ts");
-      await allocatedPerCall(subject).then((bytes) => extras.allocated = bytes, failing);
+      await allocatedPerCall(task).then((bytes) => extras.allocated = bytes, failing);
     }
-    await subject.teardown().catch(failing);
+    await task.teardown().catch(failing);
     try {
       if (sound && this.#recorder) extras.profile = await this.#recorder.finish(this.#plan);
     } catch (thrown) {
@@ -151,6 +151,6 @@ export class LocalPlayer implements Player {
     } finally {
       this.#recorder?.close();
     }
-    return { overhead: subject.overhead, extras, returned: this.#returned, failures };
+    return { overhead: task.overhead, extras, returned: this.#returned, failures };
   }
 }

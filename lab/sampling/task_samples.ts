@@ -9,10 +9,10 @@ import { PhaseError } from "../run/failure.ts";
 import { fold, resultOf, shorten } from "../run/result.ts";
 import type { Result } from "../run/types.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { Row } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/plan.ts";
 import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
 import type { Limits } from "../schedule/budgets.ts";
-import type { Ending, Played, Player, Turn } from "./task_runner.ts";
+import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
 import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
@@ -27,8 +27,8 @@ const COARSE_STEPS = 10;
 const SHORTEST_CORRECTED = 1;
 
 export class TaskSamples {
-  readonly row: Row;
-  readonly player: Player;
+  readonly row: TaskInfo;
+  readonly runner: TaskRunner;
   readonly limits: Limits;
   warmUp: WarmUp;
   /** Calls a sample, and samples a turn. */
@@ -57,9 +57,15 @@ export class TaskSamples {
   /** Over how many operations the clock's cost and steps are spread, beside the batch. */
   #operations = 1;
 
-  constructor(row: Row, player: Player, limits: Limits, clock: Clock, calibration: Calibration) {
+  constructor(
+    row: TaskInfo,
+    runner: TaskRunner,
+    limits: Limits,
+    clock: Clock,
+    calibration: Calibration,
+  ) {
     this.row = row;
-    this.player = player;
+    this.runner = runner;
     this.limits = limits;
     this.warmUp = new WarmUp(limits, limits.warmUpCalls);
     this.batch = limits.batch ?? 1;
@@ -111,7 +117,7 @@ export class TaskSamples {
     const { target } = this.#calibration;
     const wanted = Math.min(this.batch, callsLeft);
     const samples = this.pace > 0 ? length / Math.max(this.pace, this.fits ? target : 0) : 1;
-    const { spans, batch, wall } = await this.#play({
+    const { spans, batch, wall } = await this.#takeTurn({
       kind: "warm-up",
       batch: wanted,
       samples: Math.max(1, Math.floor(Math.min(samples, callsLeft / wanted))),
@@ -131,7 +137,7 @@ export class TaskSamples {
 
   async turn(kind: "short" | "long"): Promise<void> {
     const samples = Math.min(this.stride, MAX_SAMPLES - this.reps);
-    const { spans, batch, wall, own } = await this.#play({ kind, samples, batch: this.batch });
+    const { spans, batch, wall, own } = await this.#takeTurn({ kind, samples, batch: this.batch });
     this.pace ||= wall / spans.length;
     const span = sum(spans) / spans.length;
     this.turns.push(this.#seconds(span * (wall < SHORTEST_CORRECTED ? 1 : own)));
@@ -152,17 +158,17 @@ export class TaskSamples {
     this.#misfits.wall = off ? this.#misfits.wall + wall : 0;
   }
 
-  async #play(turn: Turn): Promise<Played> {
+  async #takeTurn(turn: Turn): Promise<TurnTimes> {
     const start = this.#clock.now();
-    const played = await this.player.play(turn);
+    const times = await this.runner.takeTurn(turn);
     this.wall += this.#clock.now() - start;
-    this.#firstCall ??= played.batch === 1 ? played.spans[0] * played.own : 0;
-    if (this.loads.push(played.load) > 32) this.loads.shift();
-    if (played.perCall) [this.perCall, this.batch] = [true, 1];
-    const { last, external, operations = 1 } = played.report ?? {};
+    this.#firstCall ??= times.batch === 1 ? times.spans[0] * times.own : 0;
+    if (this.loads.push(times.load) > 32) this.loads.shift();
+    if (times.perCall) [this.perCall, this.batch] = [true, 1];
+    const { last, external, operations = 1 } = times.report ?? {};
     this.ended ||= last === true;
     this.#operations = external ? Infinity : operations;
-    return played;
+    return times;
   }
 
   /** Forgets its samples. If they showed a misfit, it warms up again. */
@@ -194,7 +200,7 @@ export class TaskSamples {
     return { time, blur: this.#coarse(time) ? step || time : LAYOUT_BLUR };
   }
 
-  result({ overhead, extras }: Ending, interrupted: boolean): Result {
+  result({ overhead, extras }: TaskEnd, interrupted: boolean): Result {
     const { name } = this.row;
     const timing = this.#spans.map((span) => shorten(this.#seconds(span)));
     const time = median(timing);

@@ -24,8 +24,8 @@ const HEAT = 3000;
  */
 const INLINED = { below: 0.001, until: 0.004 };
 
-/** The subject whose code runs now, for the exit guard. */
-let running: Subject | undefined;
+/** The task whose code runs now, for the exit guard. */
+let running: TimedTask | undefined;
 
 /** Installs the exit guard if one of the rows wants it. Returns the undo. */
 export function guardExitFor(plans: Plan[]): () => void {
@@ -33,7 +33,7 @@ export function guardExitFor(plans: Plan[]): () => void {
   return guardExit(() => running?.plan.guardExit === true);
 }
 
-export class Subject {
+export class TimedTask {
   readonly plan: Plan;
   /** Calls a sample. */
   batch = 1;

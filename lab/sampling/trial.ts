@@ -4,18 +4,18 @@ import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
 import { type Answer, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
-import { DEFAULT_THRESHOLD, type Judgement } from "../analysis/verdict.ts";
+import { DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import { calibrate, type Calibration } from "./batches.ts";
 import { ALONE, limitsOf, REPLICATED } from "../schedule/budgets.ts";
-import type { Player, PlayerOptions } from "./task_runner.ts";
+import type { RunnerOptions, TaskRunner } from "./task_runner.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { TaskSamples } from "./task_samples.ts";
 import { type Rules, Turns } from "./turns.ts";
-import { baselineIndex, type Row } from "../tasks/plan.ts";
+import { baselineIndex, type TaskInfo } from "../tasks/plan.ts";
 
-export interface TrialOptions extends PlayerOptions {
+export interface TrialOptions extends RunnerOptions {
   /** Each comparison's share of the run's risk. */
   alpha: number;
   /** Sample on while a ratio may be on either side of this percentage. */
@@ -26,12 +26,12 @@ export interface TrialOptions extends PlayerOptions {
 }
 
 /** What a trial found of one task. */
-export interface Finding {
+export interface TaskTrial {
   result?: Result;
   failures: Failure[];
   /** Against the baseline, if they took turns: this process's estimate, and its own verdict. */
   ratio?: ProcessRatio;
-  judgement?: Judgement;
+  judgement?: RatioVerdict;
   returned?: Snapshot;
   longTurns?: boolean;
 }
@@ -54,15 +54,15 @@ const LONE_PATIENCE = 5;
 
 const calibrations = new WeakMap<Clock, Calibration>();
 
-/** `between` is for players that each have a process of their own. */
+/** `between` is for runners that each have a process of their own. */
 export async function runTrial(
-  rows: Row[],
-  players: Player[],
+  rows: TaskInfo[],
+  runners: TaskRunner[],
   options: TrialOptions,
   between?: Pick<Rules, "onWarm">,
-): Promise<Finding[]> {
+): Promise<TaskTrial[]> {
   const { clock = harnessClock, signal, replica } = options;
-  const log = (row: Row, text: string): void => {
+  const log = (row: TaskInfo, text: string): void => {
     if (options.verbose) console.error(`${quote(row.name)}: ${text}`);
   };
   if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
@@ -71,7 +71,7 @@ export async function runTrial(
     ? { ...ALONE, ...rows.length === 1 && { patience: LONE_PATIENCE } }
     : { ...REPLICATED, ...between && { warmUpTime: PAIRED_WARM_UP } };
   const tasks = rows.map((row, i) =>
-    new TaskSamples(row, players[i], limitsOf(row, options, defaults), clock, calibration)
+    new TaskSamples(row, runners[i], limitsOf(row, options, defaults), clock, calibration)
   );
   const baseline = tasks[baselineIndex(rows)];
   const answers = new Map<TaskSamples, Answer>();
@@ -105,12 +105,12 @@ export async function runTrial(
   }, calibration);
 
   const begun = new Set<TaskSamples>();
-  const findings: Finding[] = [];
+  const parts: TaskTrial[] = [];
   try {
     // Whoever is set up first gets other memory, so replicas take turns at that too.
     for (const task of (replica ?? 0) % 2 === 0 ? tasks : tasks.toReversed()) {
       log(task.row, "setup");
-      await task.player.setup().catch((thrown) => {
+      await task.runner.setup().catch((thrown) => {
         if (!(thrown instanceof PhaseError)) throw thrown;
         task.error = thrown;
       });
@@ -124,23 +124,21 @@ export async function runTrial(
     for (const task of tasks) {
       log(task.row, `${task.reps} samples; teardown`);
       const sound = !task.error && task.reps > 0;
-      const ending = begun.has(task)
-        ? await task.player.finish(sound && !signal?.aborted)
-        : undefined;
-      findings.push({
-        result: ending && sound ? task.result(ending, signal?.aborted === true) : undefined,
-        failures: [...task.error ? [task.error.failure] : [], ...ending?.failures ?? []],
-        returned: ending?.returned,
+      const end = begun.has(task) ? await task.runner.finish(sound && !signal?.aborted) : undefined;
+      parts.push({
+        result: end && sound ? task.result(end, signal?.aborted === true) : undefined,
+        failures: [...task.error ? [task.error.failure] : [], ...end?.failures ?? []],
+        returned: end?.returned,
         longTurns: turns.longTurns,
       });
     }
   }
   for (const [i, task] of tasks.entries()) {
-    if (task === baseline || !findings[i].result || !findings[baselineIndex(rows)].result) continue;
-    findings[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
+    if (task === baseline || !parts[i].result || !parts[baselineIndex(rows)].result) continue;
+    parts[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
     // The verdict at the look that settled it, or else at one last look.
     const settled = turns.settled.has(task) ? answers.get(task) : undefined;
-    findings[i].judgement = (settled ?? ask(task, turns.looks + 1)).judgement;
+    parts[i].judgement = (settled ?? ask(task, turns.looks + 1)).judgement;
   }
-  return findings;
+  return parts;
 }

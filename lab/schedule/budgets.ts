@@ -1,7 +1,7 @@
 /** How long a task may be warmed and sampled in one process: the options, with their defaults. */
 
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
-import type { Row } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/plan.ts";
 
 /** Times are in milliseconds. */
 export interface Limits {
@@ -44,7 +44,7 @@ export const REPLICATED: typeof ALONE = {
 /** A `Deno.bench` row whose `n` is above the limit on samples takes this many batches. */
 const BATCHES_OF_LARGE_N = 10_000;
 
-export function limitsOf(row: Row, options: MeasureOptions, defaults: typeof ALONE): Limits {
+export function limitsOf(row: TaskInfo, options: MeasureOptions, defaults: typeof ALONE): Limits {
   const n = options.minReps ?? options.maxReps ? undefined : row.n;
   const large = n !== undefined && n > MAX_SAMPLES;
   const reps = large ? BATCHES_OF_LARGE_N : n;

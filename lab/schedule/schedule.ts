@@ -10,23 +10,23 @@ import { failureOf } from "../run/failure.ts";
 import { fold, resultOf } from "../run/result.ts";
 import type { Failure, Result, Run, Warning } from "../run/types.ts";
 import { differenceOf } from "../sampling/snapshot.ts";
-import { baselineIndex, isUnrelated, type Row } from "../tasks/plan.ts";
-import type { Finding, TrialOptions } from "../sampling/trial.ts";
+import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import type { TaskTrial, TrialOptions } from "../sampling/trial.ts";
 
-export type Outcome = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
+export type RunPart = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
 
 export class Evidence {
-  readonly rows: Row[];
-  readonly baseline: Row;
+  readonly rows: TaskInfo[];
+  readonly baseline: TaskInfo;
   readonly #options: TrialOptions;
   readonly #fixed: boolean;
-  readonly #trials: Map<Row, Finding>[] = [];
-  readonly #failures = new Map<Row, Failure[]>();
+  readonly #trials: Map<TaskInfo, TaskTrial>[] = [];
+  readonly #failures = new Map<TaskInfo, Failure[]>();
   /** An answer that is settled stays as it is, as each further look would add to the risk. */
-  readonly #settled = new Map<Row, Answer>();
+  readonly #settled = new Map<TaskInfo, Answer>();
 
   /** `fixed` says that the number of trials does not depend on what they find. */
-  constructor(rows: Row[], options: TrialOptions, fixed: boolean) {
+  constructor(rows: TaskInfo[], options: TrialOptions, fixed: boolean) {
     this.rows = rows;
     this.baseline = rows[baselineIndex(rows)];
     this.#options = options;
@@ -37,7 +37,7 @@ export class Evidence {
     return this.#trials.length;
   }
 
-  add(trial: Map<Row, Finding>): void {
+  add(trial: Map<TaskInfo, TaskTrial>): void {
     this.#trials.push(trial);
     for (const [row, { failures }] of trial) if (failures.length > 0) this.fail(row, failures);
     for (const row of this.#fixed ? [] : this.open()) {
@@ -46,31 +46,31 @@ export class Evidence {
     }
   }
 
-  fail(row: Row, failures: Failure[]): void {
+  fail(row: TaskInfo, failures: Failure[]): void {
     this.#failures.set(row, failures);
   }
 
-  alive(): Row[] {
+  alive(): TaskInfo[] {
     return this.rows.filter((row) => !this.#failures.has(row));
   }
 
   /** The rows whose comparison with the baseline is not settled. */
-  open(): Row[] {
+  open(): TaskInfo[] {
     if (this.#failures.has(this.baseline)) return [];
     return this.alive().filter((row) => row !== this.baseline && !this.#settled.has(row));
   }
 
   /** Whether a few more trials are likely to show a difference in this row. */
-  isPromising(row: Row): boolean {
+  isPromising(row: TaskInfo): boolean {
     return this.#across(row)?.promising === true;
   }
 
   /** What the first trial found, for later ones to follow. */
-  first(row: Row): Finding | undefined {
+  first(row: TaskInfo): TaskTrial | undefined {
     return this.#trials.find((trial) => trial.has(row))?.get(row);
   }
 
-  outcome(): Outcome {
+  outcome(): RunPart {
     const results = new Map(this.rows.flatMap((row) => {
       const result = this.#resultOf(row);
       return result ? [[row, result]] : [];
@@ -93,14 +93,14 @@ export class Evidence {
   }
 
   /** The trials in which both a row and the baseline got a result. */
-  #pairs(row: Row): [Finding, Finding][] {
-    return this.#trials.flatMap((trial): [Finding, Finding][] => {
+  #pairs(row: TaskInfo): [TaskTrial, TaskTrial][] {
+    return this.#trials.flatMap((trial): [TaskTrial, TaskTrial][] => {
       const [own, base] = [trial.get(row), trial.get(this.baseline)];
       return own?.result && base?.result ? [[own, base]] : [];
     });
   }
 
-  #across(row: Row): ReturnType<typeof acrossProcesses> | undefined {
+  #across(row: TaskInfo): ReturnType<typeof acrossProcesses> | undefined {
     const pairs = this.#pairs(row);
     if (pairs.length < 2) return undefined;
     return acrossProcesses(
@@ -114,7 +114,7 @@ export class Evidence {
     return this.#options.threshold ?? DEFAULT_THRESHOLD;
   }
 
-  #judgementOf(row: Row, result: Result, base: Result): Answer["judgement"] {
+  #judgementOf(row: TaskInfo, result: Result, base: Result): Answer["judgement"] {
     const { alpha, profile, sequential } = this.#options;
     const remedy = profile || sequential
       ? `Let the tasks take turns, without ${profile ? "--profile" : "--sequential"}`
@@ -125,7 +125,7 @@ export class Evidence {
   }
 
   /** A task that failed while it was called has no result, whatever other processes found. */
-  #resultOf(row: Row): Result | undefined {
+  #resultOf(row: TaskInfo): Result | undefined {
     const called = ({ phase }: Failure): boolean => phase !== "teardown" && phase !== "profile";
     if (this.#failures.get(row)?.some(called)) return undefined;
     const all = this.#trials.flatMap((trial) => trial.get(row)?.result ?? []);
@@ -144,7 +144,7 @@ export class Evidence {
     };
   }
 
-  #unequal(row: Row): Failure[] {
+  #unequal(row: TaskInfo): Failure[] {
     const [own, base] = [this.first(row)?.returned, this.first(this.baseline)?.returned];
     const difference = own && base && differenceOf(own, base);
     if (!difference) return [];
@@ -158,8 +158,8 @@ export class Evidence {
     ];
   }
 
-  #unchecked(row: Row): Warning[] {
-    const silent = (one: Row): boolean => this.first(one)?.returned?.text === "undefined";
+  #unchecked(row: TaskInfo): Warning[] {
+    const silent = (one: TaskInfo): boolean => this.first(one)?.returned?.text === "undefined";
     const message = `${quote(row.name)} returns nothing, so --same-result has nothing to check.`;
     return silent(row) && silent(this.baseline) ? [{ code: "no-result", message }] : [];
   }

@@ -9,7 +9,7 @@ import {
   relativeError,
 } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
-import { type Blur, judge, type Judgement } from "../analysis/verdict.ts";
+import { type Blur, judge, type RatioVerdict } from "../analysis/verdict.ts";
 
 export interface Question {
   /** This comparison's share of the run's risk. */
@@ -21,7 +21,7 @@ export interface Question {
 }
 
 export interface Answer {
-  judgement: Judgement;
+  judgement: RatioVerdict;
   /** Whether more evidence would be wasted. */
   settled: boolean;
 }

@@ -3,7 +3,7 @@
 import { quote } from "../../platform/errors.ts";
 import type { Result, Warning } from "../run/types.ts";
 
-type Row = Pick<Result, "name" | "group" | "origin">;
+type TaskName = Pick<Result, "name" | "group" | "origin">;
 
 export interface Matched<Item> {
   pairs: [before: Item, after: Item][];
@@ -12,8 +12,8 @@ export interface Matched<Item> {
 }
 
 /** Matches by group and name and, where those repeat, by the file's path within its side. */
-export function matchRows<Item extends Row>(before: Item[], after: Item[]): Matched<Item> {
-  const short = (row: Row) => JSON.stringify([row.group, row.name]);
+export function matchRows<Item extends TaskName>(before: Item[], after: Item[]): Matched<Item> {
+  const short = (row: TaskName) => JSON.stringify([row.group, row.name]);
   const repeated = new Set([before, after].flatMap((side) => {
     const seen = new Set<string>();
     return side.map(short).filter((key) => seen.has(key) || !seen.add(key));
@@ -44,17 +44,19 @@ export function matchRows<Item extends Row>(before: Item[], after: Item[]): Matc
   return { pairs, warnings: [...unmatched("added", added), ...unmatched("removed", removed)] };
 }
 
-export function unmatched(code: "added" | "removed", rows: Row[]): Warning[] {
+export function unmatched(code: "added" | "removed", rows: TaskName[]): Warning[] {
   const message = `Tasks ${code}, so not compared: ${list(rows)}.`;
   return rows.length > 0 ? [{ code, message }] : [];
 }
 
-function list(rows: Row[]): string {
+function list(rows: TaskName[]): string {
   return rows.map(({ group, name }) => quote(group ? `${group}/${name}` : name)).join(", ");
 }
 
 /** Gives a row's origin without the folder that all the rows share. */
-export function pathWithin(rows: Pick<Row, "origin">[]): (row: Pick<Row, "origin">) => string {
+export function pathWithin(
+  rows: Pick<TaskName, "origin">[],
+): (row: Pick<TaskName, "origin">) => string {
   const origins = rows.flatMap(({ origin }) => origin === undefined ? [] : [origin]);
   let folder = origins[0]?.replace(/[^/]*(?:\?.*)?$/, "") ?? "";
   for (const origin of origins) {

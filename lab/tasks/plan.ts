@@ -6,7 +6,7 @@ import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
 import type { Result } from "../run/types.ts";
 
 /** One row to measure, as plain data that can pass between processes. */
-export interface Row extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
+export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
   baseline: boolean;
   /** A `Deno.bench` row with no group, which may count on those before it having run. */
   inOrder?: boolean;
@@ -24,7 +24,7 @@ export interface Row extends Pick<Result, "name" | "group" | "origin" | "params"
 }
 
 /** A row with its code. */
-export interface Plan extends Row {
+export interface Plan extends TaskInfo {
   phases: Phases;
   /** `this` for the phases. */
   self: unknown;
@@ -196,7 +196,7 @@ export function withUniqueNames(plans: Plan[]): Plan[] {
 }
 
 /** Rows that share file, group and parameters. */
-export function groupPlans<Item extends Row>(plans: Item[]): Item[][] {
+export function groupPlans<Item extends TaskInfo>(plans: Item[]): Item[][] {
   const groups = new Map<string, Item[]>();
   for (const plan of plans) {
     const params = plan.inOrder ? [] : Object.entries(plan.params ?? {}).sort();
@@ -207,7 +207,7 @@ export function groupPlans<Item extends Row>(plans: Item[]): Item[][] {
 }
 
 /** Splits a group into the sets of rows that take turns. */
-export function heatsOf<Item extends Row>(
+export function setsTakingTurns<Item extends TaskInfo>(
   group: Item[],
   { sequential, profile }: { sequential?: boolean; profile?: boolean },
 ): Item[][] {
@@ -217,7 +217,7 @@ export function heatsOf<Item extends Row>(
 }
 
 /** Whether the rows merely share a file: nobody asked for them to be compared. */
-export function isUnrelated(group: readonly Row[]): boolean {
+export function isUnrelated(group: readonly TaskInfo[]): boolean {
   return group.every((row) => row.inOrder && !row.baseline);
 }
 

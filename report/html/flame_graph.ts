@@ -6,7 +6,7 @@ import {
   hottest,
   profileTime,
 } from "../call_tree.ts";
-import { EXPLANATION_TITLES, explanationCells, type Row, unexplained } from "../sections.ts";
+import { EXPLANATION_TITLES, explanationCells, type ResultRow, unexplained } from "../sections.ts";
 import { formatPercent, formatTime } from "../units.ts";
 import { type Content, markup, table } from "./markup.ts";
 
@@ -35,7 +35,7 @@ function flames(
   return markup`<div class="flame" style="height:${levels * LEVEL}px">${boxes}</div>`;
 }
 
-export function flameGraph({ label, result: { profile } }: Row): Content {
+export function flameGraph({ label, result: { profile } }: ResultRow): Content {
   if (!profile) return false;
   const calls = callsOf(profile);
   const all = profileTime(calls);
@@ -48,8 +48,8 @@ export function flameGraph({ label, result: { profile } }: Row): Content {
 
 /** Both sides on one scale, with the functions that account for the change in colour. */
 export function differentialFlameGraph(
-  { comparison, result }: Row,
-  before: Row | undefined,
+  { comparison, result }: ResultRow,
+  before: ResultRow | undefined,
 ): Content {
   const changes = comparison?.explanation;
   if (!changes?.length || !before) {
@@ -58,7 +58,11 @@ export function differentialFlameGraph(
   }
   const { ratio, verdict } = comparison!;
   const largest = Math.abs(changes[0].after - changes[0].before);
-  const graph = ({ profile }: Row["result"], side: "before" | "after", scale: number): Content => {
+  const graph = (
+    { profile }: ResultRow["result"],
+    side: "before" | "after",
+    scale: number,
+  ): Content => {
     if (!profile) return false;
     const colourOf = ({ name, place }: Call): string => {
       // A location has the later side's line, so on the earlier one a name and a file must do.

@@ -8,7 +8,7 @@ import {
   figureTitles,
   headlineOf,
   legendOf,
-  type Row,
+  type ResultRow,
   sectionsOf,
   warningsOf,
 } from "../sections.ts";
@@ -38,7 +38,7 @@ export function runPage(run: Run): string {
   ]);
 }
 
-function figures(rows: Row[]): Content {
+function figures(rows: ResultRow[]): Content {
   const memory = rows.some(({ result }) => result.allocated !== undefined);
   const cells = rows.map(({ label, result }) => [
     label,

@@ -1,7 +1,7 @@
 /** Median time against a swept parameter, one curve for each task. */
 
 import { paramsSuffix } from "../../lab/tasks/plan.ts";
-import type { Row } from "../sections.ts";
+import type { ResultRow } from "../sections.ts";
 import { formatTime } from "../units.ts";
 import { type Axis, axisFor, levels, stretched, tickLabels, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";
@@ -23,7 +23,7 @@ interface Point {
   time: number;
 }
 
-export function sweepPlots(rows: Row[]): Content {
+export function sweepPlots(rows: ResultRow[]): Content {
   const keys = new Set(rows.flatMap(({ result }) => Object.keys(result.params ?? {})));
   return [...keys].map((key) => {
     const curves = new Map<string, Point[]>();

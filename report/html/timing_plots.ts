@@ -1,12 +1,12 @@
 /** Pictures of a run's samples and ratios. */
 
 import type { Comparison } from "../../lab/run/types.ts";
-import { baselineOf, binsOf, intervalOf, notesOf, type Row } from "../sections.ts";
+import { baselineOf, binsOf, intervalOf, notesOf, type ResultRow } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
 import { axisFor, bar, clamp, levels, plotRows, stretched, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";
 
-export function ratioPlot(rows: Row[], threshold: number): Content {
+export function ratioPlot(rows: ResultRow[], threshold: number): Content {
   const judged = rows.flatMap((row) =>
     row.comparison ? [{ ...row.comparison, detail: `against ${baselineOf(row)}` }] : []
   );
@@ -45,7 +45,7 @@ export function intervalRows(judged: Judged[], threshold: number): Content {
 
 const BINS = 160;
 
-export function distributionPlot(rows: Row[]): Content {
+export function distributionPlot(rows: ResultRow[]): Content {
   const axis = axisFor(rows.flatMap(({ result: { percentiles: p } }) => [p[1], p[99]]));
   const plots = rows.map(({ label, result: { timing, percentiles: p } }) => {
     const bins = binsOf(timing, BINS, (time) => axis.place(time) / 100);
@@ -71,7 +71,7 @@ export function distributionPlot(rows: Row[]): Content {
 /** A longer series is thinned to the fastest and slowest sample of each stretch. */
 const MOST_DOTS = 600;
 
-export function samplePlots(rows: Row[]): Content {
+export function samplePlots(rows: ResultRow[]): Content {
   const tiles = rows.map(({ label, result: { timing, percentiles: p } }) => {
     const axis = axisFor([p[1], p[99]], 0.12);
     const stride = Math.ceil(timing.length / MOST_DOTS);
