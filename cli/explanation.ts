@@ -1,8 +1,9 @@
-/** Adds what further, profiled workers found to a group's unprofiled outcome. */
+/** Adds what further, profiled workers found to a group's unprofiled results. */
 
 import fs from "node:fs";
 import { dirname, isAbsolute, relative } from "node:path";
-import type { RunPart } from "../lab/schedule/schedule.ts";
+import type { RunPart } from "../lab/run/result.ts";
+import type { GroupPart } from "../lab/schedule/run_groups.ts";
 import { explain, type ProfiledSide } from "../lab/profile/explain.ts";
 import type { Result } from "../lab/run/types.ts";
 import type { TaskInfo } from "../lab/tasks/plan.ts";
@@ -43,15 +44,15 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
 }
 
 export function withProfiles(
-  outcome: RunPart,
-  trials: Map<TaskInfo, TaskTrial>[],
+  { profiled: trials, ...part }: GroupPart,
   files: Map<TaskInfo, Source>,
 ): RunPart {
+  if (trials.length === 0) return part;
   const rows = [...new Set(trials.flatMap((trial) => [...trial.keys()]))];
-  const findings = (row: TaskInfo): TaskTrial[] => trials.flatMap((trial) => trial.get(row) ?? []);
+  const trialsOf = (row: TaskInfo): TaskTrial[] => trials.flatMap((trial) => trial.get(row) ?? []);
   const profiled = (row: TaskInfo): Result[] =>
-    findings(row).flatMap(({ result }) => result?.profile ? [result] : []);
-  const results = outcome.results.map((result) => {
+    trialsOf(row).flatMap(({ result }) => result?.profile ? [result] : []);
+  const results = part.results.map((result) => {
     const row = rows.find(({ name, side }) => name === result.name && side === result.side);
     const [first] = row ? profiled(row) : [];
     const warnings = [
@@ -62,9 +63,9 @@ export function withProfiles(
   });
   const [before, after] = ["before", "after"].map((side) => rows.find((row) => row.side === side));
   return {
-    ...outcome,
+    ...part,
     results,
-    comparisons: outcome.comparisons.map((comparison) => {
+    comparisons: part.comparisons.map((comparison) => {
       if (!before || !after) return comparison;
       const [old, now] = [before, after].map((row) =>
         sideOf(profiled(row), files.get(row)!, files.get(after)!)
@@ -72,8 +73,8 @@ export function withProfiles(
       return { ...comparison, explanation: explain(comparison, results[0].mean, old, now) };
     }),
     failures: [
-      ...outcome.failures,
-      ...rows.flatMap((row) => findings(row).flatMap(({ failures }) => failures).slice(0, 1)),
+      ...part.failures,
+      ...rows.flatMap((row) => trialsOf(row).flatMap(({ failures }) => failures).slice(0, 1)),
     ],
   };
 }

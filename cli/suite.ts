@@ -5,7 +5,6 @@ import { matchRows, unmatched } from "../lab/tasks/match.ts";
 import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
 import { describeFailure } from "../report/sections.ts";
-import type { Flags } from "./commands/flags.ts";
 import type { Source } from "./project/sources.ts";
 import { asUsage, UsageError } from "./usage_error.ts";
 import type { Pool } from "./processes/pool.ts";
@@ -30,20 +29,37 @@ export interface Suite {
   printed: boolean;
 }
 
+export interface TaskFilter {
+  /** A substring of the name, or a regular expression between slashes. */
+  filter?: string;
+  group?: string;
+}
+
+export interface SuiteOptions extends TaskFilter {
+  /** Whether the worker that lists a file may go on to measure it. */
+  keepsWorkers: boolean;
+}
+
 type Side = Omit<Suite, "groups">;
 
 export const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
   "Use --sequential.";
 
-export async function buildSuite(sides: Sides, flags: Flags, pool: Pool): Promise<Suite> {
+export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
   const { sources, ref } = sides;
   // With one file, the worker that lists it can go on to measure it.
   const keep = (side: Source[]): boolean =>
-    side.length === 1 && sources.length === 1 && !flags.list &&
-    !(sides.before && flags.measure.sequential);
+    side.length === 1 && sources.length === 1 && options.keepsWorkers;
   const listBefore = sides.before &&
-    await listSide(sides.before, "before", keep(sides.before), flags, pool, ref !== undefined);
-  const after = await listSide(sources, sides.before && "after", keep(sources), flags, pool, false);
+    await listSide(sides.before, "before", keep(sides.before), options, pool, ref !== undefined);
+  const after = await listSide(
+    sources,
+    sides.before && "after",
+    keep(sources),
+    options,
+    pool,
+    false,
+  );
   if (!listBefore) return { ...after, groups: groupPlans([...after.files.keys()]) };
   const [old, now] = [listBefore, after].map(({ files }) => [...files.keys()]);
   const unloadable = listBefore.failures.filter(({ phase }) => ref && phase === "load");
@@ -72,7 +88,7 @@ async function listSide(
   sources: Source[],
   side: TaskInfo["side"],
   keep: boolean,
-  flags: Flags,
+  options: SuiteOptions,
   pool: Pool,
   lenient: boolean,
 ): Promise<Side> {
@@ -113,11 +129,11 @@ async function listSide(
       row,
     ): [TaskInfo, Source] => [side ? { ...row, side, baseline: side === "before" } : row, source])
   );
-  const wanted = rowFilter(flags);
+  const wanted = rowFilter(options);
   const chosen = all.filter(([row]) => wanted(row));
   if (chosen.length === 0 && all.length > 0 && !lenient) {
     throw noMatch(
-      flags,
+      options,
       all.map(([row]) => row),
     );
   }
@@ -143,7 +159,7 @@ function noTasks(sources: Source[], files: Listing[]): UsageError {
   );
 }
 
-function noMatch({ filter, group }: Flags, rows: TaskInfo[]): UsageError {
+function noMatch({ filter, group }: TaskFilter, rows: TaskInfo[]): UsageError {
   const inGroup = rows.filter((row) => group === undefined || row.group === group);
   const [wish, names] = inGroup.length > 0
     ? [`The filter ${quote(filter)} matches no task`, inGroup.map((row) => row.name)]
@@ -152,9 +168,8 @@ function noMatch({ filter, group }: Flags, rows: TaskInfo[]): UsageError {
   return new UsageError(`${wish}. There are ${shown}${names.length > 8 ? " and more" : ""}.`);
 }
 
-/** `--group`, and `--filter`: a substring, or a regular expression between slashes. */
 export function rowFilter(
-  { filter = "", group }: Flags,
+  { filter = "", group }: TaskFilter,
 ): (row: Pick<TaskInfo, "name" | "group">) => boolean {
   const [, pattern, flags] = /^\/(.+)\/([imsu]*)$/s.exec(filter) ?? [];
   try {

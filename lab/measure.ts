@@ -1,57 +1,54 @@
 /** `measure`: one trial of each group, in this process. */
 
 import { harnessClock } from "../platform/clock.ts";
-import { alphaFor, DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
+import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
-import { Evidence, type RunPart } from "./schedule/schedule.ts";
-import { emptyRun } from "./run/result.ts";
+import { emptyRun, type RunPart } from "./run/result.ts";
 import type { Run } from "./run/types.ts";
-import { guardExitFor } from "./sampling/timed_task.ts";
 import { LocalRunner } from "./sampling/task_runner.ts";
+import { guardExitFor } from "./sampling/timed_task.ts";
+import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
+import { type Executor, runGroups } from "./schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";
-import { type Plan, setsTakingTurns, type TaskInfo } from "./tasks/plan.ts";
-import { runTrial, type TaskTrial } from "./sampling/trial.ts";
+import type { Plan } from "./tasks/plan.ts";
 
-export async function measureGroups(groups: Plan[][], given: MeasureOptions): Promise<Run> {
-  const options = { ...given, alpha: alphaFor(groups) };
+export async function measureGroups(groups: Plan[][], options: MeasureOptions): Promise<Run> {
   const watchdog = new Watchdog(options.timeout ?? DEFAULT_TIMEOUT, options.signal);
   const unguard = guardExitFor(groups.flat());
-  const outcomes: RunPart[] = [];
+  const executor: Executor = {
+    canRenew: false,
+    async run(plans: Plan[], options) {
+      const runners = plans.map((plan) => new LocalRunner(plan, options, watchdog));
+      const found = await runTrial(plans, runners, options);
+      return new Map(plans.map((plan, i) => [plan, found[i]]));
+    },
+    renew: () => Promise.resolve(),
+    now: harnessClock.now,
+  };
   try {
-    for (const group of groups) {
-      const trial = new Map<TaskInfo, TaskTrial>();
-      for (const heat of setsTakingTurns(group, options)) {
-        if (options.signal?.aborted) break;
-        const runners = heat.map((plan) => new LocalRunner(plan, options, watchdog));
-        const findings = await runTrial(heat, runners, options);
-        heat.forEach((plan, i) => trial.set(plan, findings[i]));
-      }
-      const evidence = new Evidence(group, options, true);
-      evidence.add(trial);
-      outcomes.push(evidence.outcome());
-    }
+    const parts = await runGroups(groups, options, executor);
+    return runOf(parts, options, "The benchlab command repeats them in fresh ones.");
   } finally {
     unguard();
     watchdog.close();
   }
-  return runOf(outcomes, options, "The benchlab command repeats them in fresh ones.");
 }
 
 /** `remedy` says how to get more processes than one, unless one is what the options imply. */
-export function runOf(outcomes: RunPart[], options: MeasureOptions, remedy?: string): Run {
-  const comparisons = outcomes.flatMap((outcome) => outcome.comparisons);
+export function runOf(parts: RunPart[], options: MeasureOptions, remedy?: string): Run {
+  const comparisons = parts.flatMap((part) => part.comparisons);
   const single = comparisons.some(({ processes, unrelated }) => processes === 1 && !unrelated);
   return {
     ...emptyRun(options.clock ?? harnessClock),
-    results: outcomes.flatMap(({ results }) => results),
+    results: parts.flatMap(({ results }) => results),
     comparisons,
-    failures: outcomes.flatMap(({ failures }) => failures),
+    failures: parts.flatMap(({ failures }) => failures),
     threshold: options.threshold ?? DEFAULT_THRESHOLD,
     warnings: [
       ...options.signal?.aborted ? [INTERRUPTED] : [],
       ...single && remedy ? [oneProcessWarning(remedy)] : [],
-      ...outcomes.flatMap(({ warnings }) => warnings),
+      ...parts.flatMap(({ warnings }) => warnings),
     ],
   };
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
-import { Evidence } from "../lab/schedule/schedule.ts";
+import { Schedule } from "../lab/schedule/schedule.ts";
 import { CLI, cliOn, DENO, folder, names, ROOT, start, startScript } from "./support/processes.ts";
 import { runOf } from "./support/runs.ts";
 
@@ -32,11 +32,11 @@ test("the process is the unit: sure verdicts that disagree add up to unsure", as
     );
     assert.ok(runs.every((run) => run.comparisons[0].verdict !== "unsure"));
     const rows = [{ name: "a" }, { name: "b" }];
-    const evidence = new Evidence(rows, { alpha: 0.05 }, true);
+    const schedule = new Schedule(rows, { alpha: 0.05, forks: factors.length });
     for (const { results } of runs) {
-      evidence.add(new Map(rows.map((row, i) => [row, { result: results[i], failures: [] }])));
+      schedule.add(new Map(rows.map((row, i) => [row, { result: results[i], failures: [] }])), 1);
     }
-    return evidence.outcome().comparisons[0].verdict;
+    return schedule.found().comparisons[0].verdict;
   };
   assert.equal(await verdict([1.1, 0.95, 1.2]), "unsure");
   assert.equal(await verdict([1.1, 1.11, 1.105]), "slower");

@@ -6,7 +6,8 @@ import process from "node:process";
 import { test } from "node:test";
 import { pinTogether } from "../cli/processes/pinning.ts";
 import { measure } from "../lab.ts";
-import { acrossProcesses, MOST_PROCESSES } from "../lab/schedule/stop_rule.ts";
+import { acrossProcesses } from "../lab/schedule/stop_rule.ts";
+import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
 import { LocalRunner } from "../lab/sampling/task_runner.ts";
 import { Watchdog } from "../lab/sampling/watchdog.ts";
 import { planTask } from "../lab/tasks/plan.ts";
@@ -24,7 +25,7 @@ function settle(draw, alpha, threshold) {
       threshold,
       fixed: false,
     });
-    if (settled || ratios.length === MOST_PROCESSES) return judgement;
+    if (settled || ratios.length === MOST_TRIALS) return judgement;
   }
 }
 

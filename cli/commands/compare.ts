@@ -10,7 +10,7 @@ import { withCheckout } from "../checkout/checkout.ts";
 import { listTasks } from "./list.ts";
 import { readRun } from "../io/files.ts";
 import type { Flags } from "./flags.ts";
-import { checkOutputs, type Measured, measureLive } from "../live.ts";
+import { checkOutputs, type Measured, measureLive } from "./live.ts";
 import { MODULE_FILE } from "../project/bench_files.ts";
 import { facing, findSources, isRemote, localPath } from "../project/sources.ts";
 import { rowFilter, type Sides } from "../suite.ts";

@@ -5,7 +5,7 @@ import { describeFailure } from "../../report/sections.ts";
 import { renderRun } from "../../report.ts";
 import { writeAtomically, writeProfiles } from "../io/files.ts";
 import type { Flags } from "./flags.ts";
-import type { Measured } from "../live.ts";
+import type { Measured } from "./live.ts";
 import { complain, print, renderOptions } from "../io/terminal.ts";
 
 export function wasInterrupted(run: Run): boolean {

@@ -5,7 +5,7 @@ import { harmless } from "../../platform/text.ts";
 import { toJson } from "../../report/json.ts";
 import { describeFailure } from "../../report/sections.ts";
 import type { Flags } from "./flags.ts";
-import { withSuite } from "../live.ts";
+import { withSuite } from "./live.ts";
 import type { Sides } from "../suite.ts";
 import { complain, print } from "../io/terminal.ts";
 import { UsageError } from "../usage_error.ts";

@@ -3,7 +3,7 @@
 import { deliver } from "./deliver.ts";
 import type { Flags } from "./flags.ts";
 import { listTasks } from "./list.ts";
-import { checkOutputs, measureLive } from "../live.ts";
+import { checkOutputs, measureLive } from "./live.ts";
 import { findSources } from "../project/sources.ts";
 
 export async function execute(flags: Flags): Promise<number> {

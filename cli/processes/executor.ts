@@ -1,10 +1,17 @@
-/** One set of fresh workers, which run one trial of each group that is due. */
+/** The executor over workers. A task that kills its worker fails alone. */
 
 import { failureOf } from "../../lab/run/failure.ts";
 import type { Failure, Warning } from "../../lab/run/types.ts";
 import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
+import {
+  runTrial,
+  type TaskTrial,
+  type Trial,
+  type TrialOptions,
+} from "../../lab/sampling/trial.ts";
+import type { Executor } from "../../lab/schedule/run_groups.ts";
+import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import type { Source } from "../project/sources.ts";
 import { COEXIST } from "../suite.ts";
@@ -14,81 +21,73 @@ import type { Pool } from "./pool.ts";
 import { WorkerFault } from "../worker/protocol.ts";
 import type { WorkerHandle } from "./worker_handle.ts";
 
-/** What the crews of a run share. */
-export interface Ship {
-  pool: Pool;
-  files: Map<TaskInfo, Source>;
-  signal: AbortSignal;
-  /** Whether rows run without those before them, and whether each gets a worker of its own. */
-  isolate: boolean;
-  ownWorkers: boolean;
-  /** Rows that have failed, and are not run again. */
-  failed: Set<TaskInfo>;
-  /** What belongs to no row. */
-  failures: Failure[];
-  warnings: Warning[];
-  /** The code with which a row that was allowed to end its process did so. */
-  exitCode?: number;
-}
-
 const ONE_CALL: TrialOptions = { alpha: 1, minReps: 1, maxReps: 1, warmup: 0, batch: 1 };
 
 /** A fault, with the rows that may have caused it. */
-interface Death {
+interface Crash {
   fault: WorkerFault;
   suspects: TaskInfo[];
   /** Whether other rows had run in that worker. */
   used: boolean;
 }
 
-export class Crew {
-  readonly #ship: Ship;
+export class WorkerExecutor implements Executor {
+  readonly canRenew: boolean;
+  readonly now = harnessClock.now;
+  /** What belongs to no task. */
+  readonly failures: Failure[] = [];
+  readonly warnings: Warning[] = [];
+  /** The code with which a task that was allowed to end its process did so. */
+  exitCode: number | undefined;
+
+  readonly #pool: Pool;
+  readonly #files: Map<TaskInfo, Source>;
+  readonly #isolate: boolean;
+  readonly #failed = new Set<TaskInfo>();
   readonly #workers = new Map<
     Source,
     { worker: Promise<WorkerHandle>; ran: Set<TaskInfo>; stage?: number }
   >();
 
-  constructor(ship: Ship) {
-    this.#ship = ship;
+  /** `files` has every task, in file order. With `isolate`, each runs without those before it. */
+  constructor(pool: Pool, files: Map<TaskInfo, Source>, isolate: boolean) {
+    this.canRenew = pool.processes;
+    this.#pool = pool;
+    this.#files = files;
+    this.#isolate = isolate;
   }
 
-  /**
-   * Lets the rows take turns. One that kills its worker fails alone, and the rest start again.
-   * `batches` are those of an earlier trial.
-   */
   async run(
-    heat: TaskInfo[],
+    tasks: TaskInfo[],
     options: TrialOptions,
-    batches: Map<TaskInfo, number>,
-  ): Promise<Map<TaskInfo, TaskTrial>> {
-    const { signal, failed, ownWorkers } = this.#ship;
-    const found = new Map<TaskInfo, TaskTrial>();
-    for (let rows = heat; rows.length > 0; rows = rows.filter((row) => !found.has(row))) {
-      const outcome = await this.#attempt(rows, options, batches);
-      if (Array.isArray(outcome)) rows.forEach((row, i) => found.set(row, outcome[i]));
-      else await this.close();
-      if (signal.aborted) break;
-      if (!Array.isArray(outcome)) await this.#blame(outcome, options, found);
+    batches: (number | undefined)[] = [],
+  ): Promise<Trial> {
+    const found: Trial = new Map();
+    for (let rows = tasks; rows.length > 0; rows = rows.filter((row) => !found.has(row))) {
+      const ended = await this.#attempt(rows, options, (row) => batches[tasks.indexOf(row)]);
+      if (Array.isArray(ended)) rows.forEach((row, i) => found.set(row, ended[i]));
+      else await this.renew();
+      if (this.#pool.signal.aborted) break;
+      if (!Array.isArray(ended)) await this.#blame(ended, options, found);
     }
     for (const [row, { failures }] of found) {
       const [first] = failures;
-      if (first?.phase === "setup" && heat.length > 1 && await this.#worksAlone(row)) {
+      if (first?.phase === "setup" && tasks.length > 1 && await this.#worksAlone(row)) {
         first.message += `. ${COEXIST}`;
       }
-      if (first) failed.add(row);
+      if (first) this.#failed.add(row);
     }
-    if (ownWorkers) await this.close();
     return found;
   }
 
-  async close(): Promise<void> {
-    const { pool, warnings, failures, signal } = this.#ship;
+  async renew(): Promise<void> {
+    const { warnings, failures } = this;
     await Promise.all([...this.#workers].map(async ([{ label, url }, opening]) => {
       const worker = await opening.worker.catch(() => undefined);
       if (!worker) return;
       const missed = await worker.call("end").catch((fault) => {
         // An exit or a crash has been blamed already, or is the script's own last act.
-        if (!fault.gone && !signal.aborted) {
+        if (!fault.gone && !this.#pool.signal.aborted) {
           failures.push(failureOf({ name: label, origin: url }, "teardown", fault.message));
         }
         return [];
@@ -98,60 +97,60 @@ export class Crew {
       if (missed.length > 0 && !warnings.some((old) => old.message === message)) {
         warnings.push({ code: "late", message });
       }
-      await pool.release(worker);
+      await this.#pool.release(worker);
     }));
     this.#workers.clear();
   }
 
   /** Only where processes allow it, as a second setup in this one would meet the same state. */
   async #worksAlone(row: TaskInfo): Promise<boolean> {
-    if (!this.#ship.pool.processes || this.#ship.signal.aborted) return false;
-    await this.close();
-    const outcome = await this.#attempt([row], ONE_CALL);
-    await this.close();
-    return Array.isArray(outcome) && outcome[0].failures.length === 0;
+    if (!this.canRenew || this.#pool.signal.aborted) return false;
+    await this.renew();
+    const ended = await this.#attempt([row], ONE_CALL);
+    await this.renew();
+    return Array.isArray(ended) && ended[0].failures.length === 0;
   }
 
   /** A dead worker cannot say which task killed it, so each suspect runs alone in a fresh one. */
   async #blame(
-    { fault, suspects, used }: Death,
+    { fault, suspects, used }: Crash,
     options: TrialOptions,
-    found: Map<TaskInfo, TaskTrial>,
+    found: Trial,
   ): Promise<void> {
     const convict = (row: TaskInfo, { message, exitCode }: WorkerFault, more = ""): void => {
       found.set(row, { failures: [failureOf(row, "process", message + more)] });
-      if (row.guardExit === false && exitCode) this.#ship.exitCode = exitCode;
+      if (row.guardExit === false && exitCode) this.exitCode = exitCode;
     };
     if (suspects.length === 1 && (!used || fault.stuck)) return convict(suspects[0], fault);
     for (const row of suspects) {
       const alone = await this.#attempt([row], { ...options, replica: 0 });
-      await this.close();
-      if (this.#ship.signal.aborted) return;
+      await this.renew();
+      if (this.#pool.signal.aborted) return;
       if (!Array.isArray(alone)) convict(row, alone.fault);
     }
     if (suspects.some((row) => found.has(row))) return;
     if (used) {
       // An earlier row left it behind, as a timer can. The suspects get another go.
-      const { label, url } = this.#ship.files.get(suspects[0])!;
-      this.#ship.failures.push(failureOf({ name: label, origin: url }, "process", fault.message));
+      const { label, url } = this.#files.get(suspects[0])!;
+      this.failures.push(failureOf({ name: label, origin: url }, "process", fault.message));
     } else for (const row of suspects) convict(row, fault, `. ${COEXIST}`);
   }
 
   async #attempt(
     rows: TaskInfo[],
     options: TrialOptions,
-    batches?: Map<TaskInfo, number>,
-  ): Promise<TaskTrial[] | Death> {
-    const fileOf = (row: TaskInfo): Source => this.#ship.files.get(row)!;
+    batchOf?: (row: TaskInfo) => number | undefined,
+  ): Promise<TaskTrial[] | Crash> {
+    const fileOf = (row: TaskInfo): Source => this.#files.get(row)!;
     const elsewhere = (row: TaskInfo): boolean =>
       (this.#workers.get(fileOf(row)) ?? row).stage !== row.stage;
-    if (rows.some(elsewhere)) await this.close();
+    if (rows.some(elsewhere)) await this.renew();
     const used = rows.some((row) => this.#workers.get(fileOf(row))?.ran.size);
-    const sent = rows.map((row) => ({ ...row, batch: batches?.get(row) }));
-    let death: Death | undefined;
+    const sent = rows.map((row) => ({ ...row, batch: batchOf?.(row) }));
+    let crash: Crash | undefined;
     const noting = <Value>(suspects: TaskInfo[], action: Promise<Value>): Promise<Value> =>
       action.catch((fault) => {
-        if (fault instanceof WorkerFault) death ??= { fault, suspects, used };
+        if (fault instanceof WorkerFault) crash ??= { fault, suspects, used };
         throw fault;
       });
     let unpin = (): void => {};
@@ -168,20 +167,20 @@ export class Crew {
       const runners = workers.map((worker, i): TaskRunner => ({
         setup: () => noting([rows[i]], worker.call("setup", sent[i], options)),
         takeTurn: (turn) => noting([rows[i]], worker.call("takeTurn", turn)),
-        finish: (sound) => noting([rows[i]], worker.call("finish", sound)).catch(() => NO_ENDING),
+        finish: (sound) => noting([rows[i]], worker.call("finish", sound)).catch(() => NO_END),
       }));
       const pids = workers.flatMap(({ pid }) => pid ?? []);
       const parts = await runTrial(
         sent,
         runners,
-        { ...options, signal: this.#ship.signal },
+        { ...options, signal: this.#pool.signal },
         pids.length === 0 ? undefined : {
           onWarm: (tasks) => unpin = pinTogether(pids, tasks.map(({ loads }) => loads)),
         },
       );
-      return death && !this.#ship.signal.aborted ? death : parts;
+      return crash && !this.#pool.signal.aborted ? crash : parts;
     } catch (thrown) {
-      if (death) return death;
+      if (crash) return crash;
       throw thrown;
     } finally {
       unpin();
@@ -190,21 +189,22 @@ export class Crew {
 
   /** The row's worker, in which the rows that it may count on have run, if only for one call. */
   async #ready(row: TaskInfo): Promise<WorkerHandle> {
-    const { files, pool, failed, isolate } = this.#ship;
-    const source = files.get(row)!;
+    const source = this.#files.get(row)!;
     if (!this.#workers.has(source)) {
       this.#workers.set(source, {
-        worker: pool.open(source, row.stage),
+        worker: this.#pool.open(source, row.stage),
         ran: new Set(),
         stage: row.stage,
       });
     }
     const { worker, ran } = this.#workers.get(source)!;
-    for (const [earlier, file] of row.inOrder && !isolate && pool.processes ? files : []) {
+    for (
+      const [earlier, file] of row.inOrder && !this.#isolate && this.canRenew ? this.#files : []
+    ) {
       if (earlier === row) break;
       if (
         file !== source || !earlier.inOrder || earlier.stage !== row.stage || ran.has(earlier) ||
-        failed.has(earlier)
+        this.#failed.has(earlier)
       ) continue;
       ran.add(earlier);
       await (await worker).call("trial", [earlier], ONE_CALL);
@@ -214,4 +214,4 @@ export class Crew {
   }
 }
 
-const NO_ENDING = { overhead: 0, extras: { warnings: [] }, failures: [] };
+const NO_END = { overhead: 0, extras: { warnings: [] }, failures: [] };

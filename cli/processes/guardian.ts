@@ -1,5 +1,5 @@
 /**
- * A worker ends when its stdin closes, but one in an endless loop never looks. If the coordinator
+ * A worker ends when its stdin closes, but one in an endless loop never looks. If the parent
  * is killed, this small process sees its own stdin close and kills the workers that are left.
  */
 

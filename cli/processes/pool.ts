@@ -1,8 +1,6 @@
 /** Opens workers with their file loaded, and sees that none outlives the run. */
 
 import process from "node:process";
-import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
-import type { Flags } from "../commands/flags.ts";
 import { isWithin } from "../project/config.ts";
 import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
@@ -12,17 +10,32 @@ import { onThisSide } from "./launch.ts";
 import { WORKER_URL } from "../worker/main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
 import { type Listing, WorkerFault } from "../worker/protocol.ts";
-import { inProcessWorker, ProcessWorker, type WorkerHandle } from "./worker_handle.ts";
+import {
+  inProcessWorker,
+  ProcessWorker,
+  type WorkerHandle,
+  type WorkerOptions,
+} from "./worker_handle.ts";
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
 const NO_SUCH_FILE = /ENOENT|No such file|cannot find the (?:file|path)/i;
 const UNMAPPED = /not a dependency|not in import map|not prefixed with|Could not (?:find|resolve)/;
 
-/** Whether workers are processes. A flag that needs them is left to ask for the permission. */
-export function usesProcesses({ forks = 1, isolate }: Flags): boolean {
-  if (!IS_BUNDLED) return canStartRuntime() || forks > 1 || isolate;
-  if (forks > 1 || isolate) throw new UsageError(`Cannot start a worker. ${whyOneProcess()}`);
+export interface PoolOptions extends Omit<WorkerOptions, "guardian"> {
+  /** Whether the user asked for something that only processes can do. */
+  needsProcesses: boolean;
+  /** Whether to start each file's next process while its current one starts. */
+  startsAhead: boolean;
+  allowHttp: boolean;
+  /** The files' own arguments. */
+  args: string[];
+}
+
+/** Whether workers are processes. An option that needs them is left to ask for the permission. */
+function usesProcesses(needed: boolean): boolean {
+  if (!IS_BUNDLED) return needed || canStartRuntime();
+  if (needed) throw new UsageError(`Cannot start a worker. ${whyOneProcess()}`);
   return false;
 }
 
@@ -37,8 +50,8 @@ export function whyOneProcess(): string {
 
 export class Pool {
   readonly processes: boolean;
-  readonly #flags: Flags;
-  readonly #signal: AbortSignal;
+  readonly signal: AbortSignal;
+  readonly #options: PoolOptions;
   readonly #guardian = new Guardian();
   readonly #open = new Set<WorkerHandle>();
   /** A process that has started, and loaded nothing. */
@@ -46,10 +59,10 @@ export class Pool {
   /** What the first worker of each file learned, and that worker itself while it is unused. */
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
-  constructor(flags: Flags, signal: AbortSignal) {
-    this.processes = usesProcesses(flags);
-    this.#flags = flags;
-    this.#signal = signal;
+  constructor(options: PoolOptions) {
+    this.processes = usesProcesses(options.needsProcesses);
+    this.signal = options.signal;
+    this.#options = options;
   }
 
   /** Loads a file for the first time. With `keep`, its worker serves the next `open`. */
@@ -57,7 +70,7 @@ export class Pool {
     const [first, second] = this.#folders(source);
     let cwd = first;
     const { worker, listing } = await this.#start(source, cwd, {
-      repeated: keep && this.#flags.measure.maxReps === undefined,
+      repeated: keep,
     }).catch((thrown) => {
       const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
       if (!elsewhere) throw thrown;
@@ -117,15 +130,8 @@ export class Pool {
     cwd: string,
     { earlier, stage, repeated }: { earlier?: Listing; stage?: number; repeated?: boolean },
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
-    const { measure, format, list, allowHttp, args } = this.#flags;
-    const timeout = measure.timeout ?? DEFAULT_TIMEOUT;
-    const options = {
-      signal: this.#signal,
-      guardian: this.#guardian,
-      timeout,
-      profile: measure.profile === true,
-      printTo: format === "text" && !list ? "stdout" as const : "stderr" as const,
-    };
+    const { timeout, allowHttp, args } = this.#options;
+    const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
     const start = (): WorkerHandle => {
       const started = this.processes
@@ -139,7 +145,7 @@ export class Pool {
     if (waiting) this.#waiting = undefined;
     try {
       // The next process starts beside this one, and so never beside a task.
-      if (repeated && !waiting && this.processes && this.#flags.command === "run") {
+      if (repeated && !waiting && this.processes && this.#options.startsAhead) {
         const unused = this.#waiting?.worker;
         this.#waiting = { source, worker: start() };
         await Promise.allSettled([

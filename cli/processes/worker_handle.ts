@@ -1,4 +1,4 @@
-/** The coordinator's end of a worker: a fresh process, or where none can be started, this one. */
+/** The parent's end of a worker: a fresh process, or where none can be started, this one. */
 
 import process from "node:process";
 import { PhaseError } from "../../lab/run/failure.ts";

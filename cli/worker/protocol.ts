@@ -1,5 +1,5 @@
 /**
- * What a coordinator and a worker say to each other: one JSON request a line on the worker's stdin,
+ * What the parent and a worker say to each other: one JSON request a line on the worker's stdin,
  * and replies on its stdout, each after a random token that sets it apart from what tasks print.
  */
 

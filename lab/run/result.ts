@@ -6,6 +6,9 @@ import { identityOf, type TaskInfo } from "../tasks/plan.ts";
 import { percentilesOf, sum } from "../analysis/summary.ts";
 import type { Result, Run } from "./types.ts";
 
+/** What one group, or one stage of a command, adds to a run. */
+export type RunPart = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
+
 type Samples = Pick<Result, "timing" | "batch" | "elapsed" | "warnings">;
 
 export function resultOf(

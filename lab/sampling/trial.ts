@@ -3,12 +3,12 @@
 import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
-import { type Answer, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
+import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
 import { DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import { calibrate, type Calibration } from "./batches.ts";
-import { ALONE, limitsOf, REPLICATED } from "../schedule/budgets.ts";
+import { firstLookAfter, isCounted, limitsOf, PROFILE_SECS } from "../schedule/budgets.ts";
 import type { RunnerOptions, TaskRunner } from "./task_runner.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { TaskSamples } from "./task_samples.ts";
@@ -25,6 +25,8 @@ export interface TrialOptions extends RunnerOptions {
   longTurns?: boolean;
 }
 
+export type Trial = Map<TaskInfo, TaskTrial>;
+
 /** What a trial found of one task. */
 export interface TaskTrial {
   result?: Result;
@@ -35,22 +37,6 @@ export interface TaskTrial {
   returned?: Snapshot;
   longTurns?: boolean;
 }
-
-/** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */
-const PROFILE_SECS = 1;
-/** Milliseconds of sampling a task before the first look. */
-const FIRST_LOOK = {
-  compared: 100,
-  /** No neighbour cancels the slow start of a growing heap. */
-  alone: 500,
-  /** A replica samples for half as long as it warmed, within these bounds. */
-  replica: [40, 200],
-};
-/** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
-const PAIRED_WARM_UP = 300;
-
-/** A task with no neighbour gives a time and not a ratio, so no plateau may pass for the end. */
-const LONE_PATIENCE = 5;
 
 const calibrations = new WeakMap<Clock, Calibration>();
 
@@ -67,40 +53,38 @@ export async function runTrial(
   };
   if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
   const calibration = calibrations.get(clock)!;
-  const defaults = replica === undefined
-    ? { ...ALONE, ...rows.length === 1 && { patience: LONE_PATIENCE } }
-    : { ...REPLICATED, ...between && { warmUpTime: PAIRED_WARM_UP } };
+  const shape = { tasks: rows.length, repeated: replica !== undefined, ownProcesses: !!between };
   const tasks = rows.map((row, i) =>
-    new TaskSamples(row, runners[i], limitsOf(row, options, defaults), clock, calibration)
+    new TaskSamples(row, runners[i], limitsOf(row, options, shape), clock, calibration)
   );
   const baseline = tasks[baselineIndex(rows)];
-  const answers = new Map<TaskSamples, Answer>();
-  const ask = (task: TaskSamples, look: number): Answer =>
+  const decisions = new Map<TaskSamples, Decision>();
+  const ask = (task: TaskSamples, look: number): Decision =>
     withinProcess([task.turns, baseline.turns], [task.blur(), baseline.blur()], {
       ...options,
       threshold: options.threshold ?? DEFAULT_THRESHOLD,
       look,
       bursts: turns.longTurns,
     });
-  const unlimited = (options.minReps ?? options.maxReps ?? rows[0].n) === undefined;
+  const unlimited = !isCounted(rows, options);
   const profileSecs = options.profile && unlimited ? PROFILE_SECS : 0;
   const turns: Turns = new Turns(tasks, baseline, {
     minSecs: options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
     minimumsOnly: options.profile === true && (unlimited || options.maxReps === undefined),
-    ownProcesses: between !== undefined,
+    ownProcesses: shape.ownProcesses,
     longTurns: options.longTurns,
     seed: 1 + (replica ?? 0),
     signal,
     onWarm: between?.onWarm,
-    firstLook(alive): number {
-      if (replica === undefined) return FIRST_LOOK[alive.length > 1 ? "compared" : "alone"];
-      const [least, most] = FIRST_LOOK.replica;
-      return Math.min(most, Math.max(least, ...alive.map(({ warmUp }) => warmUp.wall / 2)));
-    },
+    firstLook: (alive) =>
+      firstLookAfter(
+        { ...shape, tasks: alive.length },
+        Math.max(...alive.map(({ warmUp }) => warmUp.wall)),
+      ),
     isSettled(task, against, look): boolean {
       if (replica !== undefined) return true;
       if (!against) return isPrecise(task.turns);
-      return answers.set(task, ask(task, look)).get(task)!.settled;
+      return decisions.set(task, ask(task, look)).get(task)!.settled;
     },
   }, calibration);
 
@@ -137,7 +121,7 @@ export async function runTrial(
     if (task === baseline || !parts[i].result || !parts[baselineIndex(rows)].result) continue;
     parts[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
     // The verdict at the look that settled it, or else at one last look.
-    const settled = turns.settled.has(task) ? answers.get(task) : undefined;
+    const settled = turns.settled.has(task) ? decisions.get(task) : undefined;
     parts[i].judgement = (settled ?? ask(task, turns.looks + 1)).judgement;
   }
   return parts;

@@ -1,9 +1,27 @@
-/** How long a task may be warmed and sampled in one process: the options, with their defaults. */
+/** Every time budget: of a comparison over its trials, and of a task within one. */
 
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 
-/** Times are in milliseconds. */
+/** Seconds of wall time a task, over all its trials, if its comparison stays open. */
+export const USUAL_SECS = 3.5;
+/** A difference that is about to show gets this many. */
+export const PROMISING_SECS = 10.5;
+/** No comparison gets more trials than this unless --forks asks. */
+export const MOST_TRIALS = 24;
+/** Times that will be set against another run's need more seconds than a ratio does. */
+export const SECS_WHEN_KEPT = 0.5;
+/** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */
+export const PROFILE_SECS = 1;
+/** The profiled trials that explain a change, and the seconds that a side gets in each. */
+export const EXPLAINING = { trials: 5, seconds: 0.4 };
+
+/** Whether the user counted the calls or the samples. Those are then meant for one process. */
+export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOptions): boolean {
+  return (minReps ?? maxReps) !== undefined || tasks.some(({ n, side }) => n && !side);
+}
+
+/** A task's limits in one trial. Times are in milliseconds. */
 export interface Limits {
   minReps: number;
   /** Samples to take if they fit in three times `time`, for quartiles that mean something. */
@@ -23,7 +41,7 @@ export interface Limits {
 }
 
 /** Where one process must give the whole answer. Real libraries can take a second to warm. */
-export const ALONE = {
+const ALONE = {
   minReps: 5,
   wishedReps: 10,
   time: 1000,
@@ -32,7 +50,7 @@ export const ALONE = {
   patience: 2,
 };
 /** Where it is one of several, time is better spent on more of them. */
-export const REPLICATED: typeof ALONE = {
+const REPLICATED: typeof ALONE = {
   minReps: 3,
   wishedReps: 3,
   time: 400,
@@ -44,7 +62,30 @@ export const REPLICATED: typeof ALONE = {
 /** A `Deno.bench` row whose `n` is above the limit on samples takes this many batches. */
 const BATCHES_OF_LARGE_N = 10_000;
 
-export function limitsOf(row: TaskInfo, options: MeasureOptions, defaults: typeof ALONE): Limits {
+/** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
+const PAIRED_WARM_UP = 300;
+/** A task with no neighbour gives a time and not a ratio, so no plateau may pass for the end. */
+const LONE_PATIENCE = 5;
+
+/** What a trial's budget depends on. */
+export interface TrialShape {
+  tasks: number;
+  /** Whether other trials repeat it, and whether each task has a process of its own. */
+  repeated: boolean;
+  ownProcesses: boolean;
+}
+
+/** Milliseconds of sampling a task before the first look, after the longest warm-up so far. */
+export function firstLookAfter({ tasks, repeated }: TrialShape, warmUp: number): number {
+  if (repeated) return Math.min(200, Math.max(40, warmUp / 2));
+  // For a lone task, no neighbour cancels the slow start of a growing heap.
+  return tasks > 1 ? 100 : 500;
+}
+
+export function limitsOf(row: TaskInfo, options: MeasureOptions, shape: TrialShape): Limits {
+  const defaults = shape.repeated
+    ? { ...REPLICATED, ...shape.ownProcesses && { warmUpTime: PAIRED_WARM_UP } }
+    : { ...ALONE, ...shape.tasks === 1 && { patience: LONE_PATIENCE } };
   const n = options.minReps ?? options.maxReps ? undefined : row.n;
   const large = n !== undefined && n > MAX_SAMPLES;
   const reps = large ? BATCHES_OF_LARGE_N : n;

@@ -1,166 +1,175 @@
-/** Gathers what the trials of one group found into its results, verdicts and failures. */
+/** One group's schedule: takes the trials so far, and says what comes next. */
 
-import { quote } from "../../platform/errors.ts";
 import { processRatioApart } from "../analysis/ratio.ts";
-import { acrossProcesses, type Answer } from "./stop_rule.ts";
-import { sum } from "../analysis/summary.ts";
-import { blurOf, comparisonOf, DEFAULT_THRESHOLD, judgeApart } from "../analysis/verdict.ts";
-import { commonWarnings } from "../analysis/warnings.ts";
-import { failureOf } from "../run/failure.ts";
-import { fold, resultOf } from "../run/result.ts";
-import type { Failure, Result, Run, Warning } from "../run/types.ts";
-import { differenceOf } from "../sampling/snapshot.ts";
+import { checkReturned, mergedResult } from "../analysis/trials.ts";
+import {
+  blurOf,
+  comparisonOf,
+  DEFAULT_THRESHOLD,
+  judgeApart,
+  type RatioVerdict,
+} from "../analysis/verdict.ts";
+import type { RunPart } from "../run/result.ts";
+import type { Result } from "../run/types.ts";
+import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import type { TaskTrial, TrialOptions } from "../sampling/trial.ts";
+import { isCounted, MOST_TRIALS, PROMISING_SECS, USUAL_SECS } from "./budgets.ts";
+import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
-export type RunPart = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
+export interface ScheduleOptions extends TrialOptions {
+  /** The number of trials. Without it, the stop rule chooses. */
+  forks?: number;
+}
 
-export class Evidence {
-  readonly rows: TaskInfo[];
-  readonly baseline: TaskInfo;
+export class Schedule {
+  readonly tasks: TaskInfo[];
+  readonly trials: Trial[] = [];
+  /** Seconds so far. */
+  spent = 0;
+  /** Whether its verdicts come from unprofiled trials, and its profiles from further ones. */
+  readonly profilesApart: boolean;
+
+  readonly #baseline: TaskInfo;
   readonly #options: TrialOptions;
-  readonly #fixed: boolean;
-  readonly #trials: Map<TaskInfo, TaskTrial>[] = [];
-  readonly #failures = new Map<TaskInfo, Failure[]>();
-  /** An answer that is settled stays as it is, as each further look would add to the risk. */
-  readonly #settled = new Map<TaskInfo, Answer>();
+  readonly #compared: boolean;
+  /** The number of trials, if that does not depend on what they find. */
+  readonly #fixed: number | undefined;
+  /** One that is settled stays as it is, as each further look would add to the risk. */
+  readonly #decisions = new Map<TaskInfo, ReturnType<typeof acrossProcesses>>();
 
-  /** `fixed` says that the number of trials does not depend on what they find. */
-  constructor(rows: TaskInfo[], options: TrialOptions, fixed: boolean) {
-    this.rows = rows;
-    this.baseline = rows[baselineIndex(rows)];
-    this.#options = options;
-    this.#fixed = fixed;
+  constructor(tasks: TaskInfo[], { forks, ...options }: ScheduleOptions) {
+    const counted = isCounted(tasks, options);
+    this.tasks = tasks;
+    this.#baseline = tasks[baselineIndex(tasks)];
+    this.#compared = tasks.length > 1 && !isUnrelated(tasks);
+    this.profilesApart = Boolean(options.profile && tasks[0].side && !counted && forks !== 1);
+    this.#options = this.profilesApart ? { ...options, profile: false } : options;
+    this.#fixed = forks ?? (!this.#compared || counted || this.#options.profile ? 1 : undefined);
   }
 
-  get trials(): number {
-    return this.#trials.length;
+  /** Seconds that it is likely to take at most. */
+  get budget(): number {
+    const { maxSecs = this.#fixed ? 1 : USUAL_SECS } = this.#options;
+    return maxSecs * this.tasks.length * (this.#fixed ?? 1);
   }
 
-  add(trial: Map<TaskInfo, TaskTrial>): void {
-    this.#trials.push(trial);
-    for (const [row, { failures }] of trial) if (failures.length > 0) this.fail(row, failures);
-    for (const row of this.#fixed ? [] : this.open()) {
-      const answer = this.#across(row);
-      if (answer?.settled) this.#settled.set(row, answer);
-    }
+  /** The tasks that have not failed. */
+  get alive(): TaskInfo[] {
+    return this.tasks.filter((task) => this.#of(task).every(({ failures }) => !failures.length));
   }
 
-  fail(row: TaskInfo, failures: Failure[]): void {
-    this.#failures.set(row, failures);
+  /** The tasks of the next trial. None if it is finished. */
+  due(): TaskInfo[] {
+    const { alive, trials } = this;
+    if (trials.length < (this.#fixed ?? 1)) return alive;
+    if (this.#fixed || trials.length >= MOST_TRIALS || !alive.includes(this.#baseline)) return [];
+    const due = alive.filter((task) => task === this.#baseline || this.#wantsMore(task));
+    return due.length > 1 ? due : [];
   }
 
-  alive(): TaskInfo[] {
-    return this.rows.filter((row) => !this.#failures.has(row));
-  }
-
-  /** The rows whose comparison with the baseline is not settled. */
-  open(): TaskInfo[] {
-    if (this.#failures.has(this.baseline)) return [];
-    return this.alive().filter((row) => row !== this.baseline && !this.#settled.has(row));
-  }
-
-  /** Whether a few more trials are likely to show a difference in this row. */
-  isPromising(row: TaskInfo): boolean {
-    return this.#across(row)?.promising === true;
-  }
-
-  /** What the first trial found, for later ones to follow. */
-  first(row: TaskInfo): TaskTrial | undefined {
-    return this.#trials.find((trial) => trial.has(row))?.get(row);
-  }
-
-  outcome(): RunPart {
-    const results = new Map(this.rows.flatMap((row) => {
-      const result = this.#resultOf(row);
-      return result ? [[row, result]] : [];
-    }));
-    const base = results.get(this.baseline);
-    const judged = base ? [...results].filter(([row]) => row !== this.baseline) : [];
-    const checks = this.#options.sameResult && !isUnrelated(this.rows) ? judged : [];
+  /** The options of the next trial. */
+  nextOptions(): TrialOptions {
+    const done = this.trials.length;
+    const { minSecs, maxSecs, alpha, memory, sameResult } = this.#options;
+    const options = {
+      ...this.#options,
+      memory: memory && done === 0,
+      sameResult: sameResult && done === 0,
+      replica: this.#compared && this.#fixed !== 1 ? done : undefined,
+      longTurns: this.#of(this.#baseline)[0]?.longTurns,
+    };
+    if (this.#fixed) return options;
+    const least = leastProcesses(alpha);
+    // Time that was asked for, and that short trials could not use up, makes the later ones longer.
+    const share = maxSecs && done >= least
+      ? (maxSecs - this.spent / this.tasks.length) / (MOST_TRIALS - done)
+      : 0;
     return {
-      results: [...results.values()],
-      comparisons: judged.map(([row, result]) => ({
-        ...comparisonOf(result, base!, this.#judgementOf(row, result, base!)),
-        ...isUnrelated(this.rows) && { unrelated: true },
-      })),
-      failures: [
-        ...this.rows.flatMap((row) => this.#failures.get(row) ?? []),
-        ...checks.flatMap(([row]) => this.#unequal(row)),
-      ],
-      warnings: checks.flatMap(([row]) => this.#unchecked(row)),
+      ...options,
+      minSecs: Math.max((minSecs ?? 0) / least, share),
+      maxSecs: maxSecs === undefined ? undefined : maxSecs / least,
     };
   }
 
-  /** The trials in which both a row and the baseline got a result. */
-  #pairs(row: TaskInfo): [TaskTrial, TaskTrial][] {
-    return this.#trials.flatMap((trial): [TaskTrial, TaskTrial][] => {
-      const [own, base] = [trial.get(row), trial.get(this.baseline)];
-      return own?.result && base?.result ? [[own, base]] : [];
-    });
+  /** The batch of the first trial, which later ones keep so that their samples can be merged. */
+  batchOf(task: TaskInfo): number | undefined {
+    return this.#of(task)[0]?.result?.batch;
   }
 
-  #across(row: TaskInfo): ReturnType<typeof acrossProcesses> | undefined {
-    const pairs = this.#pairs(row);
-    if (pairs.length < 2) return undefined;
-    return acrossProcesses(
-      pairs.map(([own, base]) => own.ratio ?? processRatioApart(own.result!, base.result!)),
-      [blurOf(pairs[0][0].result!), blurOf(pairs[0][1].result!)],
-      { ...this.#options, threshold: this.#threshold, fixed: this.#fixed },
-    );
+  add(trial: Trial, seconds: number): void {
+    this.trials.push(trial);
+    this.spent += seconds;
+    for (const task of trial.keys()) {
+      const pairs = task === this.#baseline ? [] : this.#pairs(task);
+      if (pairs.length < 2 || !this.#fixed && this.#decisions.get(task)?.settled) continue;
+      this.#decisions.set(
+        task,
+        acrossProcesses(
+          pairs.map(([own, base]) => own.ratio ?? processRatioApart(own.result!, base.result!)),
+          [blurOf(pairs[0][0].result!), blurOf(pairs[0][1].result!)],
+          { ...this.#options, threshold: this.#threshold, fixed: this.#fixed !== undefined },
+        ),
+      );
+    }
+  }
+
+  /** What the trials so far have found. */
+  found(): RunPart {
+    const { batch, minReps, maxReps, sameResult } = this.#options;
+    const exact = Boolean(typeof batch === "number" || minReps || maxReps);
+    const results = new Map(this.tasks.flatMap((task) => {
+      const result = mergedResult(this.#of(task), exact);
+      return result ? [[task, result]] : [];
+    }));
+    const base = results.get(this.#baseline);
+    const judged = base ? [...results].filter(([task]) => task !== this.#baseline) : [];
+    const checks = (sameResult && this.#compared ? judged : []).map(([task]) => {
+      const pair = [task, this.#baseline];
+      return checkReturned(pair, pair.map((one) => this.#of(one)[0].returned));
+    });
+    return {
+      results: [...results.values()],
+      comparisons: judged.map(([task, result]) => ({
+        ...comparisonOf(result, base!, this.#verdictOf(task, result, base!)),
+        ...!this.#compared && { unrelated: true },
+      })),
+      failures: [...this.tasks.flatMap((task) => this.#of(task)), ...checks]
+        .flatMap(({ failures }) => failures),
+      warnings: checks.flatMap(({ warnings }) => warnings),
+    };
   }
 
   get #threshold(): number {
     return this.#options.threshold ?? DEFAULT_THRESHOLD;
   }
 
-  #judgementOf(row: TaskInfo, result: Result, base: Result): Answer["judgement"] {
+  #of(task: TaskInfo): TaskTrial[] {
+    return this.trials.flatMap((trial) => trial.get(task) ?? []);
+  }
+
+  /** The trials in which both a task and the baseline got a result. */
+  #pairs(task: TaskInfo): [TaskTrial, TaskTrial][] {
+    return this.trials.flatMap((trial): [TaskTrial, TaskTrial][] => {
+      const [own, base] = [trial.get(task), trial.get(this.#baseline)];
+      return own?.result && base?.result ? [[own, base]] : [];
+    });
+  }
+
+  #wantsMore(task: TaskInfo): boolean {
+    const { settled, promising } = this.#decisions.get(task) ?? {};
+    const { alpha, maxSecs = promising ? PROMISING_SECS : USUAL_SECS } = this.#options;
+    const done = this.trials.length;
+    const halfwayThroughNext = this.spent + this.spent / done / 2;
+    return !settled &&
+      (done < leastProcesses(alpha) || halfwayThroughNext < maxSecs * this.tasks.length);
+  }
+
+  #verdictOf(task: TaskInfo, result: Result, base: Result): RatioVerdict {
     const { alpha, profile, sequential } = this.#options;
     const remedy = profile || sequential
       ? `Let the tasks take turns, without ${profile ? "--profile" : "--sequential"}`
       : "Give the tasks a group, so that they take turns";
-    return (this.#settled.get(row) ?? this.#across(row))?.judgement ??
-      this.#pairs(row)[0]?.[0].judgement ??
+    return this.#decisions.get(task)?.judgement ?? this.#pairs(task)[0]?.[0].judgement ??
       judgeApart(result, base, alpha, { threshold: this.#threshold, remedy });
-  }
-
-  /** A task that failed while it was called has no result, whatever other processes found. */
-  #resultOf(row: TaskInfo): Result | undefined {
-    const called = ({ phase }: Failure): boolean => phase !== "teardown" && phase !== "profile";
-    if (this.#failures.get(row)?.some(called)) return undefined;
-    const all = this.#trials.flatMap((trial) => trial.get(row)?.result ?? []);
-    if (all.length < 2) return all[0];
-    const [first] = all;
-    const { batch, minReps, maxReps } = this.#options;
-    const timing = all.flatMap((part) => part.timing);
-    const exact = first.batch === 1 || typeof batch === "number" || minReps || maxReps;
-    return {
-      ...first,
-      ...resultOf(first, {
-        ...exact ? { timing, batch: first.batch } : fold(timing, first.batch),
-        elapsed: sum(all.map((part) => part.elapsed)),
-        warnings: commonWarnings(all),
-      }),
-    };
-  }
-
-  #unequal(row: TaskInfo): Failure[] {
-    const [own, base] = [this.first(row)?.returned, this.first(this.baseline)?.returned];
-    const difference = own && base && differenceOf(own, base);
-    if (!difference) return [];
-    const other = row.side ? "before it" : quote(this.baseline.name);
-    return [
-      failureOf(
-        row,
-        "result",
-        `it returned ${difference[0]}, but ${other} returned ${difference[1]}`,
-      ),
-    ];
-  }
-
-  #unchecked(row: TaskInfo): Warning[] {
-    const silent = (one: TaskInfo): boolean => this.first(one)?.returned?.text === "undefined";
-    const message = `${quote(row.name)} returns nothing, so --same-result has nothing to check.`;
-    return silent(row) && silent(this.baseline) ? [{ code: "no-result", message }] : [];
   }
 }

@@ -20,7 +20,7 @@ export interface Question {
   gate?: number;
 }
 
-export interface Answer {
+export interface Decision {
   judgement: RatioVerdict;
   /** Whether more evidence would be wasted. */
   settled: boolean;
@@ -33,12 +33,12 @@ export function isPrecise(turns: number[]): boolean {
   return relativeError(turns, 0.05) <= PRECISE;
 }
 
-function answer(
+function decide(
   estimate: Estimate,
   question: Question,
   sides: [Blur, Blur],
   remedy: string,
-): Answer {
+): Decision {
   const judgement = judge(estimate, { threshold: question.threshold, remedy }, sides);
   const edge = 1 + (question.gate ?? NaN) / 100;
   const open = judgement.verdict === "unsure" || judgement.low <= edge && edge < judgement.high;
@@ -52,7 +52,7 @@ export function withinProcess(
   series: [task: number[], baseline: number[]],
   sides: [Blur, Blur],
   question: Question & { look: number; bursts: boolean },
-): Answer {
+): Decision {
   const { alpha, threshold, look, bursts } = question;
   // Halving the risk at each look keeps the sum of all looks within `alpha`.
   const sampled = pairedRatio(...series, alpha / 2 ** look, bursts);
@@ -61,19 +61,16 @@ export function withinProcess(
   const remedy = estimate !== sampled && (sampled.low > least || sampled.high < -least)
     ? "The luck of compilation could explain this much. Use several processes, as --forks does"
     : "Allow more time with --max-secs";
-  const { judgement, settled } = answer(estimate, question, sides, remedy);
+  const { judgement, settled } = decide(estimate, question, sides, remedy);
   return {
     judgement: { ...judgement, processes: 1 },
     settled: settled && estimate.basis !== "disputed",
   };
 }
 
-/** No comparison gets more processes than this unless --forks asks. */
-export const MOST_PROCESSES = 24;
-
 /**
  * Looking again after each process is several chances to miss, though far fewer than the looks, as
- * they share their data. Up to `MOST_PROCESSES` they come to less than this many; a test holds that.
+ * they share their data. Up to `MOST_TRIALS` they come to less than this many; a test holds that.
  */
 const CHANCES = 7;
 
@@ -90,11 +87,11 @@ export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
   question: Question & { fixed: boolean },
-): Answer & { promising: boolean } {
+): Decision & { promising: boolean } {
   const { alpha, fixed, threshold, gate = threshold } = question;
   const estimate = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES);
   const remedy = fixed ? "Use more processes with --forks" : "Allow more time with --max-secs";
-  const { judgement, settled } = answer(estimate, question, sides, remedy);
+  const { judgement, settled } = decide(estimate, question, sides, remedy);
   // Do the odds favour a difference, or a gate that trips?
   const { low, high } = ratioAcrossProcesses(ratios, 0.2);
   const beyond = (percent: number): boolean => low > Math.log(1 + percent / 100);

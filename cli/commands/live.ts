@@ -1,23 +1,22 @@
 /** Measures task files for `run` and `compare`, with progress and Ctrl-C. */
 
 import process from "node:process";
-import { alphaFor } from "../lab/analysis/verdict.ts";
-import { runOf } from "../lab/measure.ts";
-import { profilerObstacle } from "../lab/profile/recorder.ts";
-import type { Run } from "../lab/run/types.ts";
-import { coordinate } from "./coordinator.ts";
-import { divertingStdout } from "./io/divert_stdout.ts";
-import { checkWritable, prepareProfileFolder } from "./io/files.ts";
-import { type Flags, MEASURING_FLAGS } from "./commands/flags.ts";
-import { Progress } from "./io/progress.ts";
-import { buildSuite, type Sides, type Suite } from "./suite.ts";
-import { complain, exit } from "./io/terminal.ts";
-import { UsageError } from "./usage_error.ts";
-import type { Ship } from "./processes/executor.ts";
-import { Pool, whyOneProcess } from "./processes/pool.ts";
-
-/** Times that will be set against another run's need longer than a ratio does. */
-const SECS_WHEN_KEPT = 0.5;
+import { runOf } from "../../lab/measure.ts";
+import { profilerObstacle } from "../../lab/profile/recorder.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
+import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
+import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
+import { withProfiles } from "../explanation.ts";
+import { divertingStdout } from "../io/divert_stdout.ts";
+import { checkWritable, prepareProfileFolder } from "../io/files.ts";
+import { type Flags, MEASURING_FLAGS } from "./flags.ts";
+import { Progress } from "../io/progress.ts";
+import { buildSuite, type Sides, type Suite } from "../suite.ts";
+import { complain, exit } from "../io/terminal.ts";
+import { UsageError } from "../usage_error.ts";
+import { WorkerExecutor } from "../processes/executor.ts";
+import { Pool, whyOneProcess } from "../processes/pool.ts";
 
 /** Finds out before measuring whether the results could be kept. */
 export function checkOutputs({ save, profileFolder }: Flags): void {
@@ -43,12 +42,23 @@ export async function withSuite<Value>(
   action: (suite: Suite, pool: Pool) => Promise<Value>,
   signal: AbortSignal = new AbortController().signal,
 ): Promise<Value> {
-  const pool = new Pool(flags, signal);
+  const { measure, forks = 1, format, list, filter, group } = flags;
+  const pool = new Pool({
+    signal,
+    timeout: measure.timeout ?? DEFAULT_TIMEOUT,
+    profile: measure.profile === true,
+    printTo: format === "text" && !list ? "stdout" : "stderr",
+    needsProcesses: forks > 1 || flags.isolate,
+    startsAhead: flags.command === "run" && (measure.maxReps === undefined || forks > 1),
+    allowHttp: flags.allowHttp,
+    args: flags.args,
+  });
+  const keepsWorkers = !list && !(sides.before && measure.sequential);
   try {
     const divert = !pool.processes && (flags.format !== "text" || flags.list);
     return await divertingStdout(
       divert,
-      async () => action(await buildSuite(sides, flags, pool), pool),
+      async () => action(await buildSuite(sides, { filter, group, keepsWorkers }, pool), pool),
     );
   } finally {
     await pool.close();
@@ -69,30 +79,25 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
     const { measure, isolate } = flags;
     const kept = !sides.before && (flags.save !== undefined || flags.command === "compare");
     const limited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
-    const options = {
+    const progress = new Progress(!measure.verbose);
+    const options: RunOptions = {
       ...measure,
       minSecs: measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
       gate: flags.failAbove,
       sameResult: flags.sameResult,
-      alpha: alphaFor(groups),
-    };
-    const ownWorkers = isolate || sides.before !== undefined && measure.sequential === true;
-    const ship: Ship = {
-      pool,
-      files,
+      forks: flags.forks,
+      ownWorkers: isolate || sides.before !== undefined && measure.sequential,
       signal,
-      isolate,
-      ownWorkers,
-      failed: new Set(),
-      failures,
-      warnings,
+      onProgress: (doing, secondsLeft) => progress.update(doing, secondsLeft),
     };
-    const progress = new Progress(!measure.verbose);
+    const executor = new WorkerExecutor(pool, files, isolate);
     process.on("SIGINT", onInterrupt);
-    const outcomes = await coordinate(groups, options, flags, ship, progress).finally(() => {
+    const parts = await runGroups(groups, options, executor).finally(() => {
       process.off("SIGINT", onInterrupt);
       progress.close();
     });
+    failures.push(...executor.failures);
+    warnings.push(...executor.warnings);
     const own = ownRuns.map((run) => ({ warnings: [], ...run }));
     const remedy = !pool.processes
       ? whyOneProcess()
@@ -100,12 +105,16 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       ? "Leave out --forks 1 to repeat them in fresh ones."
       : undefined;
     const rest = { results: [], comparisons: [], failures, warnings };
-    const run = runOf([...outcomes, rest, ...own], { ...options, signal }, remedy);
+    const run = runOf(
+      [...parts.map((part) => withProfiles(part, files)), rest, ...own],
+      options,
+      remedy,
+    );
     if (groups.length === 0 && ownRuns.length > 0) run.threshold = ownRuns[0].threshold;
     return {
       run,
       shown: groups.length === 0 && ownRuns.length > 0 && printed,
-      exitCode: ship.exitCode,
+      exitCode: executor.exitCode,
     };
   }, signal);
 }

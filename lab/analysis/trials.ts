@@ -1,0 +1,49 @@
+/** From the trials of one group to its results and failures. */
+
+import { quote } from "../../platform/errors.ts";
+import { failureOf } from "../run/failure.ts";
+import { fold, resultOf } from "../run/result.ts";
+import type { Failure, Result, Warning } from "../run/types.ts";
+import { differenceOf } from "../sampling/snapshot.ts";
+import type { TaskTrial } from "../sampling/trial.ts";
+import type { TaskInfo } from "../tasks/plan.ts";
+import { sum } from "./summary.ts";
+import { commonWarnings } from "./warnings.ts";
+
+/**
+ * One result of all of a task's samples. A task that failed while it was called has none, whatever
+ * other trials found. `exact` keeps every sample as it was taken.
+ */
+export function mergedResult(trials: TaskTrial[], exact: boolean): Result | undefined {
+  const called = ({ phase }: Failure): boolean => phase !== "teardown" && phase !== "profile";
+  if (trials.some(({ failures }) => failures.some(called))) return undefined;
+  const all = trials.flatMap(({ result }) => result ?? []);
+  if (all.length < 2) return all[0];
+  const [first] = all;
+  const timing = all.flatMap((part) => part.timing);
+  return {
+    ...first,
+    ...resultOf(first, {
+      ...exact || first.batch === 1 ? { timing, batch: first.batch } : fold(timing, first.batch),
+      elapsed: sum(all.map((part) => part.elapsed)),
+      warnings: commonWarnings(all),
+    }),
+  };
+}
+
+/** `--same-result`: what is wrong with the values that a task and its baseline first returned. */
+export function checkReturned(
+  [task, baseline]: TaskInfo[],
+  [own, base]: TaskTrial["returned"][],
+): { failures: Failure[]; warnings: Warning[] } {
+  const [is, was] = own && base && differenceOf(own, base) || [];
+  const other = task.side ? "before it" : quote(baseline.name);
+  const message = `${quote(task.name)} returns nothing, so --same-result has nothing to check.`;
+  const silent = own?.text === "undefined" && base?.text === "undefined";
+  return {
+    failures: is === undefined
+      ? []
+      : [failureOf(task, "result", `it returned ${is}, but ${other} returned ${was}`)],
+    warnings: silent ? [{ code: "no-result", message }] : [],
+  };
+}
