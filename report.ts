@@ -15,6 +15,8 @@
 
 import type { Run } from "./lab/run/types.ts";
 import { quote } from "./platform/errors.ts";
+import { harmless } from "./platform/text.ts";
+import { conclusionOf } from "./report/conclusion.ts";
 import { logCsv, runCsv } from "./report/csv.ts";
 import { denoJson } from "./report/deno_json.ts";
 import { logPage } from "./report/html/log_page.ts";
@@ -61,9 +63,10 @@ function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOpt
 /** A run's table, verdicts, warnings and failures. The text ends with a newline. */
 export function renderRun(run: Run, options: RenderOptions = {}): string {
   const judged = { ...run, comparisons: run.comparisons.filter(({ unrelated }) => !unrelated) };
+  const conclusion = harmless(conclusionOf(judged));
   return render(
     {
-      "text": runText,
+      "text": (run, layout) => runText(run, layout) + (conclusion && `\n${conclusion}\n`),
       "json": toJson,
       "markdown": runMarkdown,
       "csv": runCsv,

@@ -1,183 +1,216 @@
-/** From task files to the groups that are measured. */
+/** From task files to the groups that are measured, with an account of the tasks that are not. */
 
-import type { Failure, Run, Warning } from "../lab/run/types.ts";
-import { matchRows, unmatched } from "../lab/tasks/match.ts";
+import { availableParallelism } from "node:os";
+import type { Failure, Run, Unmeasured, Warning } from "../lab/run/types.ts";
+import { isSameTask, matchTasks, noTaskInCommon, taskNameOf } from "../lab/tasks/match.ts";
 import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
-import { messageOf, quote } from "../platform/errors.ts";
-import { describeFailure } from "../report/sections.ts";
-import type { Source } from "./project/sources.ts";
-import { asUsage, UsageError } from "./usage_error.ts";
+import {
+  checkHasTasks,
+  failuresOf,
+  Lister,
+  type Listings,
+  loadedOf,
+  MISSING,
+  rowFilter,
+  type TaskFilter,
+  tasksOf,
+} from "./listing.ts";
 import type { Pool } from "./processes/pool.ts";
-import { type Listing, WorkerFault } from "./worker/protocol.ts";
+import type { Source } from "./project/sources.ts";
+import { UsageError } from "./usage_error.ts";
+import { WorkerFault, type WorkerRecord } from "./worker/protocol.ts";
+
+/** A commit's side, on which the working tree's benchmark files are run. */
+export interface RefSide {
+  name: string;
+  /** Its own benchmark files that the working tree has changed or removed. */
+  own: Source[];
+  has(source: Source): boolean;
+  /** Lays the working tree's files over its own, and takes one off again. */
+  lay(): void;
+  lift(source: Source): void;
+  /** Why it may lack files. */
+  lacks: string[];
+}
 
 export interface Sides {
   sources: Source[];
   /** If given, each task is compared with its namesake in these files. */
   before?: Source[];
-  /** Set if `before` is a git ref's code, on which a new benchmark need not run. */
-  ref?: string;
+  ref?: RefSide;
+  /** Is shown each file's record, and whether it missed something. Throws to start again. */
+  check?(observed: [Source, WorkerRecord, boolean][]): void;
 }
 
 export interface Suite {
   groups: TaskInfo[][];
-  /** The file of each row that the flags chose, in file order. */
+  /** The file of each task, chosen or not, in file order. */
   files: Map<TaskInfo, Source>;
   failures: Failure[];
   warnings: Warning[];
   /** What files measured by themselves as they loaded, and whether they printed. */
   ownRuns: Run[];
   printed: boolean;
-}
-
-export interface TaskFilter {
-  /** A substring of the name, or a regular expression between slashes. */
-  filter?: string;
-  group?: string;
+  added: TaskInfo[];
+  removed: TaskInfo[];
+  unmeasured: Unmeasured[];
+  /** The ref's tasks that its own files lack, and that only the working tree's files gave it. */
+  laidOver: TaskInfo[];
 }
 
 export interface SuiteOptions extends TaskFilter {
   /** Whether the worker that lists a file may go on to measure it. */
   keepsWorkers: boolean;
+  /** Whether files must load one after another. */
+  sequential: boolean;
 }
-
-type Side = Omit<Suite, "groups">;
 
 export const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
   "Use --sequential.";
 
 export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
-  const { sources, ref } = sides;
-  // With one file, the worker that lists it can go on to measure it.
-  const keep = (side: Source[]): boolean =>
-    side.length === 1 && sources.length === 1 && options.keepsWorkers;
-  const listBefore = sides.before &&
-    await listSide(sides.before, "before", keep(sides.before), options, pool, ref !== undefined);
-  const after = await listSide(
-    sources,
-    sides.before && "after",
-    keep(sources),
-    options,
-    pool,
-    false,
-  );
-  if (!listBefore) return { ...after, groups: groupPlans([...after.files.keys()]) };
-  const [old, now] = [listBefore, after].map(({ files }) => [...files.keys()]);
-  const unloadable = listBefore.failures.filter(({ phase }) => ref && phase === "load");
-  const { pairs, warnings } = ref && old.length === 0
-    ? { pairs: [], warnings: unmatched("added", now) }
-    : asUsage(() => matchRows(old, now));
-  return {
-    groups: pairs,
-    files: new Map([...listBefore.files, ...after.files]),
-    failures: [...ref ? [] : listBefore.failures, ...after.failures],
-    warnings: [
-      ...after.warnings,
-      ...warnings,
-      ...unloadable.map(({ name, message }) => ({
-        code: "added",
-        message: `${name} does not load on ${ref}, so its tasks count as added: ${message}`,
-      })),
+  const { sources, before, ref, check } = sides;
+  const wanted = rowFilter(options);
+  const together = before !== undefined && pool.processes && !options.sequential;
+  const lanes = together ? Math.ceil(availableParallelism() / 2) : 1;
+  const lister = new Lister(pool, lanes, options.keepsWorkers && sources.length === 1);
+  const listingOld = ref ? listRef(ref, before!, lister, pool) : listPlain(before ?? [], lister);
+  if (!together) await listingOld;
+  const [old, now] = await Promise.all([listingOld, lister.list(sources)]);
+  if (together) { for (const listings of [old.listings, now]) await lister.retry(listings); }
+  check?.([...old.listings, ...now].flatMap(([source, listing]) => {
+    const record = pool.records.get(source);
+    const missed = listing instanceof WorkerFault && MISSING.test(listing.message);
+    return record ? [[source, record, missed]] : [];
+  }));
+  if (before && !ref) checkHasTasks(old.listings, options);
+  checkHasTasks(withRemedies(now, old.listings), options);
+
+  const sideTasks = [tasksOf(old.listings, "before"), tasksOf(now, before && "after")];
+  const [oldTasks, tasks] = sideTasks.map((all) => all.map(([task]) => task).filter(wanted));
+  const suite: Suite = {
+    groups: [],
+    files: new Map(sideTasks.flat()),
+    failures: [
+      ...ref ? [] : failuresOf(old.listings, "before"),
+      ...failuresOf(now, before && "after"),
     ],
-    ownRuns: [],
-    printed: false,
+    warnings: [...loadedOf(now).flatMap(({ warnings }) => warnings), ...old.warnings],
+    ownRuns: before ? [] : loadedOf(now).flatMap(({ ownRuns }) => ownRuns),
+    printed: loadedOf(now).some(({ printed }) => printed),
+    added: [],
+    removed: [],
+    unmeasured: [],
+    laidOver: [],
+  };
+  if (!before) return { ...suite, groups: groupPlans(tasks) };
+  const { pairs, added, removed } = matchTasks(oldTasks, tasks, ref !== undefined);
+  if (!ref && pairs.length === 0) throw new UsageError(noTaskInCommon(removed, added).message);
+
+  const ownTasks = tasksOf(old.own).map(([task]) => task).filter(wanted);
+  const isOwn = (task: TaskInfo): boolean => ownTasks.some((own) => isSameTask(own, task));
+  const faults = new Map(
+    failuresOf(old.listings).filter(({ phase }) => phase === "load")
+      .map(({ origin, message }) => [origin, message]),
+  );
+  const unmeasured = added.filter((task) =>
+    ref && (isOwn(task) || faults.has(task.origin) && old.had.has(task.origin))
+  );
+  // Nothing is known of the tasks of a file that failed, and it is reported as that.
+  const failed = new Set(
+    suite.failures.filter(({ phase }) => phase === "load").map((f) => f.origin),
+  );
+  const gone = ownTasks.filter((own) =>
+    ![...oldTasks, ...tasks].some((task) => isSameTask(own, task))
+  );
+  const known = new Set(
+    [...old.own].flatMap(([{ origin }, one]) => one instanceof WorkerFault ? [] : origin),
+  );
+  return {
+    ...suite,
+    groups: pairs,
+    added: added.filter((task) => !unmeasured.includes(task)),
+    removed: [...removed.filter((task) => !known.has(task.origin) || isOwn(task)), ...gone]
+      .filter(({ origin }) => !failed.has(origin)),
+    unmeasured: unmeasured.map((task) => ({
+      ...taskNameOf(task),
+      reason: reasonOf(
+        ref!,
+        faults.get(task.origin) ?? "the working tree's file does not give it there",
+      ),
+    })),
+    laidOver: oldTasks.filter((task) =>
+      !old.had.has(task.origin) || known.has(task.origin) && !isOwn(task)
+    ),
   };
 }
 
-/** `lenient` is for a side that may have nothing to offer. */
-async function listSide(
+/** The cause and the remedy, for a task that gave no time on the ref. */
+export function reasonOf({ name, lacks }: RefSide, cause: string): string {
+  const remedies = MISSING.test(cause)
+    ? [...lacks, "If a build makes what is missing, name it with --build COMMAND."]
+    : [];
+  return [
+    `It cannot run on ${name}: ${cause.replace(/\.?$/, ".")}`,
+    ...remedies,
+    "To leave its file out, use --exclude GLOB.",
+  ].join(" ");
+}
+
+/** A file that fails on both sides is no fault of the change, and may just be stale. */
+function withRemedies(now: Listings, old: Listings): Listings {
+  const faulty = [...old].filter(([, listing]) => listing instanceof WorkerFault);
+  for (const [{ url, origin = url, label }, listing] of now) {
+    if (!(listing instanceof WorkerFault) || !faulty.some(([one]) => one.origin === origin)) {
+      continue;
+    }
+    listing.message = `${listing.message.replace(/\.?$/, ".")} It fails on both sides; ` +
+      `--exclude ${label} leaves it out.`;
+  }
+  return now;
+}
+
+interface OldSide {
+  /** What is run. */
+  listings: Listings;
+  /** What the ref's own versions of changed files offer. */
+  own: Listings;
+  /** The origins of the files that it has of its own. */
+  had: Set<string | undefined>;
+  warnings: Warning[];
+}
+
+async function listPlain(sources: Source[], lister: Lister): Promise<OldSide> {
+  const had = new Set(sources.map(({ url }) => url));
+  return { listings: await lister.list(sources), own: new Map(), had, warnings: [] };
+}
+
+async function listRef(
+  ref: RefSide,
   sources: Source[],
-  side: TaskInfo["side"],
-  keep: boolean,
-  options: SuiteOptions,
+  lister: Lister,
   pool: Pool,
-  lenient: boolean,
-): Promise<Side> {
-  const listed = new Map<Source, Listing>();
-  const unloaded: Failure[] = [];
-  for (const source of sources) {
-    const fail = (message: string): void =>
-      void unloaded.push({
-        name: source.label,
-        origin: source.url,
-        phase: "load",
-        message,
-        ...side && { side },
-      });
-    try {
-      const listing = await pool.list(source, keep).catch(async (thrown) => {
-        // The other side may hold something, such as a port, that this one needs.
-        if (side !== "after" || !keep || !(thrown instanceof WorkerFault)) throw thrown;
-        await pool.releaseAll();
-        await pool.list(source, false).catch(() => Promise.reject(thrown));
-        throw new WorkerFault(`${thrown.message}. ${COEXIST}`);
-      });
-      const silent = isEmpty(listing) && listing.warnings.length === 0;
-      if (silent && !source.discovered && sources.length > 1) fail(noTasks([source], []).message);
-      else listed.set(source, listing);
-    } catch (thrown) {
-      if (!(thrown instanceof WorkerFault)) throw thrown;
-      fail(thrown.message);
+): Promise<OldSide> {
+  const had = new Set([...sources, ...ref.own].filter(ref.has).map(({ origin }) => origin));
+  // In one process, a file could not be loaded a second time.
+  const own = await lister.list(pool.processes ? ref.own : [], false);
+  ref.lay();
+  const listings = await lister.list(sources);
+  const warnings: Warning[] = [];
+  for (const [source, listing] of own) {
+    const [laid, result] = [...listings].find(([{ origin }]) => origin === source.origin) ?? [];
+    if (listing instanceof WorkerFault) {
+      const message = `${source.label} is removed. Its tasks are unknown, as it does not load.`;
+      if (!laid) warnings.push({ code: "removed", message });
+    } else if (!laid) listings.set(source, listing);
+    else if (result instanceof WorkerFault) {
+      ref.lift(source);
+      listings.delete(laid);
+      listings.set(source, listing);
+      const message = `${source.label} ran as ${ref.name} has it, since the working tree's file ` +
+        `does not load there: ${result.message}`;
+      warnings.push({ code: "own-copy", message });
     }
   }
-  const listings = [...listed.values()];
-  if (listings.every(isEmpty) && !lenient) {
-    if (unloaded.length > 0) throw new UsageError(unloaded.map(describeFailure).join("\nerror: "));
-    throw noTasks(sources, listings);
-  }
-  const all = [...listed].flatMap(([source, { rows }]) =>
-    rows.map((
-      row,
-    ): [TaskInfo, Source] => [side ? { ...row, side, baseline: side === "before" } : row, source])
-  );
-  const wanted = rowFilter(options);
-  const chosen = all.filter(([row]) => wanted(row));
-  if (chosen.length === 0 && all.length > 0 && !lenient) {
-    throw noMatch(
-      options,
-      all.map(([row]) => row),
-    );
-  }
-  return {
-    files: new Map(chosen),
-    failures: [...unloaded, ...listings.flatMap((file) => file.failures)],
-    warnings: listings.flatMap((file) => file.warnings),
-    ownRuns: listings.flatMap((file) => file.ownRuns),
-    printed: listings.some((file) => file.printed),
-  };
-}
-
-function isEmpty({ rows, ownRuns, registered }: Listing): boolean {
-  return rows.length + ownRuns.length + registered === 0;
-}
-
-function noTasks(sources: Source[], files: Listing[]): UsageError {
-  const reasons = files.flatMap((file) => file.warnings.map(({ message }) => message)).join(" ");
-  return new UsageError(
-    `No tasks found in ${sources.map(({ label }) => label).join(", ")}. ` +
-      (reasons ||
-        "Export a doTask, a default task or named task objects, or call Deno.bench or bench."),
-  );
-}
-
-function noMatch({ filter, group }: TaskFilter, rows: TaskInfo[]): UsageError {
-  const inGroup = rows.filter((row) => group === undefined || row.group === group);
-  const [wish, names] = inGroup.length > 0
-    ? [`The filter ${quote(filter)} matches no task`, inGroup.map((row) => row.name)]
-    : [`No group is named ${quote(group)}`, [...new Set(rows.flatMap((row) => row.group ?? []))]];
-  const shown = names.slice(0, 8).map(quote).join(", ") || "none";
-  return new UsageError(`${wish}. There are ${shown}${names.length > 8 ? " and more" : ""}.`);
-}
-
-export function rowFilter(
-  { filter = "", group }: TaskFilter,
-): (row: Pick<TaskInfo, "name" | "group">) => boolean {
-  const [, pattern, flags] = /^\/(.+)\/([imsu]*)$/s.exec(filter) ?? [];
-  try {
-    const regex = pattern === undefined ? undefined : new RegExp(pattern, flags);
-    return (row) =>
-      (group === undefined || row.group === group) &&
-      (regex ? regex.test(row.name) : row.name.includes(filter));
-  } catch (thrown) {
-    throw new UsageError(`Cannot use the filter ${filter}: ${messageOf(thrown)}`);
-  }
+  return { listings, own, had, warnings };
 }

@@ -41,7 +41,17 @@ export function runCsv(run: Run): string {
   const failures = run.failures.map((
     f,
   ) => [f.name, f.group, f.origin, f.side, `${f.phase}: ${f.message}`]);
-  return csv(titles, [...rows, ...failures]);
+  // The error column says why a task or a function has no figures.
+  const unjudged = [
+    ...(["added", "removed", "untouched"] as const).flatMap((kind) =>
+      (run[kind] ?? []).map(({ name, group, origin }) => [name, group, origin, "", kind])
+    ),
+    ...(run.unmeasured ?? []).map((
+      t,
+    ) => [t.name, t.group, t.origin, "", `unmeasured: ${t.reason}`]),
+    ...(run.unreached ?? []).map(({ name, location }) => [name, "", location, "", "unreached"]),
+  ];
+  return csv(titles, [...rows, ...failures, ...unjudged]);
 }
 
 export function logCsv({ groups, trace, comparisons, unmatched = [] }: LogSummary): string {

@@ -2,6 +2,7 @@
 
 import type { Run } from "../lab/run/types.ts";
 import type { LogSummary } from "../timer/types.ts";
+import { conclusionOf } from "./conclusion.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
 import {
   comparisonTable,
@@ -18,9 +19,9 @@ import {
 } from "./log_sections.ts";
 import {
   allocationOf,
-  baselineOf,
   describeEnvironment,
   describeFailure,
+  describeUnreached,
   EXPLANATION_TITLES,
   explanationCells,
   figuresOf,
@@ -66,13 +67,15 @@ export function runMarkdown(run: Run): string {
   const sections = sectionsOf(run);
   const judged = sections.flatMap(({ title, rows }) =>
     rows.flatMap((row) =>
-      row.comparison ? [{ ...row.comparison, title, against: baselineOf(row) }] : []
+      row.comparison ? [{ ...row.comparison, title, against: row.against }] : []
     )
   ).sort((a, b) => VERDICTS.indexOf(a.verdict) - VERDICTS.indexOf(b.verdict));
   const list = (label: string, items: string[]) =>
     items.map((item) => `- **${label}:** ${text(item)}`).join("\n");
+  const conclusion = conclusionOf(run);
   const memory = run.results.some(({ allocated }) => allocated !== undefined);
   return comment([
+    conclusion && `**${text(conclusion)}**`,
     `### ${headlineOf(run)}`,
     judged.length > 0 && table(
       ["Verdict", "Task", "Against", "Time ratio", "Interval"],
@@ -94,6 +97,7 @@ export function runMarkdown(run: Run): string {
         : [unexplained(c) && text(`${c.name}: ${unexplained(c)}`)]
     ),
     list("Error", run.failures.map(describeFailure)),
+    list("Changed, but run by no benchmark", describeUnreached(run)),
     list("Note", notesOf(judged)),
     ...sections.flatMap(({ title, rows }) => [
       title && `#### ${text(title)}`,

@@ -4,10 +4,10 @@ import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
 import {
   allocationOf,
-  baselineOf,
   binsOf,
   describeEnvironment,
   describeFailure,
+  describeUnreached,
   explanationCells,
   figuresOf,
   figureTitles,
@@ -41,6 +41,9 @@ export function runText(run: Run, layout: Layout): string {
     paragraph("", describeEnvironment(run), width),
     ...sectionsOf(run).map((section) => sectionText(section, layout, labelled)),
     notesOf(run.comparisons).map((text) => labelled("quiet", "note: ", text)).join(""),
+    describeUnreached(run).map((text, i) =>
+      `${i === 0 ? "Changed, but run by no benchmark:\n" : ""}  ${harmless(text)}\n`
+    ).join(""),
     legendOf(run).map((text) => paragraph("", text, width)).join(""),
     warningsOf(run).map((text) => labelled("caution", "warning: ", text)).join(""),
     run.failures.map((failure) => {
@@ -86,7 +89,7 @@ function sectionText(
     const words = [
       name,
       ...`takes ${formatRatio(ratio)}× the time of`.split(" "),
-      baselineOf(row),
+      row.against,
       `(${intervalOf(comparison)}).`,
     ];
     const label = verdict.padEnd(8);

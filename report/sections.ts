@@ -1,9 +1,9 @@
 /** What every format says about a run, before any is drawn. */
 
 import { pathWithin } from "../lab/tasks/match.ts";
-import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
+import type { Comparison, Failure, Result, Run, Unmeasured } from "../lab/run/types.ts";
 import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
-import { quote } from "../platform/errors.ts";
+import { wordsFor } from "../lab/analysis/warnings.ts";
 import {
   formatBytes,
   formatCount,
@@ -16,6 +16,8 @@ import {
 
 export interface ResultRow {
   label: string;
+  /** What it is compared with. */
+  against: string;
   result: Result;
   comparison?: Comparison;
   isBaseline: boolean;
@@ -34,8 +36,9 @@ export function sectionsOf(run: Run): Section[] {
   const path = pathWithin(current);
   const key = (name: string, { origin, group }: Result | Comparison) =>
     JSON.stringify([origin ?? "", group ?? "", name]);
-  const comparisons = new Map(run.comparisons.map((c) => [key(c.name, c), c]));
-  const baselines = new Set(run.comparisons.map((c) => key(c.baseline, c)));
+  const judged = run.comparisons.filter(({ unrelated }) => !unrelated);
+  const comparisons = new Map(judged.map((c) => [key(c.name, c), c]));
+  const baselines = new Set(judged.map((c) => key(c.baseline, c)));
   const sections = new Map<string, ResultRow[]>();
   for (const [i, result] of run.results.entries()) {
     const { name, side, group } = result;
@@ -44,7 +47,8 @@ export function sectionsOf(run: Run): Section[] {
     const title = [manyFiles && file, group].filter(Boolean).join(": ");
     if (!sections.has(title)) sections.set(title, []);
     sections.get(title)!.push({
-      label: side ? `${name} (${side})` : name,
+      label: side ? `${name} (${sideName(run, side)})` : name,
+      against: side ? baseName(run) : comparisons.get(key(name, result))?.baseline ?? "",
       result,
       comparison: side === "before" ? undefined : comparisons.get(key(name, result)),
       isBaseline: side ? side === "before" : baselines.has(key(name, result)),
@@ -93,64 +97,101 @@ export function intervalOf(comparison: Ratio): string {
   return `${formatRatio(low, Math.floor)} to ${formatRatio(high, Math.ceil)}`;
 }
 
-export function baselineOf({ comparison, result }: ResultRow): string {
-  return result.side ? "before" : comparison?.baseline ?? "";
+/** The earlier side: the ref with its commit, if there is one. */
+export function baseName({ base }: Pick<Run, "base">): string {
+  if (!base) return "before";
+  const commit = base.commit.slice(0, 7);
+  return base.commit.startsWith(base.ref) ? commit : `${base.ref}@${commit}`;
+}
+
+function sideName(run: Run, side: "before" | "after"): string {
+  return side === "before" ? baseName(run) : run.base ? "working tree" : side;
 }
 
 export function describeEnvironment({ environment: { runtime, cpu, os } }: Run): string {
   return [runtime, os, cpu].filter(Boolean).join(", ");
 }
 
-function subjectOf({ name, group, side }: Pick<Result, "name" | "group" | "side">): string {
+export function subjectOf(
+  { name, group, side }: Pick<Result, "name" | "group"> & { side?: string },
+): string {
   return JSON.stringify(group ? `${group}/${name}` : name) + (side ? ` (${side})` : "");
 }
 
 export function describeFailure({ name, group, side, phase, message }: Failure): string {
   const task = subjectOf({ name, group, side });
-  if (phase === "load") {
-    return /^(?:Cannot load|No tasks) /.test(message) ? message : `Cannot load ${name}: ${message}`;
-  }
+  if (phase === "load") return `Cannot load ${name}: ${message}`;
   return phase === "only" ? `${task}: ${message}` : `${task} failed in ${phase}: ${message}`;
 }
 
-/** Only the spread between processes can vouch for an interval. */
+/** Only the spread between enough processes can vouch for an interval. */
 function confidenceOf(comparisons: Comparison[]): string {
-  const counts = comparisons.map(({ processes = 1 }) => processes).sort((a, b) => a - b);
-  const several = counts.filter((count) => count > 1);
+  const several = comparisons.filter(({ processes = 1 }) => processes > 1);
   if (several.length === 0) {
     return "Intervals show the noise in one process, not between processes.";
   }
-  const range = [...new Set([several[0], several.at(-1)])].join(" to ");
-  return `Intervals from ${range} fresh processes hold together with 95% confidence.` +
-    (several.length < counts.length ? " The others stand on one process, and may not." : "");
+  const range = (some: Comparison[]): string => {
+    const counts = some.map(({ processes }) => processes!).sort((a, b) => a - b);
+    return `Intervals from ${
+      [...new Set([counts[0], counts.at(-1)])].join(" to ")
+    } fresh processes`;
+  };
+  const [enough, few] = [false, true].map((are) =>
+    several.filter(({ fewProcesses = false }) => fewProcesses === are)
+  );
+  return [
+    "An interval is for the average ratio over fresh processes on this machine.",
+    enough.length > 0 && `${range(enough)} hold together with 95% confidence.`,
+    few.length > 0 && `${range(few)} are rough, with no stated confidence.`,
+    several.length < comparisons.length && "The others stand on one process, and may not hold.",
+  ].filter(Boolean).join(" ");
 }
 
-/** Names at most this many of the tasks that share a note or a warning. */
-const NAMED = 6;
-
-function namesOf(names: string[]): string {
-  const more = names.length > NAMED ? ` and ${names.length - NAMED + 1} more` : "";
-  return names.slice(0, more ? NAMED - 1 : NAMED).join(", ") + more;
+/** At most `most` of the names, and how many more there are. */
+export function namesOf(names: string[], most = 6): string {
+  const more = names.length > most ? ` and ${names.length - most + 1} more` : "";
+  return names.slice(0, more ? most - 1 : most).join(", ") + more;
 }
 
-/** Each note once, after the tasks it is about. Of those that differ in a number, the largest. */
+function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) groups.set(keyOf(item), [...groups.get(keyOf(item)) ?? [], item]);
+  return [...groups.values()];
+}
+
+/** Each kind of note once, after the tasks it is about, as the widest interval has it. */
 export function notesOf(comparisons: Comparison[]): string[] {
-  const kinds = new Map<string, Comparison[]>();
-  for (const comparison of comparisons.filter(({ note }) => note)) {
-    const kind = comparison.note!.replace(/\d+/g, "");
-    kinds.set(kind, [...kinds.get(kind) ?? [], comparison]);
-  }
-  const size = ({ note }: Comparison): number => Number(/\d+/.exec(note!) ?? 0);
-  return [...kinds.values()].map((alike) => {
-    const { note } = alike.reduce((a, b) => size(b) > size(a) ? b : a);
-    return `${namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name))}: ${note}`;
-  });
+  const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
+  const about = (alike: Comparison[]): string =>
+    namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name));
+  const noted = comparisons.filter(({ note, unrelated }) => note && !unrelated);
+  const reached = comparisons.filter(({ reachedBy }) => reachedBy);
+  return [
+    ...groupedBy(noted, (c) => `${c.noteCode ?? c.note} ${c.inputs} ${c.processes === 1}`).map((
+      alike,
+    ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),
+    ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
+      `${about(alike)}: Timed because of ${alike[0].reachedBy}.`
+    ),
+  ];
+}
+
+/** One line for the tasks that share a reason. */
+export function describeUnmeasured(unmeasured: Unmeasured[] = []): string[] {
+  return groupedBy(unmeasured, ({ reason }) => reason).map((alike) =>
+    `Unmeasured: ${namesOf(alike.map(subjectOf))}. ${alike[0].reason}`
+  );
+}
+
+export function describeUnreached({ unreached = [] }: Run): string[] {
+  return unreached.map(({ name, location }) => `${name} (${location})`);
 }
 
 /** Whether a verdict or a warning of these rows rests on a mean, which must then be shown. */
 export function needsMean(rows: ResultRow[]): boolean {
+  // In a run that was saved before notes had codes, any note may be about means.
   return rows.some(({ comparison, result }) =>
-    /\bmeans?\b/i.test(comparison?.note ?? "") ||
+    comparison?.note && (comparison.noteCode ?? "means").startsWith("means") ||
     result.warnings.some(({ code }) => code === "heavy-tail")
   );
 }
@@ -162,9 +203,10 @@ export function legendOf(run: Run): string[] {
   );
   const sizes = [...new Set([batches[0], batches.at(-1)!])].map(formatCount).join(" to ");
   const which = batches.length === run.results.length ? "Samples" : "Some tasks' samples";
+  const judged = run.comparisons.filter(({ unrelated }) => !unrelated);
   return [
-    run.comparisons.length > 0
-      ? `${confidenceOf(run.comparisons)} Differences under ${
+    judged.length > 0
+      ? `${confidenceOf(judged)} Differences under ${
         run.threshold ?? DEFAULT_THRESHOLD
       }% count as the same.`
       : "",
@@ -176,22 +218,23 @@ export function legendOf(run: Run): string[] {
 
 /** All the warnings, with those that say the same of several tasks joined. */
 export function warningsOf(run: Run): string[] {
-  const subjects = new Map<string, Set<string>>();
-  const whole: string[] = [];
-  for (const { name, group, side, warnings } of run.results) {
-    for (const { message } of warnings) {
-      if (!message.startsWith(`${quote(name)} `)) whole.push(message);
-      else {
-        const rest = message.slice(quote(name).length);
-        const subject = subjectOf({ name, group, side });
-        subjects.set(rest, (subjects.get(rest) ?? new Set()).add(subject));
-      }
-    }
-  }
-  const joined = [...subjects].map(([rest, names]) =>
-    `${names.size > 1 ? "Each of " : ""}${namesOf([...names])}${rest}`
+  const all = run.results.flatMap(({ name, group, side, warnings }) =>
+    warnings.map((warning) => ({
+      ...warning,
+      subject: subjectOf({ name, group, side: side && sideName(run, side) }),
+    }))
   );
-  return [...(run.warnings ?? []).map(({ message }) => message), ...whole, ...joined];
+  const joined = groupedBy(all, ({ code }) => code).flatMap((alike) => {
+    const words = wordsFor(alike[0].code);
+    if (!words) return alike.map(({ message }) => message);
+    const names = [...new Set(alike.map(({ subject }) => subject))];
+    return `${names.length > 1 ? "Each of " : ""}${namesOf(names)} ${words}`;
+  });
+  return [
+    ...describeUnmeasured(run.unmeasured),
+    ...(run.warnings ?? []).map(({ message }) => message),
+    ...joined,
+  ];
 }
 
 /** How many samples fall in each of `count` equal bins. `place` maps a sample to 0..1. */

@@ -38,8 +38,8 @@ test("the process is the unit: sure verdicts that disagree add up to unsure", as
     }
     return schedule.found().comparisons[0].verdict;
   };
-  assert.equal(await verdict([1.1, 0.95, 1.2]), "unsure");
-  assert.equal(await verdict([1.1, 1.11, 1.105]), "slower");
+  assert.equal(await verdict([1.1, 0.95, 1.2, 1.1]), "unsure");
+  assert.equal(await verdict([1.1, 1.11, 1.105, 1.1]), "slower");
 });
 
 test("an endless loop, a crash or an exit fails that task alone", async () => {

@@ -1,31 +1,11 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
 import { CLI, cli, cliOn, folder, startScript } from "./support/processes.ts";
+import { git, repository, stateOf } from "./support/repositories.ts";
 
 const ONCE = ["--reps", "1", "--json"];
-const git = (cwd, ...args) =>
-  execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], {
-    cwd,
-    encoding: "utf8",
-    stdio: "pipe",
-  });
-
-function repository(committed, changed = {}) {
-  const cwd = folder({ ".gitignore": "node_modules", ...committed });
-  git(cwd, "init", "-b", "main");
-  git(cwd, "add", ".");
-  git(cwd, "commit", "-m", "First");
-  fs.cpSync(folder(changed), cwd, { recursive: true });
-  return cwd;
-}
-
-const stateOf = (cwd) =>
-  fs.readdirSync(cwd, { recursive: true }).sort().map((
-    name,
-  ) => [name, fs.lstatSync(`${cwd}/${name}`).mtimeMs]);
 
 test("--base runs today's benchmarks on the ref's code, through workspace links, and leaves no trace", async () => {
   const cwd = repository({
@@ -53,9 +33,7 @@ test("--base runs today's benchmarks on the ref's code, through workspace links,
   });
   assert.deepEqual([code, stderr.trim().split("\n").sort()], [0, ["new new", "old old"]]);
   assert.deepEqual(json.comparisons.map(({ name }) => name), ["a"]);
-  const added = json.warnings.filter(({ code }) => code === "added").map(({ message }) => message)
-    .join();
-  assert.match(added, /"imports".*"calls"/);
+  assert.deepEqual(json.added.map(({ name }) => name), ["imports", "calls"]);
   assert.deepEqual(
     [stateOf(cwd), fs.readdirSync(TMPDIR).filter((name) => /^benchlab/.test(name))],
     [before, []],
@@ -117,14 +95,12 @@ test("Ctrl-C keeps what is settled, and removes the ref's checkout", async () =>
   assert.deepEqual(fs.readdirSync(TMPDIR).filter((name) => /^benchlab/.test(name)), []);
 });
 
-test("a gate that passes says what it could not rule out, and --fail-unsure fails it", async () => {
+test("a gate that cannot tell is undecided, and --fail-unsure fails it", async () => {
   const cwd = folder({ "a.ts": "export default () => 1;" });
   const args = ["compare", "a.ts", "a.ts", "--reps", "1", "--fail-above", "5"];
-  const passed = await cli(args, { cwd });
-  assert.deepEqual([passed.code, /could not rule out a slowdown of any size/.test(passed.stderr)], [
-    0,
-    true,
-  ]);
+  const { code, stdout } = await cli(args, { cwd });
+  assert.equal(code, 0);
+  assert.match(stdout, /\nThe gate is undecided: .* 1 compared.\n$/);
   assert.equal((await cli([...args, "--fail-unsure"], { cwd })).code, 1);
   assert.equal((await cli(["compare", "a.ts", "a.ts", "--fail-unsure"], { cwd })).code, 2);
 });

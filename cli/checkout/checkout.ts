@@ -1,157 +1,182 @@
-/** A git ref's code in a temporary folder, with the working tree's benchmark files laid over it. */
+/** A commit or the working tree, made ready to run in a temporary folder. */
 
 import fs from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join, relative } from "node:path";
+import { basename, delimiter, dirname, join, relative } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
-import { messageOf, quote } from "../../platform/errors.ts";
+import { withoutColour } from "../../platform/text.ts";
+import { runInShell } from "../processes/child_process.ts";
+import { environmentOf } from "../processes/environment.ts";
+import { ancestors, projectRoot } from "../project/config.ts";
+import { CODE_FILE } from "../project/imports.ts";
+import { localPath, type Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
-import { runProgram } from "../processes/child_process.ts";
-import { ancestors, isWithin, projectRoot } from "../project/config.ts";
-import { provideDependencies, sameContent } from "./dependencies.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { type Install, installsOf } from "./dependencies.ts";
+import { buildCommand, installCommand, SCRIPT_ENVIRONMENT } from "./package_manager.ts";
+import type { Repository, Revision } from "./repository.ts";
+import { sharePackages } from "./shared_packages.ts";
+import { addGit, unpackCommit, unpackWorkingTree } from "./unpack.ts";
 
-export interface Checkout {
-  /** The files on the ref's side, and those of the working tree as they face them. */
-  before: Source[];
-  sources: Source[];
-  warnings: Warning[];
+/** What the benchmarks have shown that every side needs. Paths are in the working tree. */
+export interface Needs {
+  /** Whether packages must be installed, even if they are the same. */
+  install: boolean;
+  /** The folders to build, in order. A build that is not `required` may fail. */
+  builds: Map<string, { required: boolean; command?: string }>;
+  /** Ignored files and folders, to be copied from the working tree. */
+  borrowed: Set<string>;
 }
 
-/** A folder of this name is taken to hold benchmarks and their helpers. */
-const BENCH_FOLDER = /[\\/]_*bench(?:es|marks?)?_*$/i;
+/** A side could not be installed or built. */
+export class PreparationError extends UsageError {}
 
-function git(cwd: string, args: string[], env?: Record<string, string>): string {
-  const { code, stdout, stderr } = runProgram("git", { args, cwd, env });
-  if (code === 0) return stdout;
-  throw new UsageError(`Cannot use --base: ${stderr.trim().replace(/^fatal: /, "")}`);
-}
+/** Tells the user of a command, and returns what to call when it has ended. */
+export type Announce = (doing: string) => () => void;
 
-function commitOf(ref: string, repository: string): string {
-  const args = ["rev-parse", "--verify", "--quiet", "--end-of-options", `${ref}^{commit}`];
-  const { code, stdout } = runProgram("git", { args, cwd: repository });
-  if (code === 0) return stdout.trim();
-  const remote = git(repository, ["for-each-ref", "--format=%(refname:short)", "refs/remotes"])
-    .split("\n").find((name) => name.endsWith(`/${ref}`));
-  const shallow = git(repository, ["rev-parse", "--is-shallow-repository"]).trim() === "true";
-  const remedy = remote
-    ? ` Did you mean ${remote}?`
-    : shallow
-    ? " This is a shallow clone: fetch the ref first, or in GitHub Actions set fetch-depth: 0."
-    : "";
-  throw new UsageError(`Cannot use --base: git knows no ref ${quote(ref)}.${remedy}`);
-}
+/** Lines of a failed command's output that are shown. */
+const SHOWN_LINES = 20;
 
-/** Runs `action` on the checkout and then removes it. The repository is only read. */
-export async function withCheckout<Value>(
-  ref: string,
-  sources: Source[],
-  say: (text: string) => void,
-  action: (checkout: Checkout) => Promise<Value>,
-): Promise<Value> {
-  const remote = sources.find(({ url }) => isRemote(url));
-  if (remote) throw new UsageError(`Cannot use --base with a URL, received ${remote.label}`);
-  const files = sources.map(({ url }) => localPath(url));
-  const top = git(dirname(files[0]), ["rev-parse", "--show-toplevel"]).trim();
-  const repository = fs.realpathSync(top);
-  const outside = files.find((file) => !isWithin(repository, file));
-  if (outside) throw new UsageError(`Cannot use --base: ${outside} is outside ${repository}`);
-  const commit = commitOf(ref, repository);
+export class Checkout {
+  readonly folder: string;
+  readonly name: string;
+  /** The files that differ from the working tree, by their paths there. */
+  readonly changed: string[] = [];
+  readonly warnings: Warning[] = [];
+  /** The ignored files and folders that it has from the working tree. */
+  readonly borrowed = new Set<string>();
+  /** Why it may lack files, if there is a known reason. */
+  readonly lacks: string[] = [];
 
-  const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
-  const remove = (): void => fs.rmSync(scratch, { recursive: true, force: true });
-  // A signal that nobody handles would end the process without its exit handlers.
-  const onSignal = (signal: string): void => {
-    if (process.listenerCount(signal) === 1) process.exit(signal === "SIGINT" ? 130 : 143);
-  };
-  const [onInterrupt, onTerminate] = ["SIGINT", "SIGTERM"].map((name) => () => onSignal(name));
-  process.on("exit", remove).on("SIGINT", onInterrupt).on("SIGTERM", onTerminate);
-  try {
-    const copy = join(scratch, "tree");
-    const there = (path: string): string => join(copy, relative(repository, path));
-    // An index of its own keeps git from touching the repository's.
-    const env = { GIT_INDEX_FILE: join(scratch, "index") };
-    fs.mkdirSync(copy);
-    git(
-      repository,
-      ["-c", "core.splitIndex=false", "read-tree", "--no-sparse-checkout", commit],
-      env,
-    );
-    git(repository, ["checkout-index", "--all", `--prefix=${copy}/`], env);
-    const listed = git(repository, [
-      "ls-files",
-      "-z",
-      "--cached",
-      "--others",
-      "--exclude-standard",
-    ]);
-    const current = listed.split("\0").filter((name) => name && !name.includes("node_modules/"))
-      .map((name) => join(repository, name));
-    const warnings = layOver(files, current, repository, there, ref);
-    const installed = provideDependencies(
-      repository,
-      copy,
-      current,
-      (command) =>
-        say(`The dependencies of ${ref} differ, so they are being installed with ${command}.`),
-    );
-    if (installed) {
-      const message = `The dependencies of ${ref} differ, and were installed for its side.`;
-      warnings.push({ code: "dependencies", message });
+  readonly #repository: Repository;
+  readonly #commit: string;
+  readonly #announce: Announce;
+  readonly #installs: Install[];
+  readonly #provided = new Map<Install, "shared" | "installed">();
+  readonly #built = new Set<string>();
+
+  /** Unpacks the revision, or without one the working tree. */
+  constructor(repository: Repository, folder: string, announce: Announce, revision?: Revision) {
+    this.folder = folder;
+    this.name = revision?.ref ?? "the working tree";
+    this.#repository = repository;
+    this.#commit = revision?.commit ?? "HEAD";
+    this.#announce = announce;
+    if (revision) {
+      this.lacks = unpackCommit(repository.root, revision.commit, folder).map((path) =>
+        `Its submodule ${path} is at a commit that git does not have here, so fetch that.`
+      );
+      this.changed = repository.changedFrom(revision.commit, folder);
+    } else unpackWorkingTree(repository, folder);
+    this.#installs = installsOf(repository, this.changed, this.at);
+    for (const path of repository.ignored) if (/^\.env\b/.test(basename(path))) this.#copy(path);
+  }
+
+  /** Where a path of the working tree is on this side. */
+  readonly at = (path: string): string => join(this.folder, relative(this.#repository.root, path));
+
+  sourceOf(source: Source): Source {
+    const path = this.at(localPath(source.url));
+    return {
+      ...source,
+      url: pathToFileURL(path).href,
+      origin: source.url,
+      label: this.#commit === "HEAD" ? source.label : `${this.name}:${source.label}`,
+      root: projectRoot(path) ?? this.folder,
+      trees: { own: this.folder, other: this.#repository.root },
+    };
+  }
+
+  /** Does what is not yet done: dependencies, builds, and then what no build has made. */
+  async prepare({ install, builds, borrowed }: Needs): Promise<void> {
+    for (const one of this.#installs) {
+      if (install || one.differs) await this.#install(one);
+      else if (!this.#provided.has(one)) {
+        sharePackages(this.#repository, one.folders, this.at);
+        this.#provided.set(one, "shared");
+      }
     }
-    return await action({
-      before: sources.map((source, i) => ({
-        ...source,
-        url: pathToFileURL(there(files[i])).href,
-        label: `${ref}:${source.label}`,
-        root: projectRoot(there(files[i])) ?? copy,
-        trees: { own: copy, other: repository },
-      })),
-      sources: sources.map((source) => ({ ...source, trees: { own: repository, other: copy } })),
-      warnings,
+    for (const [folder, { required, command }] of builds) {
+      if (this.#built.has(folder)) continue;
+      this.#built.add(folder);
+      await this.#build(folder, command).catch((thrown) => {
+        if (required || !(thrown instanceof PreparationError)) throw thrown;
+        this.#built.delete(folder);
+      });
+    }
+    for (const path of borrowed) if (this.#copy(path)) this.borrowed.add(path);
+  }
+
+  /** Never code, which could be a stale build. Returns whether anything was copied. */
+  #copy(path: string): boolean {
+    if (fs.existsSync(this.at(path)) || !fs.existsSync(path)) return false;
+    const filter = (from: string): boolean =>
+      !CODE_FILE.test(from) && basename(from) !== "node_modules" && fs.existsSync(from);
+    fs.mkdirSync(dirname(this.at(path)), { recursive: true });
+    fs.cpSync(path, this.at(path), { recursive: true, dereference: true, filter });
+    return true;
+  }
+
+  async #install(install: Install): Promise<void> {
+    if (this.#provided.get(install) === "installed") return;
+    const { root, folders, differs } = install;
+    for (const folder of folders) {
+      fs.rmSync(join(this.at(folder), "node_modules"), { recursive: true, force: true });
+    }
+    this.#provided.set(install, "installed");
+    this.#built.clear();
+    const why = differs
+      ? `The dependencies of ${this.name} differ`
+      : `${capital(this.name)} cannot share packages`;
+    await this.#run(`${why}, so they are being installed`, root, installCommand);
+    if (!differs) return;
+    this.warnings.push({
+      code: "dependencies",
+      message: `${why}, and were installed for its side.`,
     });
-  } catch (thrown) {
-    const { code } = Object(thrown) as { code?: string };
-    throw /^E[A-Z]+$/.test(code ?? "")
-      ? new UsageError(`Cannot use --base: ${messageOf(thrown)}`)
-      : thrown;
-  } finally {
-    process.off("exit", remove).off("SIGINT", onInterrupt).off("SIGTERM", onTerminate);
-    remove();
+  }
+
+  async #build(folder: string, given?: string): Promise<void> {
+    const commandOf = (here: string): string | undefined => given ?? buildCommand(here, folder);
+    const build = (): Promise<void> => this.#run(`Building ${this.name}`, folder, commandOf);
+    try {
+      await build();
+    } catch (thrown) {
+      // Some tools refuse packages that are links.
+      const shared = this.#installs.filter((one) =>
+        this.#provided.get(one) === "shared" && ancestors(folder).includes(one.root)
+      );
+      if (shared.length === 0) throw thrown;
+      for (const one of shared) await this.#install(one).catch(() => Promise.reject(thrown));
+      this.#built.add(folder);
+      await build();
+    }
+  }
+
+  async #run(
+    doing: string,
+    folder: string,
+    commandOf: (here: string, original: string) => string | undefined,
+  ): Promise<void> {
+    const [cwd, { root }] = [this.at(folder), this.#repository];
+    if (!fs.existsSync(cwd)) return;
+    addGit(root, this.#commit, this.folder);
+    const command = commandOf(cwd, folder);
+    if (command === undefined) return;
+    const env = { ...environmentOf({ own: this.folder, other: root }), ...SCRIPT_ENVIRONMENT };
+    const bins = ancestors(cwd).map((above) => join(above, "node_modules/.bin"));
+    // The package manager itself may be one of the working tree's packages, so that comes last.
+    const PATH = [...bins, Object(env).PATH, process.env.PATH].join(delimiter);
+    const done = this.#announce(`${doing} with ${command}`);
+    const { code, output } = await runInShell(command, { cwd, env: { ...env, PATH } }).finally(
+      done,
+    );
+    if (code === 0) return;
+    const end = withoutColour(output).trim().split(/\r?\n/).slice(-SHOWN_LINES).join("\n");
+    throw new PreparationError(`Cannot prepare ${this.name}: ${command} failed.\n${end}`);
   }
 }
 
-/**
- * Copies the benchmark files, and any helper in their folders that the ref lacks. A helper that the
- * ref has may be the very code under test, so it stays the ref's.
- */
-function layOver(
-  files: string[],
-  current: string[],
-  repository: string,
-  there: (path: string) => string,
-  ref: string,
-): Warning[] {
-  const folders = new Set(
-    files.flatMap(ancestors).filter((folder) =>
-      BENCH_FOLDER.test(folder) && folder !== repository && isWithin(repository, folder)
-    ),
-  );
-  const helpers = current.filter((path) =>
-    !files.includes(path) && ancestors(path).some((folder) => folders.has(folder)) &&
-    fs.statSync(path, { throwIfNoEntry: false })?.isFile()
-  );
-  for (const path of [...files, ...helpers.filter((path) => !fs.existsSync(there(path)))]) {
-    fs.mkdirSync(dirname(there(path)), { recursive: true });
-    // The ref may have a link in its place, which must not be written through.
-    fs.rmSync(there(path), { force: true });
-    fs.copyFileSync(path, there(path));
-  }
-  const changed = helpers.filter((path) => !sameContent(path, there(path)));
-  const names = changed.map((path) => relative(repository, path)).join(", ");
-  const message = `Each side used its own version of ${names}. If that is input and not code ` +
-    `under test, ${ref} did other work.`;
-  return changed.length > 0 ? [{ code: "helpers", message }] : [];
+function capital(text: string): string {
+  return text.replace(/^the /, "The ");
 }

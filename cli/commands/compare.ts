@@ -3,23 +3,25 @@
 import fs from "node:fs";
 import { compare } from "../../lab.ts";
 import type { Run } from "../../lab/run/types.ts";
-import { describeFailure } from "../../report/sections.ts";
 import { deliver, wasInterrupted } from "./deliver.ts";
-import { gate } from "./gate.ts";
-import { withCheckout } from "../checkout/checkout.ts";
+import { differing, isSourceFile, loadedSameCode, nameIn } from "../changes/loaded.ts";
+import { helpersOf } from "../checkout/overlay.ts";
+import { commitAt } from "../checkout/repository.ts";
+import { withProject } from "./in_repository.ts";
 import { listTasks } from "./list.ts";
 import { readRun } from "../io/files.ts";
 import type { Flags } from "./flags.ts";
 import { checkOutputs, type Measured, measureLive } from "./live.ts";
-import { MODULE_FILE } from "../project/bench_files.ts";
-import { facing, findSources, isRemote, localPath } from "../project/sources.ts";
-import { rowFilter, type Sides } from "../suite.ts";
-import { complain } from "../io/terminal.ts";
+import { CODE_FILE, MODULE_FILE } from "../project/imports.ts";
+import { facing, findSources, isRemote, localPath, type Source } from "../project/sources.ts";
+import { rowFilter } from "../listing.ts";
+import type { Sides } from "../suite.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
   if (flags.base !== undefined) return compareWithRef(flags.base, flags);
+  if (flags.build !== undefined) throw new UsageError("--build and --no-build need --base REF");
   if (flags.inputs.length !== 2) {
     throw new UsageError(
       `compare takes two sides, before and after, and was given ${flags.inputs.length}. ` +
@@ -28,11 +30,15 @@ export async function execute(flags: Flags): Promise<number> {
   }
   const [before, after] = flags.inputs;
   if (!isSaved(before) && !isSaved(after)) {
-    return compareLive(flags, facing(findSources([before]), findSources([after])));
+    return compareLive(flags, facing(sourcesOf(before, flags), sourcesOf(after, flags)));
   }
   const live = ["list", "same-result"].find((name) => flags.given.includes(name));
   if (live) throw new UsageError(`--${live} needs task files on both sides, not a saved run`);
   return conclude({ run: await compareSaved(flags) }, flags);
+}
+
+function sourcesOf(input: string, { exclude }: Flags): Source[] {
+  return findSources({ inputs: [input], exclude });
 }
 
 async function compareLive(flags: Flags, sides: Sides): Promise<number> {
@@ -40,36 +46,50 @@ async function compareLive(flags: Flags, sides: Sides): Promise<number> {
 }
 
 function compareWithRef(ref: string, flags: Flags): Promise<number> {
-  const found = findSources(flags.inputs.length > 0 ? flags.inputs : ["."]);
-  return withCheckout(ref, found, complain, async ({ warnings, ...files }) => {
-    const sides = { ...files, ref };
-    if (flags.list) return listTasks(flags, sides);
-    const { run } = await measureLive(flags, sides);
-    run.warnings?.push(...warnings);
-    return conclude({ run: withAdded(run, ref) }, flags);
+  return withProject(flags, flags.inputs, async (project) => {
+    const { repository } = project;
+    const base = repository.revisionOf(ref);
+    if (flags.list) return project.compare([base], (sides) => listTasks(flags, sides));
+    const { run, loaded = [] } = await project.compare(
+      [base],
+      (sides) => measureLive(flags, sides),
+    );
+    const warnings = [...run.warnings ?? [], ...project.warningsOf(base)];
+    if (!repository.isAncestor(base.commit, "HEAD") && !repository.isShallow) {
+      const message = `${ref} has commits that this branch lacks, and their effect is in these ` +
+        `ratios. To compare with the commit where the branch forked, use --base ${ref}...`;
+      warnings.push({ code: "not-ancestor", message });
+    }
+
+    const helpers = helpersOf(repository, project.files);
+    const changed = project.checkoutOf(base).changed.filter((path) =>
+      !project.files.includes(path)
+    );
+    const named = (paths: string[]): string[] => paths.map((path) => nameIn(repository.root, path));
+    const different = differing(
+      loaded,
+      ({ modules }) => modules.filter((path) => CODE_FILE.test(path)),
+    );
+    const ownHelpers = named(changed.filter((path) => helpers.includes(path)))
+      .filter((name) => different.includes(name));
+    if (ownHelpers.length > 0) {
+      const message = `Each side used its own version of ${ownHelpers.join(", ")}. If that is ` +
+        `input and not code under test, ${ref} did other work.`;
+      warnings.push({ code: "helpers", message });
+    }
+    const source = named(changed.filter((path) => !helpers.includes(path)))
+      .filter((name) => isSourceFile(name) && !/bench\.\w+$/.test(name));
+    const unloaded = source.length > 0 && run.comparisons.length > 0 &&
+      loadedSameCode(loaded, named(project.files));
+    const environment = { ...run.environment, commit: commitAt(repository.root) };
+    return conclude({
+      run: { ...run, environment, warnings, base, ...unloaded && { unloaded: source } },
+    }, flags);
   });
 }
 
-/** A benchmark that fails on the ref's code, as when it calls a new function, is new. */
-function withAdded(run: Run, ref: string): Run {
-  const added = run.failures.filter(({ side }) => side === "before").map((failure) => ({
-    code: "added",
-    message: `Task added, as it cannot run on ${ref}: ${
-      describeFailure({ ...failure, side: undefined })
-    }`,
-  }));
-  return {
-    ...run,
-    failures: run.failures.filter(({ side }) => side !== "before"),
-    warnings: [...run.warnings ?? [], ...added],
-  };
-}
-
-async function conclude(measured: Measured, flags: Flags): Promise<number> {
-  const code = await deliver(measured, flags);
-  return code === 0 && flags.failAbove !== undefined
-    ? gate(measured.run.comparisons, flags.failAbove, flags.failUnsure)
-    : code;
+function conclude(measured: Measured, flags: Flags): Promise<number> {
+  return deliver({ ...measured, run: { ...measured.run, gate: flags.gate } }, flags);
 }
 
 async function compareSaved(flags: Flags): Promise<Run> {
@@ -86,7 +106,7 @@ async function compareSaved(flags: Flags): Promise<Run> {
     runs[i] = { ...run, results: wanted(run.results), failures: wanted(run.failures) };
   }
   for (const [i, input] of flags.inputs.entries()) {
-    runs[i] ??= (await measureLive(flags, { sources: findSources([input]) })).run;
+    runs[i] ??= (await measureLive(flags, { sources: sourcesOf(input, flags) })).run;
   }
   const unfinished = runs.find((run) =>
     wasInterrupted(run) || run.results.length === 0 && run.failures.length > 0

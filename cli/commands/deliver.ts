@@ -4,6 +4,8 @@ import type { Run } from "../../lab/run/types.ts";
 import { describeFailure } from "../../report/sections.ts";
 import { renderRun } from "../../report.ts";
 import { writeAtomically, writeProfiles } from "../io/files.ts";
+import { runText } from "../../report/run_text.ts";
+import { conclude } from "./gate.ts";
 import type { Flags } from "./flags.ts";
 import type { Measured } from "./live.ts";
 import { complain, print, renderOptions } from "../io/terminal.ts";
@@ -15,10 +17,17 @@ export function wasInterrupted(run: Run): boolean {
 /** Prints, then saves, so that a full disk loses no result. Returns the exit code. */
 export async function deliver({ run, shown, exitCode }: Measured, flags: Flags): Promise<number> {
   // In text, failures are diagnostics. The other formats also carry them as data.
-  const printed = flags.format === "text" ? { ...run, failures: [] } : run;
-  const nothing = run.results.length === 0 && !run.warnings?.length;
-  if (flags.format !== "text" || !shown && !nothing) {
-    await print(renderRun(printed, renderOptions(flags.format)));
+  const text = flags.format === "text";
+  const printed = {
+    ...run,
+    failures: [],
+    unmeasured: run.unmeasured?.filter(({ threw }) => threw || !run.gate),
+  };
+  const nothing = run.results.length === 0 && !run.warnings?.length && !run.base && !run.untouched;
+  if (!text || !shown && !nothing) {
+    const options = renderOptions(flags.format);
+    // The conclusion waits for the diagnostics, to be the last line.
+    await print(text ? runText(printed, { width: 80, ...options }) : renderRun(run, options));
   }
   for (const failure of run.failures) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));
@@ -28,8 +37,10 @@ export async function deliver({ run, shown, exitCode }: Measured, flags: Flags):
   }
   if (wasInterrupted(run)) {
     if (flags.save !== undefined) complain(`Interrupted, so ${flags.save} is left as it was.`);
+    await conclude({ ...run, gate: undefined }, text);
     return 130;
   }
   if (flags.save !== undefined) writeAtomically(flags.save, run);
-  return exitCode ?? (run.failures.length > 0 ? 1 : 0);
+  const gated = await conclude(run, text);
+  return exitCode ?? (gated || (run.failures.length > 0 ? 1 : 0));
 }

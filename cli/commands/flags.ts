@@ -1,6 +1,7 @@
 /** The command line, checked once into typed options. */
 
 import { parseArgs } from "node:util";
+import type { Gate } from "../../lab/run/types.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../../lab/tasks/options.ts";
 import { quote } from "../../platform/errors.ts";
 import { allowed, builtin } from "../../platform/runtime.ts";
@@ -31,10 +32,12 @@ export interface Flags {
   isolate: boolean;
   profileFolder?: string;
   save?: string;
-  failAbove?: number;
-  failUnsure: boolean;
+  gate?: Gate;
   /** A git ref. */
   base?: string;
+  /** A command, or false for never. */
+  build?: string | false;
+  exclude: string[];
   /** The flags that were given, without their dashes. */
   given: string[];
 }
@@ -42,17 +45,18 @@ export interface Flags {
 export const MEASURING_FLAGS =
   ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
     "timeout sequential forks isolate profile memory").split(" ");
-const RUN = [...MEASURING_FLAGS, "list", "threshold", "save", "allow-http", "verbose"];
-const REPEATABLE = ["by", "where", "trace", "against"];
+const RUN = [...MEASURING_FLAGS, "exclude", "list", "threshold", "save", "allow-http", "verbose"];
+const LOG_LISTS = ["by", "where", "trace", "against"];
+const REPEATABLE = [...LOG_LISTS, "exclude"];
 const FLAGS: Record<Command, string[]> = {
   run: RUN,
-  compare: [...RUN, "base", "fail-above", "fail-unsure"],
+  compare: [...RUN, "base", "build", "no-build", "fail-above", "fail-unsure"],
   report: [],
-  log: [...REPEATABLE, "since", "until", "threshold", "fail-above", "fail-unsure"],
+  log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
 const EVERYWHERE = ["format", "json", "help", "version"];
 const SWITCHES =
-  "fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
+  "no-build fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
     .split(" ");
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
 const MAX_FORKS = 100;
@@ -141,10 +145,14 @@ export function parseFlags(args: readonly string[]): Flags {
   if (reps && clash) {
     throw new UsageError(`--reps fixes the number of calls, so it cannot go with --${clash}`);
   }
+  if (values.has("build") && values.has("no-build")) {
+    throw new UsageError("--build cannot go with --no-build");
+  }
   if (values.has("fail-unsure") && !values.has("fail-above")) {
     throw new UsageError("--fail-unsure needs a line to be unsure of. Add --fail-above PERCENT");
   }
   tagsOf("where", values.get("where")?.filter((condition) => /^[^!~<>=]+=/.test(condition)));
+  const failAbove = amount("fail-above", "a number of percent");
   const measure: MeasureOptions = {
     minSecs: amount("min-secs", "a number of seconds"),
     maxSecs: amount("max-secs", "a number of seconds"),
@@ -185,9 +193,12 @@ export function parseFlags(args: readonly string[]): Flags {
     isolate: values.has("isolate"),
     profileFolder: text("profile"),
     save: text("save"),
-    failAbove: amount("fail-above", "a number of percent"),
-    failUnsure: values.has("fail-unsure"),
+    gate: failAbove === undefined
+      ? undefined
+      : { failAbove, failUnsure: values.has("fail-unsure") },
     base: text("base"),
+    build: values.has("no-build") ? false : text("build"),
+    exclude: values.get("exclude") ?? [],
     given: [...values.keys()],
   };
 }

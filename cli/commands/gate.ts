@@ -1,41 +1,57 @@
-/** `--fail-above`: whether a comparison passes, and what a pass leaves open. */
+/** `--fail-above`: says why a gate fails or stays open, and gives its exit code. */
 
-import type { Comparison } from "../../lab/run/types.ts";
-import { quote } from "../../platform/errors.ts";
-import { intervalOf, isUnbounded } from "../../report/sections.ts";
-import { complain } from "../io/terminal.ts";
+import fs from "node:fs";
+import { applyGate, type Gated, type Judged } from "../../lab/analysis/gate.ts";
+import { TO_MEET_A_MODE } from "../../lab/analysis/ratio.ts";
+import { conclusionOf } from "../../report/conclusion.ts";
+import { describeUnmeasured, intervalOf, subjectOf } from "../../report/sections.ts";
+import { harmless } from "../../platform/text.ts";
+import { complain, print } from "../io/terminal.ts";
 
 /** Open questions that are named. */
 const LISTED = 10;
 
-type Gated = Pick<Comparison, "name" | "group" | "ratio" | "low" | "high">;
+/** The conclusion comes last: on stderr, and after `text` on stdout too. Returns the exit code. */
+export async function conclude(run: Judged, text: boolean): Promise<number> {
+  const code = run.gate ? explain(run) : 0;
+  const conclusion = conclusionOf(run);
+  if (!conclusion) return code;
+  if (text) await print(`\n${harmless(conclusion)}\n`);
+  if (run.gate && !(text && isOneStream())) complain(conclusion);
+  return code;
+}
 
-/** Returns the exit code. With `failUnsure`, an interval that spans the line fails too. */
-export function gate(comparisons: Gated[], percent: number, failUnsure: boolean): number {
-  const edge = 1 + percent / 100;
-  const nameOf = ({ group, name }: Gated): string => quote(group ? `${group}/${name}` : name);
-  const tripped = comparisons.filter(({ low }) => low > edge);
-  const open = comparisons.filter(({ low, high }) => low <= edge && high > edge);
+function explain(run: Judged): number {
+  const { failAbove, failUnsure } = run.gate!;
+  const { tripped, open, exitCode } = applyGate(run, run.gate!);
+  const level = failUnsure ? "error" : "warning";
+  const why = (c: Gated): string =>
+    c.inputs
+      ? `as the sides read different ${c.inputs.join(", ")}`
+      : c.high <= 1 + failAbove / 100
+      ? `as it takes ${TO_MEET_A_MODE} processes to rule that out`
+      : "but not surely";
   for (const c of tripped) {
-    complain(`error: ${nameOf(c)} is slower by more than ${percent}% (${intervalOf(c)}).`);
+    complain(`error: ${subjectOf(c)} is slower by more than ${failAbove}% (${intervalOf(c)}).`);
   }
   for (const c of open.slice(0, LISTED)) {
     complain(
-      `${failUnsure ? "error" : "warning"}: ${nameOf(c)} may be slower by more than ${percent}% ` +
-        `(${intervalOf(c)}), but not surely.`,
+      `${level}: ${subjectOf(c)} may be slower by more than ${failAbove}% ` +
+        `(${intervalOf(c)}), ${why(c)}.`,
     );
   }
   if (open.length > LISTED) complain(`So may ${open.length - LISTED} more.`);
-  if (tripped.length > 0 || failUnsure && open.length > 0) return 1;
-  const [worst] = comparisons.toSorted((a, b) => b.high - a.high);
-  if (!worst) {
-    complain(`${failUnsure ? "error" : "warning"}: The gate had nothing to compare.`);
-    return failUnsure ? 1 : 0;
+  const fatal = run.unmeasured?.filter(({ threw }) => !threw || failUnsure);
+  for (const line of describeUnmeasured(fatal)) complain(`error: ${line}`);
+  return exitCode;
+}
+
+/** Whether stdout and stderr end in one terminal or file, where a line would show twice. */
+function isOneStream(): boolean {
+  try {
+    const [out, error] = [1, 2].map((descriptor) => fs.fstatSync(descriptor));
+    return out.ino === error.ino && out.dev === error.dev;
+  } catch {
+    return false;
   }
-  if (worst.high <= 1) complain("The gate passed, and ruled out any slowdown.");
-  else {
-    const size = isUnbounded(worst) ? "any size" : `${Math.ceil((worst.high - 1) * 1000) / 10}%`;
-    complain(`The gate passed. It could not rule out a slowdown of ${size} in ${nameOf(worst)}.`);
-  }
-  return 0;
 }

@@ -1,5 +1,6 @@
 /** Measures task files for `run` and `compare`, with progress and Ctrl-C. */
 
+import { dirname } from "node:path";
 import process from "node:process";
 import { runOf } from "../../lab/measure.ts";
 import { profilerObstacle } from "../../lab/profile/recorder.ts";
@@ -7,6 +8,11 @@ import type { Run } from "../../lab/run/types.ts";
 import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { accountFor, sideRecord } from "../account.ts";
+import type { SideRecord } from "../changes/loaded.ts";
+import { commitAt } from "../checkout/repository.ts";
+import { isRemote, localPath } from "../project/sources.ts";
 import { withProfiles } from "../explanation.ts";
 import { divertingStdout } from "../io/divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "../io/files.ts";
@@ -29,6 +35,8 @@ export function checkOutputs({ save, profileFolder }: Flags): void {
 
 export interface Measured {
   run: Run;
+  /** All that each side loaded and read. */
+  loaded?: SideRecord[];
   /** True for a script that measured and printed by itself. */
   shown?: boolean;
   /** Set if a row that was allowed to end its process did so. */
@@ -47,6 +55,7 @@ export async function withSuite<Value>(
     signal,
     timeout: measure.timeout ?? DEFAULT_TIMEOUT,
     profile: measure.profile === true,
+    records: sides.before !== undefined,
     printTo: format === "text" && !list ? "stdout" : "stderr",
     needsProcesses: forks > 1 || flags.isolate,
     startsAhead: flags.command === "run" && (measure.maxReps === undefined || forks > 1),
@@ -58,7 +67,16 @@ export async function withSuite<Value>(
     const divert = !pool.processes && (flags.format !== "text" || flags.list);
     return await divertingStdout(
       divert,
-      async () => action(await buildSuite(sides, { filter, group, keepsWorkers }, pool), pool),
+      async () =>
+        action(
+          await buildSuite(sides, {
+            filter,
+            group,
+            keepsWorkers,
+            sequential: measure.sequential === true,
+          }, pool),
+          pool,
+        ),
     );
   } finally {
     await pool.close();
@@ -83,7 +101,7 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
     const options: RunOptions = {
       ...measure,
       minSecs: measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
-      gate: flags.failAbove,
+      gate: flags.gate,
       sameResult: flags.sameResult,
       forks: flags.forks,
       ownWorkers: isolate || sides.before !== undefined && measure.sequential,
@@ -91,6 +109,8 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       onProgress: (doing, secondsLeft) => progress.update(doing, secondsLeft),
     };
     const executor = new WorkerExecutor(pool, files, isolate);
+    executor.onRecords = () =>
+      sides.check?.([...pool.records].map(([source, record]) => [source, record, false]));
     process.on("SIGINT", onInterrupt);
     const parts = await runGroups(groups, options, executor).finally(() => {
       process.off("SIGINT", onInterrupt);
@@ -110,9 +130,28 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       options,
       remedy,
     );
+    const [{ url, origin = url }] = sides.sources;
+    if (!isRemote(origin) && !sides.ref && (flags.save !== undefined || flags.format === "json")) {
+      run.environment.commit = commitAt(dirname(localPath(origin)));
+    }
     if (groups.length === 0 && ownRuns.length > 0) run.threshold = ownRuns[0].threshold;
+    const recordOf = (task: TaskInfo): SideRecord =>
+      sideRecord(files.get(task)!, [
+        pool.loadRecords.get(files.get(task)!),
+        executor.records.get(task),
+      ]);
     return {
-      run,
+      run: sides.before ? accountFor(run, suite, sides.ref, recordOf) : run,
+      loaded: [sides.before ?? [], sides.sources].flatMap((side) =>
+        side.slice(0, 1).map((first) =>
+          sideRecord(
+            first,
+            [...pool.records].flatMap(([source, record]) =>
+              source.trees?.own === first.trees?.own ? record : []
+            ),
+          )
+        )
+      ),
       shown: groups.length === 0 && ownRuns.length > 0 && printed,
       exitCode: executor.exitCode,
     };

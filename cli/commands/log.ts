@@ -9,7 +9,7 @@ import type { LogReader } from "../../timer/logs/reader.ts";
 import { LogAnalysis } from "../../timer/logs/summary.ts";
 import { describePlace, type LogSummary } from "../../timer/types.ts";
 import type { Flags } from "./flags.ts";
-import { gate } from "./gate.ts";
+import { conclude } from "./gate.ts";
 import { DamagedGzip, readLines } from "../io/lines.ts";
 import { complain, print, renderOptions, showProgress } from "../io/terminal.ts";
 import { asUsage, fileError, UsageError } from "../usage_error.ts";
@@ -20,9 +20,9 @@ const PROGRESS_STEP = 100_000;
 type Warnings = NonNullable<LogSummary["warnings"]>;
 
 export async function execute(flags: Flags): Promise<number> {
-  const { inputs, against, log: options, format, failAbove } = flags;
+  const { inputs, against, log: options, format, gate } = flags;
   if (inputs.length === 0) throw new UsageError("log takes one or more files, or - for stdin");
-  if (failAbove !== undefined && against.length === 0) {
+  if (gate && against.length === 0) {
     throw new UsageError("--fail-above needs an earlier log. Add --against FILE");
   }
   const analysis = asUsage(() => new LogAnalysis(options, against.length > 0));
@@ -64,12 +64,12 @@ export async function execute(flags: Flags): Promise<number> {
     renderLog(format === "text" ? { ...summary, warnings: [] } : summary, renderOptions(format)),
   );
   if (interrupt.signal.aborted) return 130;
-  if (failAbove === undefined) return 0;
+  if (!gate) return 0;
   const comparisons = summary.comparisons!.map((c) => ({
     ...c,
     name: `${describeTags(c.tags)} ${c.name}`.trim(),
   }));
-  return gate(comparisons, failAbove, flags.failUnsure);
+  return conclude({ comparisons, gate }, format === "text");
 }
 
 async function feed(

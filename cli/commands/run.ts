@@ -8,6 +8,7 @@ import { findSources } from "../project/sources.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
-  const sides = { sources: findSources(flags.inputs.length > 0 ? flags.inputs : ["."]) };
+  const { inputs, exclude } = flags;
+  const sides = { sources: findSources({ inputs: inputs.length > 0 ? inputs : ["."], exclude }) };
   return flags.list ? listTasks(flags, sides) : deliver(await measureLive(flags, sides), flags);
 }

@@ -17,8 +17,8 @@ export interface Child {
 export interface Launch {
   args: string[];
   cwd?: string;
-  /** Beside this process's own variables. */
-  env?: Record<string, string>;
+  /** Beside this process's own variables. Undefined removes one. */
+  env?: Record<string, string | undefined>;
 }
 
 interface DenoProcesses {
@@ -31,6 +31,17 @@ interface DenoProcesses {
 // Deno's node:child_process would give a Deno child every permission, and asks for the environment.
 const deno = runtime === "deno" && (globalThis as unknown as { Deno: DenoProcesses }).Deno;
 
+function wholeEnvironment(env: Launch["env"]): Launch["env"] {
+  const all = Object.entries({ ...process.env, ...env });
+  return Object.fromEntries(all.filter(([, value]) => value !== undefined));
+}
+
+/** Reading the whole environment needs a permission, so it is only done to remove a variable. */
+function denoEnvironment(env: Launch["env"] = {}): object {
+  const removes = Object.values(env).includes(undefined);
+  return removes ? { env: wholeEnvironment(env), clearEnv: true } : { env };
+}
+
 export function canStartRuntime(): boolean {
   return allowed({ name: "run", command: process.execPath });
 }
@@ -39,7 +50,7 @@ export function canStartRuntime(): boolean {
 export function startRuntime({ args, cwd, env }: Launch): Child {
   const ignore = (): void => {};
   if (deno) {
-    const options = { args, cwd, env, stdin: "piped", stdout: "piped" };
+    const options = { args, cwd, stdin: "piped", stdout: "piped", ...denoEnvironment(env) };
     const child = new deno.Command(process.execPath, options).spawn();
     const writer = child.stdin.getWriter();
     const encoder = new TextEncoder();
@@ -60,7 +71,7 @@ export function startRuntime({ args, cwd, env }: Launch): Child {
   }
   const child = spawn(process.execPath, args, {
     cwd,
-    env: { ...process.env, ...env },
+    env: wholeEnvironment(env),
     stdio: ["pipe", "pipe", "inherit"],
   });
   child.stdin.on("error", ignore);
@@ -89,7 +100,7 @@ export function runProgram(
     }
     const { status, stdout, stderr, error } = spawnSync(command, args, {
       cwd,
-      env: { ...process.env, ...env },
+      env: wholeEnvironment(env),
       encoding: "utf8",
       maxBuffer: Infinity,
     });
@@ -99,6 +110,46 @@ export function runProgram(
     if ((thrown as Error).name === "NotCapable") throw thrown;
     return { code: 127, stdout: "", stderr: `${command} cannot be started. Is it installed?` };
   }
+}
+
+/** The end of a command's output that is kept, in characters. */
+const KEPT_OUTPUT = 20_000;
+
+/**
+ * Runs a command line in the system's shell, which on Windows also finds `npm.cmd`. If this process
+ * exits first, the command and all that it started are killed.
+ */
+export function runInShell(
+  line: string,
+  { cwd, env }: Omit<Launch, "args">,
+): Promise<{ code: number | null; output: string }> {
+  const windows = process.platform === "win32";
+  const child = spawn(windows ? line : "/bin/sh", windows ? [] : ["-c", line], {
+    cwd,
+    env: wholeEnvironment(env),
+    shell: windows,
+    detached: !windows,
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const kill = (): void => {
+    try {
+      process.kill(windows ? child.pid! : -child.pid!, "SIGKILL");
+    } catch {
+      // It has ended already.
+    }
+  };
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on("data", (text) => output = (output + text).slice(-KEPT_OUTPUT));
+  }
+  process.prependListener("exit", kill);
+  return new Promise((resolve, reject) => {
+    // What it left running would hold the pipes open, and disturb the measuring.
+    child.on("error", reject).on("exit", kill).on("close", (code) => {
+      process.off("exit", kill);
+      resolve({ code, output });
+    });
+  });
 }
 
 /** What a program prints, or undefined if it is missing, forbidden or fails. */

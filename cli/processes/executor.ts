@@ -18,7 +18,7 @@ import { COEXIST } from "../suite.ts";
 import { LATE_LIMIT } from "../worker/loading/load.ts";
 import { pinTogether } from "./pinning.ts";
 import type { Pool } from "./pool.ts";
-import { WorkerFault } from "../worker/protocol.ts";
+import { WorkerFault, type WorkerRecord } from "../worker/protocol.ts";
 import type { WorkerHandle } from "./worker_handle.ts";
 
 const ONE_CALL: TrialOptions = { alpha: 1, minReps: 1, maxReps: 1, warmup: 0, batch: 1 };
@@ -40,7 +40,13 @@ export class WorkerExecutor implements Executor {
   /** The code with which a task that was allowed to end its process did so. */
   exitCode: number | undefined;
 
+  /** What each task's first trial ran, beyond the loading of its file. */
+  readonly records = new Map<TaskInfo, WorkerRecord | undefined>();
+  /** Called when a file's first workers have ended, and their records are whole. */
+  onRecords: (() => void) | undefined;
+
   readonly #pool: Pool;
+  readonly #recorded = new Set<Source>();
   readonly #files: Map<TaskInfo, Source>;
   readonly #isolate: boolean;
   readonly #failed = new Set<TaskInfo>();
@@ -65,8 +71,10 @@ export class WorkerExecutor implements Executor {
     const found: Trial = new Map();
     for (let rows = tasks; rows.length > 0; rows = rows.filter((row) => !found.has(row))) {
       const ended = await this.#attempt(rows, options, (row) => batches[tasks.indexOf(row)]);
-      if (Array.isArray(ended)) rows.forEach((row, i) => found.set(row, ended[i]));
-      else await this.renew();
+      if (Array.isArray(ended)) {
+        rows.forEach((row, i) => found.set(row, ended[i]));
+        await Promise.all(rows.map((row) => this.#record(row)));
+      } else await this.renew();
       if (this.#pool.signal.aborted) break;
       if (!Array.isArray(ended)) await this.#blame(ended, options, found);
     }
@@ -82,13 +90,17 @@ export class WorkerExecutor implements Executor {
 
   async renew(): Promise<void> {
     const { warnings, failures } = this;
-    await Promise.all([...this.#workers].map(async ([{ label, url }, opening]) => {
+    const recorded = this.#recorded.size;
+    await Promise.all([...this.#workers].map(async ([source, opening]) => {
+      const { label, url, origin = url } = source;
       const worker = await opening.worker.catch(() => undefined);
       if (!worker) return;
+      if (!this.#recorded.has(source)) await this.#pool.record(source, worker, { last: true });
+      this.#recorded.add(source);
       const missed = await worker.call("end").catch((fault) => {
         // An exit or a crash has been blamed already, or is the script's own last act.
         if (!fault.gone && !this.#pool.signal.aborted) {
-          failures.push(failureOf({ name: label, origin: url }, "teardown", fault.message));
+          failures.push(failureOf({ name: label, origin }, "teardown", fault.message));
         }
         return [];
       });
@@ -100,6 +112,14 @@ export class WorkerExecutor implements Executor {
       await this.#pool.release(worker);
     }));
     this.#workers.clear();
+    if (this.#recorded.size > recorded) this.onRecords?.();
+  }
+
+  async #record(row: TaskInfo): Promise<void> {
+    const source = this.#files.get(row)!;
+    const worker = await this.#workers.get(source)?.worker.catch(() => undefined);
+    if (!worker || this.records.has(row)) return;
+    this.records.set(row, await this.#pool.record(source, worker));
   }
 
   /** Only where processes allow it, as a second setup in this one would meet the same state. */
@@ -131,8 +151,8 @@ export class WorkerExecutor implements Executor {
     if (suspects.some((row) => found.has(row))) return;
     if (used) {
       // An earlier row left it behind, as a timer can. The suspects get another go.
-      const { label, url } = this.#files.get(suspects[0])!;
-      this.failures.push(failureOf({ name: label, origin: url }, "process", fault.message));
+      const { label, url, origin = url } = this.#files.get(suspects[0])!;
+      this.failures.push(failureOf({ name: label, origin }, "process", fault.message));
     } else for (const row of suspects) convict(row, fault, `. ${COEXIST}`);
   }
 

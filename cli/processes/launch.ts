@@ -11,6 +11,8 @@ import { isRemote, localPath, type Source } from "../project/sources.ts";
 import type { Launch } from "./child_process.ts";
 import { type DenoFlag, flagText, ownDenoFlags } from "./deno_flags.ts";
 import { WORKER_FLAG, WORKER_URL } from "../worker/main.ts";
+import { RECORD_FLAG } from "../worker/reads.ts";
+import { environmentOf } from "./environment.ts";
 import { permissionFlags } from "./permissions.ts";
 
 /** Deno's flags that change how code loads or runs. Watching and debugging stay with the parent. */
@@ -122,14 +124,15 @@ function execArguments(source: Source): string[] {
 
 export function launchOf(
   source: Source,
-  { token, profile }: { token: string; profile: boolean },
+  { token, profile, records }: { token: string; profile: boolean; records: boolean },
   cleanUps: (() => void)[],
 ): Launch {
-  const tail = [WORKER_FLAG, token];
-  if (runtime === "deno") return { args: [...denoArguments(source, cleanUps), ...tail] };
+  const tail = [WORKER_FLAG, token, ...records ? [RECORD_FLAG] : []];
+  const env = source.trees ? environmentOf(source.trees) : {};
+  if (runtime === "deno") return { args: [...denoArguments(source, cleanUps), ...tail], env };
   const args = [...execArguments(source), localPath(WORKER_URL), ...tail];
-  if (runtime !== "bun") return { args };
-  const env: Launch["env"] = profile ? { [INLINE_MAP_VARIABLE]: "1" } : {};
+  if (runtime !== "bun") return { args, env };
+  if (profile) env[INLINE_MAP_VARIABLE] = "1";
   if (isRemote(source.url)) return { args, env };
   const file = localPath(source.url);
   // Deno fetches an npm: package that is not installed, and Bun does so only if told to.

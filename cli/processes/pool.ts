@@ -9,7 +9,13 @@ import { Guardian } from "./guardian.ts";
 import { onThisSide } from "./launch.ts";
 import { WORKER_URL } from "../worker/main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
-import { type Listing, WorkerFault } from "../worker/protocol.ts";
+import {
+  joinRecords,
+  type Listing,
+  type Service,
+  WorkerFault,
+  type WorkerRecord,
+} from "../worker/protocol.ts";
 import {
   inProcessWorker,
   ProcessWorker,
@@ -51,6 +57,10 @@ export function whyOneProcess(): string {
 export class Pool {
   readonly processes: boolean;
   readonly signal: AbortSignal;
+  /** What each file's workers have run, if they keep records. */
+  readonly records = new Map<Source, WorkerRecord>();
+  /** The part of that which loading the file ran. */
+  readonly loadRecords = new Map<Source, WorkerRecord>();
   readonly #options: PoolOptions;
   readonly #guardian = new Guardian();
   readonly #open = new Set<WorkerHandle>();
@@ -96,6 +106,18 @@ export class Pool {
     return spare && this.#open.has(spare)
       ? spare
       : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true })).worker;
+  }
+
+  /** Asks a worker what it has run since it was last asked, and adds that to its file's record. */
+  async record(
+    source: Source,
+    worker: WorkerHandle,
+    wanted: Parameters<Service["record"]>[0] = {},
+  ): Promise<WorkerRecord | undefined> {
+    if (!this.#options.records || this.signal.aborted) return undefined;
+    const more = await worker.call("record", wanted).catch(() => undefined);
+    if (more) this.records.set(source, joinRecords([this.records.get(source), more]));
+    return more;
   }
 
   async release(worker: WorkerHandle): Promise<void> {
@@ -163,6 +185,11 @@ export class Pool {
         expected: earlier?.expected,
         stage,
         again: earlier !== undefined,
+      }).finally(async () => {
+        const record = earlier
+          ? undefined
+          : await this.record(source, worker, { entry: source.url });
+        if (record) this.loadRecords.set(source, record);
       });
       return { worker, listing };
     } catch (thrown) {

@@ -28,6 +28,8 @@ export interface WorkerOptions {
   /** Seconds. */
   timeout: number;
   profile: boolean;
+  /** Whether it notes what it reads. */
+  records: boolean;
   /** Where the tasks' own printing goes. */
   printTo: "stdout" | "stderr";
 }

@@ -4,9 +4,8 @@ import fs from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
 import { UsageError } from "../usage_error.ts";
 import { type Config, denoConfigIn, denoConfigsOf, globToRegExp, stringsOf } from "./config.ts";
-import { codeOf, ownModules, peerOf, specifiersOf } from "./imports.ts";
+import { codeOf, MODULE_FILE, ownModules, peerOf, specifiersOf } from "./imports.ts";
 
-export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
 /** Deno's rule: `bench`, `*.bench` and `*_bench`. */
 const BENCH_FILE = /(?:^|[._])bench\.\w+$/;
 
@@ -24,8 +23,8 @@ function lastMatch({ folder }: Config, patterns: string[], path: string): string
 }
 
 /** Other tools have no rule, so the name only makes a file worth reading. Its imports decide. */
-function isPeerBenchmark(path: string): boolean {
-  const parts = relative(".", path).split(/[\\/]/);
+function isPeerBenchmark(path: string, start: string): boolean {
+  const parts = relative(start, path).split(/[\\/]/);
   if (
     !/bench/i.test(parts.join()) || parts.includes("dist") ||
     /\.(?:test|spec|config|d)\.\w+$/.test(path)
@@ -39,8 +38,8 @@ function isPeerBenchmark(path: string): boolean {
 }
 
 /** The files of a folder, without those that only count as parts of another that imports them. */
-export function benchFiles(folder: string): string[] {
-  const all = filesUnder(folder, denoConfigsOf(resolve(folder)));
+export function benchFiles(folder: string, start = "."): string[] {
+  const all = filesUnder(folder, denoConfigsOf(resolve(folder)), start);
   const unnamed = (path: string): boolean => !BENCH_FILE.test(basename(path));
   const parts = new Set(
     all.some(unnamed) ? all.flatMap((path) => [...ownModules(resolve(path)).keys()].slice(1)) : [],
@@ -48,7 +47,7 @@ export function benchFiles(folder: string): string[] {
   return all.filter((path) => !unnamed(path) || !parts.has(resolve(path)));
 }
 
-function isBenchFile(path: string, name: string, configs: Config[]): boolean {
+function isBenchFile(path: string, name: string, configs: Config[], start: string): boolean {
   if (!MODULE_FILE.test(name)) return false;
   const excluded = configs.some((config) => {
     const { exclude, bench } = config.data;
@@ -57,7 +56,7 @@ function isBenchFile(path: string, name: string, configs: Config[]): boolean {
   });
   if (excluded) return false;
   const including = configs.findLast(({ data }) => Object(data.bench).include);
-  if (!including) return BENCH_FILE.test(name) || isPeerBenchmark(path);
+  if (!including) return BENCH_FILE.test(name) || isPeerBenchmark(path, start);
   const pattern = lastMatch(including, stringsOf(Object(including.data.bench).include), path);
   if (pattern === undefined || pattern.startsWith("!")) return false;
   // A pattern that names files, and not just their folder, chooses them whatever they are called.
@@ -65,22 +64,22 @@ function isBenchFile(path: string, name: string, configs: Config[]): boolean {
 }
 
 /** Links to folders are not followed, so a cycle cannot trap it. */
-function filesUnder(folder: string, configs: Config[]): string[] {
+function filesUnder(folder: string, configs: Config[], start: string): string[] {
   return fs.readdirSync(folder, { withFileTypes: true })
     .sort((a, b) => a.name < b.name ? -1 : 1)
     .flatMap((entry) => {
       const { name } = entry;
       const path = join(folder, name);
-      if (!entry.isDirectory()) return isBenchFile(path, name, configs) ? [path] : [];
+      if (!entry.isDirectory()) return isBenchFile(path, name, configs, start) ? [path] : [];
       const vendored = name === "vendor" && configs.some(({ data }) => data.vendor === true);
       if (name === "node_modules" || name.startsWith(".") || vendored) return [];
       try {
         const own = denoConfigIn(resolve(path));
-        return filesUnder(path, own ? [...configs, own] : configs);
+        return filesUnder(path, own ? [...configs, own] : configs, start);
       } catch (thrown) {
         // A broken config further down, as among test fixtures, only concerns the files under it.
         if (!(thrown instanceof UsageError)) throw thrown;
-        return filesUnder(path, configs);
+        return filesUnder(path, configs, start);
       }
     });
 }

@@ -104,3 +104,20 @@ export function globToRegExp(glob: string): RegExp {
   );
   return new RegExp(`^${source}(?:/|$)`);
 }
+
+/** False if either is missing or is no file. */
+export function sameContent(a: string, b: string): boolean {
+  const [first, second] = [a, b].map((path) => exists(path) ? fs.statSync(path) : undefined);
+  if (!first?.isFile() || !second?.isFile() || first.size !== second.size) return false;
+  return first.ino === second.ino && first.dev === second.dev ||
+    fs.readFileSync(a).equals(fs.readFileSync(b));
+}
+
+/** What a manifest holds. One that is missing or broken, as among test fixtures, holds nothing. */
+export function manifestAt(path: string): Record<string, unknown> {
+  try {
+    return exists(path) ? readConfig(path).data : {};
+  } catch {
+    return {};
+  }
+}

@@ -7,6 +7,10 @@ import { decodeText } from "../../platform/encoding.ts";
 import { exists } from "./config.ts";
 import { importMapOf, mapImport } from "./import_map.ts";
 
+export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
+/** What is run, and so is never taken for a benchmark's input. */
+export const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|wasm|node|so|dylib|dll)$/i;
+
 export type Peer = "mitata" | "tinybench" | "vitest" | "node:bench";
 
 /** A path, an alias or a subpath always leads to the real package. */
@@ -41,24 +45,29 @@ export function specifiersOf(code: string): string[] {
 
 /** The file that a path stands for, with the extensions that bundlers let people leave out. */
 function fileAt(path: string): string | undefined {
-  const endings = ["", ".ts", ".js", ".mjs", ".tsx", "/index.ts", "/index.js"];
+  const endings = ["", ".ts", ".js", ".mjs", ".cjs", ".tsx", ".json", "/index.ts", "/index.js"];
   return [...endings.map((ending) => path + ending), path.replace(/js(x?)$/, "ts$1")]
-    .find((file) => /\.[cm]?[jt]sx?$/i.test(file) && exists(file));
+    .find((file) => exists(file) && fs.statSync(file).isFile());
 }
 
-/** A file and the project's own files that it imports, each with the specifiers in it. */
-export function ownModules(entry: string): Map<string, string[]> {
+/**
+ * A file and the project's own files that it imports, each with the specifiers in it. `unresolved`
+ * gains the paths that lead to no file, and the names of packages.
+ */
+export function ownModules(entry: string, unresolved: string[] = []): Map<string, string[]> {
   const scopes = importMapOf(dirname(entry));
   const found = new Map<string, string[]>([[entry, []]]);
   for (const path of found.keys()) {
-    const specifiers = specifiersOf(codeOf(path));
+    const specifiers = path === entry || MODULE_FILE.test(path) ? specifiersOf(codeOf(path)) : [];
     found.set(path, specifiers);
     for (const specifier of specifiers) {
       const address = mapImport(scopes, specifier, pathToFileURL(path).href);
-      const target = address?.startsWith("file:")
-        ? fileAt(fileURLToPath(address))
-        : specifier.startsWith(".") && fileAt(resolve(dirname(path), specifier));
-      if (target && !found.has(target) && !target.includes("node_modules")) found.set(target, []);
+      const named = address?.startsWith("file:")
+        ? fileURLToPath(address)
+        : specifier.startsWith(".") && resolve(dirname(path), specifier);
+      const target = named && fileAt(named);
+      if (!target) unresolved.push(named || specifier);
+      else if (!found.has(target) && !target.includes("node_modules")) found.set(target, []);
     }
   }
   return found;

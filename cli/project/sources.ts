@@ -1,15 +1,19 @@
 /** From the files, folders and URLs on the command line to module URLs. */
 
 import fs from "node:fs";
+import { relative, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { fileError, UsageError } from "../usage_error.ts";
-import { benchFiles, MODULE_FILE } from "./bench_files.ts";
-import { projectRoot } from "./config.ts";
+import { benchFiles } from "./bench_files.ts";
+import { MODULE_FILE } from "./imports.ts";
+import { globToRegExp, projectRoot } from "./config.ts";
 
 export interface Source {
   url: string;
   /** What the user would call it. */
   label: string;
+  /** The URL that reports give, if this file is in a temporary folder. */
+  origin?: string;
   /** Found in a folder, where a file with no task is no error. */
   discovered: boolean;
   /** The folder of its project. */
@@ -26,7 +30,23 @@ export function localPath(input: string): string {
   return input.startsWith("file:") ? fileURLToPath(input) : input;
 }
 
-export function findSources(inputs: string[]): Source[] {
+/** The files, folders and URLs that the user named, and the globs of those to leave out. */
+export interface Choice {
+  inputs: string[];
+  exclude?: string[];
+}
+
+/** A glob is matched from the working directory. One without a slash is matched at any depth. */
+export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
+  const from = relative(fs.realpathSync("."), resolve(path)).replaceAll("\\", "/");
+  return exclude.map((glob) => glob.replaceAll("\\", "/").replace(/\/$/, "")).some((glob) =>
+    globToRegExp(glob.includes("/") ? relative(".", glob).replaceAll("\\", "/") : `**/${glob}`)
+      .test(from)
+  );
+}
+
+export function findSources(choice: Choice): Source[] {
+  const { inputs } = choice;
   const sources = inputs.flatMap((input): Source[] => {
     if (isRemote(input)) {
       if (!URL.canParse(input)) throw new UsageError(`Cannot load ${input}: it is not a valid URL`);
@@ -50,7 +70,7 @@ export function findSources(inputs: string[]): Source[] {
         );
       }
       if (!MODULE_FILE.test(files[0])) throw new Error("it is not a JavaScript or TypeScript file");
-      return files.map((label) => {
+      return files.filter((file) => !isExcluded(file, choice)).map((label) => {
         const file = fs.realpathSync(label);
         return { url: pathToFileURL(file).href, label, discovered, root: projectRoot(file) };
       });
@@ -58,6 +78,7 @@ export function findSources(inputs: string[]): Source[] {
       throw fileError("read", input, thrown);
     }
   });
+  if (sources.length === 0) throw new UsageError("No tasks found: --exclude leaves no file.");
   return [...new Map(sources.map((source) => [source.url, source])).values()];
 }
 

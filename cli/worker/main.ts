@@ -1,5 +1,6 @@
 /** The program of a worker process: answers requests on stdin until that closes. */
 
+import "./reads.ts";
 import fs from "node:fs";
 import * as nodeModule from "node:module";
 import process from "node:process";

@@ -38,7 +38,31 @@ export interface Listing {
   expected?: number;
 }
 
-/** What a worker can be asked. Besides whole trials, it plays one row's part in a trial. */
+/** What a worker ran. Paths are absolute. */
+export interface WorkerRecord {
+  /** Paths or URLs, without the runtime's and benchlab's own. */
+  modules: string[];
+  /** What it read or looked for. The path of a folder that it listed ends in a slash. */
+  files: string[];
+  /** Imports that name a package, or a path at which there is no file. */
+  unresolved: string[];
+  /** Whether it started a process or a thread, of which it knows only the script. */
+  starts: boolean;
+}
+
+export function joinRecords(records: (WorkerRecord | undefined)[]): WorkerRecord {
+  const all = (key: "modules" | "files" | "unresolved"): string[] => [
+    ...new Set(records.flatMap((record) => record?.[key] ?? [])),
+  ];
+  return {
+    modules: all("modules"),
+    files: all("files"),
+    unresolved: all("unresolved"),
+    starts: records.some((record) => record?.starts),
+  };
+}
+
+/** What a worker can be asked. Besides whole trials, it takes one task's part in a trial. */
 export interface Service {
   /** Resolves once it has started. */
   ready(): Promise<void>;
@@ -47,6 +71,8 @@ export interface Service {
   setup(row: TaskInfo, options: TrialOptions): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   finish(sound: boolean): Promise<TaskEnd>;
+  /** What it has run since it was last asked. See `takeRecord`. */
+  record(wanted: { entry?: string; last?: boolean }): Promise<WorkerRecord>;
   /** Lets the file clean up. Names the benchmarks registered after `load` had stopped waiting. */
   end(): Promise<string[]>;
 }

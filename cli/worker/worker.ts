@@ -18,7 +18,14 @@ import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/
 import { messageOf } from "../../platform/errors.ts";
 import { load, untilQuiet } from "./loading/load.ts";
 import { explained, stoppedEarly } from "./loading/load_error.ts";
-import { type Listing, type LoadRequest, type Service, WorkerFault } from "./protocol.ts";
+import {
+  type Listing,
+  type LoadRequest,
+  type Service,
+  WorkerFault,
+  type WorkerRecord,
+} from "./protocol.ts";
+import { takeRecord } from "./record.ts";
 
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
@@ -110,6 +117,10 @@ export class Worker implements Service {
     const end = await this.#runner.finish(sound);
     await this.#checkStrays();
     return end;
+  }
+
+  record(wanted: { entry?: string; last?: boolean }): Promise<WorkerRecord> {
+    return takeRecord(wanted);
   }
 
   async end(): Promise<string[]> {

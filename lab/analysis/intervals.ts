@@ -42,13 +42,28 @@ export function meanInterval(values: readonly number[], alpha: number): Interval
   return around(mean(values), studentCritical(alpha, n - 1) * Math.sqrt(variance(values) / n));
 }
 
-/**
- * Yuen's interval for the mean without the highest and lowest tenth, which is Student's for fewer
- * than ten values. One wild value then costs a little evidence, and not all of it.
- */
-export function trimmedInterval(values: readonly number[], alpha: number): Interval {
+/** Student's interval, as if `weight` further values had shown this standard deviation. */
+export function pooledInterval(
+  values: readonly number[],
+  alpha: number,
+  { deviation, weight }: { deviation: number; weight: number },
+): Interval {
   const n = values.length;
-  const cut = Math.floor(n / 10);
+  const df = n - 1 + weight;
+  const pooled = ((n - 1) * variance(values) + weight * deviation ** 2) / df;
+  return around(mean(values), studentCritical(alpha, df) * Math.sqrt(pooled / n));
+}
+
+/**
+ * Yuen's interval for the mean without the `cut` highest and lowest values. One wild value then
+ * costs a little evidence, and not all of it.
+ */
+export function trimmedInterval(
+  values: readonly number[],
+  alpha: number,
+  cut: number = Math.floor(values.length / 10),
+): Interval {
+  const n = values.length;
   if (cut === 0) return meanInterval(values, alpha);
   const ranked = [...sorted(values)];
   const kept = ranked.slice(cut, n - cut);

@@ -4,6 +4,7 @@ import {
   around,
   type Interval,
   meanInterval,
+  pooledInterval,
   rankInterval,
   studentCritical,
   trimmedInterval,
@@ -73,9 +74,13 @@ export function allowForLuck(
     task.slice(0, baseline.length).map((time, i) => log(time) - log(baseline[i])),
   );
   if (!bursts && pairs[75] - pairs[25] < LUCK.scatter) return estimate;
-  return low > 0
-    ? { ...estimate, low: Math.max(0, low - LUCK.share) }
-    : { ...estimate, high: Math.min(0, high + LUCK.share) };
+  return towardsNoChange(estimate, LUCK.share);
+}
+
+export function towardsNoChange(estimate: Estimate, by: number): Estimate {
+  const { low, high } = estimate;
+  if (low > 0) return { ...estimate, low: Math.max(0, low - by) };
+  return high < 0 ? { ...estimate, high: Math.min(0, high + by) } : estimate;
 }
 
 /** The ratio of the totals, with its error from how much each block moves it. */
@@ -163,14 +168,31 @@ export function processRatioApart(task: Result, baseline: Result): ProcessRatio 
   };
 }
 
+/** This many processes meet, 19 times in 20, a way of running that 3 processes in 10 fall into. */
+export const TO_MEET_A_MODE = 9;
+
+/** How a ratio commonly differs between processes, and how many processes that knowledge is worth. */
+const USUAL_SPREAD = { deviation: 0.025, weight: 4 };
+
 /**
  * The interval over processes. The typical pair is the steadier estimate, but blind to
- * bursts, so the sums decide where they differ from it in process after process.
+ * bursts, so the sums decide where they differ from it in process after process. `pooled` leans
+ * on the usual spread, so that two or three processes give a usable interval.
  */
-export function ratioAcrossProcesses(ratios: ProcessRatio[], alpha: number): Estimate {
-  const sums = trimmedInterval(ratios.map((ratio) => ratio.sums), alpha);
+export function ratioAcrossProcesses(
+  ratios: ProcessRatio[],
+  alpha: number,
+  pooled = false,
+): Estimate {
+  // A wild process is only set aside among so many that a real mode would have shown twice.
+  const cut = Math.max(0, Math.floor(ratios.length / TO_MEET_A_MODE) - 1);
+  const intervalOf = (values: number[]): Interval =>
+    pooled && cut === 0
+      ? pooledInterval(values, alpha, USUAL_SPREAD)
+      : trimmedInterval(values, alpha, cut);
+  const sums = intervalOf(ratios.map((ratio) => ratio.sums));
   if (ratios.some((ratio) => ratio.typical === undefined)) return { ...sums, basis: "sums" };
-  const typical = trimmedInterval(ratios.map((ratio) => ratio.typical!), alpha);
+  const typical = intervalOf(ratios.map((ratio) => ratio.typical!));
   const gap = meanInterval(ratios.map((ratio) => ratio.sums - ratio.typical!), 0.05);
   if (Math.abs(gap.centre) < CLEAR_DISAGREEMENT) return { ...typical, basis: "typical" };
   if (gap.low > 0 || gap.high < 0) return { ...sums, basis: "sums" };

@@ -1,6 +1,6 @@
 /** Compares two runs that were measured at different times. */
 
-import { matchRows } from "../tasks/match.ts";
+import { matchTasks, noTaskInCommon, unmatched } from "../tasks/match.ts";
 import type { Result, Run, Warning } from "../run/types.ts";
 import { comparisonOf, judgeApart, RUN_ALPHA } from "./verdict.ts";
 
@@ -11,7 +11,9 @@ export function compareRuns(before: Run, after: Run, threshold: number): Run {
       ...result,
       side: name,
     }));
-  const { pairs, warnings } = matchRows(side(before, "before"), side(after, "after"));
+  const { pairs, ...rest } = matchTasks(side(before, "before"), side(after, "after"));
+  if (pairs.length === 0) throw noTaskInCommon(rest.removed, rest.added);
+  const { warnings, ...alone } = unmatched(rest);
   const standard = {
     threshold,
     remedy:
@@ -22,14 +24,16 @@ export function compareRuns(before: Run, after: Run, threshold: number): Run {
     version: 1,
     environment: after.environment,
     results: pairs.flat(),
-    comparisons: pairs.map(([old, now]) =>
-      comparisonOf(now, old, judgeApart(now, old, RUN_ALPHA / pairs.length, standard))
-    ),
+    comparisons: pairs.map(([old, now]) => ({
+      ...comparisonOf(now, old, judgeApart(now, old, RUN_ALPHA / pairs.length, standard)),
+      apart: true,
+    })),
     failures: [
       ...before.failures.map((failure) => ({ ...failure, side: "before" as const })),
       ...after.failures.map((failure) => ({ ...failure, side: "after" as const })),
     ],
     threshold,
+    ...alone,
     warnings: [...environmentWarnings(before, after), ...warnings],
   };
 }

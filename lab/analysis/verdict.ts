@@ -54,26 +54,39 @@ export function judge(estimate: Estimate, standard: Standard, sides?: [Blur, Blu
     : low >= 1 / edge && high <= edge
     ? "same"
     : "unsure";
-  const note = verdict === "unsure"
+  const [noteCode, note] = verdict === "unsure"
     ? whatWouldSettle(estimate, standard, task + baseline, Math.max(high, 1 / low))
-    : estimate.basis === "sums"
-    ? "Part of the cost comes in bursts, so this compares mean times and not medians."
-    : estimate.basis === "disputed"
-    ? "Rare slow samples move the ratio of the means, so the interval stretches to that too."
-    : undefined;
-  return { ratio, low, high, verdict, ...note && { note } };
+    : NOTES_ON_BASIS[estimate.basis];
+  return { ratio, low, high, verdict, ...note && { note, noteCode } };
 }
 
-function whatWouldSettle(estimate: Estimate, standard: Standard, blur: number, reach: number) {
-  if (estimate.high === Infinity) return "One sample shows no spread. Take several.";
+const NOTES_ON_BASIS = {
+  typical: [],
+  sums: ["means", "Part of the cost comes in bursts, so this compares mean times and not medians."],
+  disputed: [
+    "means-too",
+    "Rare slow samples move the ratio of the means, so the interval stretches to that too.",
+  ],
+};
+
+function whatWouldSettle(
+  estimate: Estimate,
+  { remedy }: Standard,
+  blur: number,
+  reach: number,
+): [code: string, note: string] {
+  if (estimate.high === Infinity) {
+    return ["one-sample", "One sample shows no spread. Take several."];
+  }
   if (blur > (estimate.high - estimate.low) / 2) {
-    return "The calls are too short to tell apart this finely. Do more work in each.";
+    return ["short", "The calls are too short to tell apart this finely. Do more work in each."];
   }
   if (estimate.basis === "disputed") {
-    return `Means and medians disagree, which may be rare bursts or noise. ${standard.remedy}.`;
+    const note = `Means and medians disagree, which may be rare bursts or noise. ${remedy}.`;
+    return ["means-disagree", note];
   }
   const percent = Math.ceil((reach - 1) * 100);
-  return standard.remedy + (percent <= 25 ? `, or accept a threshold of ${percent}%.` : ".");
+  return ["noise", remedy + (percent <= 25 ? `, or accept a threshold of ${percent}%.` : ".")];
 }
 
 /** For results that did not take turns. */

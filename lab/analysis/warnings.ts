@@ -53,6 +53,11 @@ const MESSAGES = {
   "interrupted": "was interrupted, so it has fewer samples than planned.",
 };
 
+/** What a task's warning says after its name. Undefined for a code of another release. */
+export function wordsFor(code: string): string | undefined {
+  return Object.hasOwn(MESSAGES, code) ? MESSAGES[code as keyof typeof MESSAGES] : undefined;
+}
+
 /** The warnings whose condition holds. */
 export function warningsFor(
   name: string,
@@ -60,7 +65,7 @@ export function warningsFor(
 ): Warning[] {
   return Object.entries(conditions).filter(([, holds]) => holds).map(([code]) => ({
     code,
-    message: `${quote(name)} ${MESSAGES[code as keyof typeof MESSAGES]}`,
+    message: `${quote(name)} ${wordsFor(code)}`,
   }));
 }
 

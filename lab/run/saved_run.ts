@@ -75,8 +75,17 @@ const params: Check = (value, path) => {
   }
 };
 
+const taskName = { name: text, group: optional(text), origin: text };
+const taskNames = optional(listOf(shape(taskName)));
+
 const runFields = shape({
-  environment: shape({ runtime: text, cpu: optional(text), os: optional(text), date: text }),
+  environment: shape({
+    runtime: text,
+    cpu: optional(text),
+    os: optional(text),
+    date: text,
+    commit: optional(text),
+  }),
   results: listOf(shape({
     ...identity,
     elapsed: amount,
@@ -102,7 +111,11 @@ const runFields = shape({
     high: amount,
     verdict: oneOf("faster", "slower", "same", "unsure"),
     note: optional(text),
+    noteCode: optional(text),
     processes: optional(count),
+    atMost: optional(amount),
+    inputs: optional(listOf(text)),
+    reachedBy: optional(text),
     explanation: optional(
       listOf(shape({ name: text, location: text, before: amount, after: amount })),
     ),
@@ -110,6 +123,15 @@ const runFields = shape({
   failures: listOf(shape({ ...identity, phase: text, message: text, stack: optional(text) })),
   threshold: optional(amount),
   warnings: optional(warnings),
+  base: optional(shape({ ref: text, commit: text })),
+  gate: optional(shape({ failAbove: amount })),
+  added: taskNames,
+  removed: taskNames,
+  unmeasured: optional(listOf(shape({ ...taskName, reason: text }))),
+  untouched: taskNames,
+  unreached: optional(listOf(shape({ name: text, location: text }))),
+  unloaded: optional(listOf(text)),
+  shard: optional(shape({ index: count, count, suite: text })),
 });
 
 /** A run has seven levels. The rest is room for fields of later releases. */

@@ -11,6 +11,32 @@ export interface Warning {
   message: string;
 }
 
+/** Which task something is about. */
+export interface TaskName {
+  /** URL of the task's file. */
+  origin: string;
+  /** The task's group. */
+  group?: string;
+  /** The task's name. */
+  name: string;
+}
+
+/** A task that the ref has, but that gave no time there. */
+export interface Unmeasured extends TaskName {
+  /** The cause and the remedy. */
+  reason: string;
+  /** Set if the task's own code threw on the ref, as when the change fixes it. */
+  threw?: boolean;
+}
+
+/** What a gate was asked. */
+export interface Gate {
+  /** The line: the slowdown that trips it, in percent. */
+  failAbove: number;
+  /** Whether it also fails when it cannot tell. */
+  failUnsure?: boolean;
+}
+
 /** The timings of one task. */
 export interface Result {
   /** The task's name. A sweep's parameters follow it in brackets. */
@@ -73,8 +99,20 @@ export interface Comparison {
   verdict: "faster" | "slower" | "same" | "unsure";
   /** What would settle an `unsure`, or why means decided and not medians. */
   note?: string;
+  /** The kind of note, for programs. */
+  noteCode?: string;
   /** The processes, or pairs of them, behind the interval. With 1 it has no stated confidence. */
   processes?: number;
+  /** Set if there were several processes, but too few for a stated confidence. */
+  fewProcesses?: boolean;
+  /** Set if the sides are two runs from different times. The interval then allows for drift. */
+  apart?: boolean;
+  /** For a gate: the ratio that this task alone is under, 19 times in 20. */
+  atMost?: number;
+  /** The data files that the two sides read, and that differ between them. */
+  inputs?: string[];
+  /** From `--changed`: the function or file through which the change reaches this task. */
+  reachedBy?: string;
   /** Set if the two are `Deno.bench` rows that merely share a file. Reports give no verdict. */
   unrelated?: boolean;
   /** From `compare --profile`: the functions that account for the change, largest change first. */
@@ -122,7 +160,7 @@ export interface Run {
   /** Version of the file format. */
   version: 1;
   /** Where and when it was measured. */
-  environment: { runtime: string; cpu?: string; os?: string; date: string };
+  environment: { runtime: string; cpu?: string; os?: string; date: string; commit?: string };
   /** One for each task that finished. */
   results: Result[];
   /** One for each finished task that has a finished baseline. */
@@ -133,6 +171,24 @@ export interface Run {
   threshold?: number;
   /** What concerns the whole run. */
   warnings?: Warning[];
+  /** The git ref that the working tree was compared with. */
+  base?: { ref: string; commit: string };
+  /** The gate that judged it. */
+  gate?: Gate;
+  /** Tasks that only the later side has. */
+  added?: TaskName[];
+  /** Tasks that only the earlier side has. */
+  removed?: TaskName[];
+  /** Tasks that the ref has, but that gave no time there. */
+  unmeasured?: Unmeasured[];
+  /** Tasks that `--changed` left out, as the change cannot reach them. */
+  untouched?: TaskName[];
+  /** From `--changed`: the changed functions that no task ran. */
+  unreached?: { name: string; location: string }[];
+  /** The source files that changed, if both sides loaded identical code all the same. */
+  unloaded?: string[];
+  /** Which part of the suite this is, counted from 1, and a hash of all of the suite's tasks. */
+  shard?: { index: number; count: number; suite: string };
 }
 
 /** A function in a profile's call tree. */

@@ -6,7 +6,7 @@ import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
 import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
 import { DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
 import { PhaseError } from "../run/failure.ts";
-import type { Failure, Result } from "../run/types.ts";
+import type { Failure, Gate, Result } from "../run/types.ts";
 import { calibrate, type Calibration } from "./batches.ts";
 import { firstLookAfter, isCounted, limitsOf, PROFILE_SECS } from "../schedule/budgets.ts";
 import type { RunnerOptions, TaskRunner } from "./task_runner.ts";
@@ -18,8 +18,7 @@ import { baselineIndex, type TaskInfo } from "../tasks/plan.ts";
 export interface TrialOptions extends RunnerOptions {
   /** Each comparison's share of the run's risk. */
   alpha: number;
-  /** Sample on while a ratio may be on either side of this percentage. */
-  gate?: number;
+  gate?: Gate;
   /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
   replica?: number;
   longTurns?: boolean;

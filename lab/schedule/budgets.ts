@@ -3,12 +3,16 @@
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 
-/** Seconds of wall time a task, over all its trials, if its comparison stays open. */
-export const USUAL_SECS = 3.5;
-/** A difference that is about to show gets this many. */
-export const PROMISING_SECS = 10.5;
+/** Seconds of wall time that a task, or each side of it, gets over all its trials while it is open. */
+export const SECS = {
+  usual: 3.5,
+  /** A verdict is about to show, or a gate is in doubt. */
+  promising: 10.5,
+  /** A gate is likely to fail, and must not end undecided for want of time. */
+  overTheLine: 60,
+};
 /** No comparison gets more trials than this unless --forks asks. */
-export const MOST_TRIALS = 24;
+export const MOST_TRIALS = 30;
 /** Times that will be set against another run's need more seconds than a ratio does. */
 export const SECS_WHEN_KEPT = 0.5;
 /** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */

@@ -13,7 +13,7 @@ import type { RunPart } from "../run/result.ts";
 import type { Result } from "../run/types.ts";
 import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import { isCounted, MOST_TRIALS, PROMISING_SECS, USUAL_SECS } from "./budgets.ts";
+import { isCounted, MOST_TRIALS, SECS } from "./budgets.ts";
 import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
@@ -49,7 +49,7 @@ export class Schedule {
 
   /** Seconds that it is likely to take at most. */
   get budget(): number {
-    const { maxSecs = this.#fixed ? 1 : USUAL_SECS } = this.#options;
+    const { maxSecs = this.#fixed ? 1 : SECS.usual } = this.#options;
     return maxSecs * this.tasks.length * (this.#fixed ?? 1);
   }
 
@@ -156,8 +156,8 @@ export class Schedule {
   }
 
   #wantsMore(task: TaskInfo): boolean {
-    const { settled, promising } = this.#decisions.get(task) ?? {};
-    const { alpha, maxSecs = promising ? PROMISING_SECS : USUAL_SECS } = this.#options;
+    const { settled, budget = "usual" } = this.#decisions.get(task) ?? {};
+    const { alpha, maxSecs = SECS[budget] } = this.#options;
     const done = this.trials.length;
     const halfwayThroughNext = this.spent + this.spent / done / 2;
     return !settled &&

@@ -7,17 +7,20 @@ import {
   type ProcessRatio,
   ratioAcrossProcesses,
   relativeError,
+  TO_MEET_A_MODE,
+  towardsNoChange,
 } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
 import { type Blur, judge, type RatioVerdict } from "../analysis/verdict.ts";
+import type { Gate } from "../run/types.ts";
+import type { SECS } from "./budgets.ts";
 
 export interface Question {
   /** This comparison's share of the run's risk. */
   alpha: number;
   /** Percent. */
   threshold: number;
-  /** A slowdown, in percent, that a gate must also be able to tell the task from. */
-  gate?: number;
+  gate?: Gate;
 }
 
 export interface Decision {
@@ -33,18 +36,9 @@ export function isPrecise(turns: number[]): boolean {
   return relativeError(turns, 0.05) <= PRECISE;
 }
 
-function decide(
-  estimate: Estimate,
-  question: Question,
-  sides: [Blur, Blur],
-  remedy: string,
-): Decision {
-  const judgement = judge(estimate, { threshold: question.threshold, remedy }, sides);
-  const edge = 1 + (question.gate ?? NaN) / 100;
-  const open = judgement.verdict === "unsure" || judgement.low <= edge && edge < judgement.high;
-  // More samples narrow the estimate, but not the blur.
-  const hopeless = estimate.high - estimate.low < sum(sides.map(({ time, blur }) => blur / time));
-  return { judgement, settled: hopeless || !open };
+/** More samples narrow the estimate, but not the blur. */
+function isHopeless({ low, high }: Estimate, sides: [Blur, Blur]): boolean {
+  return high - low < sum(sides.map(({ time, blur }) => blur / time));
 }
 
 /** At a `look`, counted from 1, at two series of turns from one process. */
@@ -61,10 +55,12 @@ export function withinProcess(
   const remedy = estimate !== sampled && (sampled.low > least || sampled.high < -least)
     ? "The luck of compilation could explain this much. Use several processes, as --forks does"
     : "Allow more time with --max-secs";
-  const { judgement, settled } = decide(estimate, question, sides, remedy);
+  const judgement = judge(estimate, { threshold, remedy }, sides);
+  const line = 1 + (question.gate?.failAbove ?? NaN) / 100;
+  const open = judgement.verdict === "unsure" || judgement.low <= line && line < judgement.high;
   return {
     judgement: { ...judgement, processes: 1 },
-    settled: settled && estimate.basis !== "disputed",
+    settled: (!open || isHopeless(estimate, sides)) && estimate.basis !== "disputed",
   };
 }
 
@@ -72,7 +68,7 @@ export function withinProcess(
  * Looking again after each process is several chances to miss, though far fewer than the looks, as
  * they share their data. Up to `MOST_TRIALS` they come to less than this many; a test holds that.
  */
-const CHANCES = 7;
+const CHANCES = 9;
 
 /**
  * A few processes may all have had the same luck, and then their spread hides it. If each has even
@@ -82,24 +78,54 @@ export function leastProcesses(alpha: number): number {
   return Math.ceil(Math.log(4 / alpha) / Math.log(4));
 }
 
+/** Too few processes may all have had the same luck, which is commonly worth this much. */
+const SHARED_LUCK = Math.log(1.1);
+
+/** The risk that `atMost` is too low. Stopping under the line can raise no false alarm. */
+const UNDER_THE_LINE = 0.05;
+
 /** `fixed` says that the number of processes was chosen beforehand, so there is only one look. */
 export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
-  question: Question & { fixed: boolean },
-): Decision & { promising: boolean } {
-  const { alpha, fixed, threshold, gate = threshold } = question;
-  const estimate = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES);
+  { alpha, fixed, threshold, gate }: Question & { fixed: boolean },
+): Decision & { budget: keyof typeof SECS } {
+  const processes = ratios.length;
+  const few = processes < leastProcesses(alpha);
+  const sampled = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES, few);
+  const estimate = few ? towardsNoChange(sampled, SHARED_LUCK) : sampled;
   const remedy = fixed ? "Use more processes with --forks" : "Allow more time with --max-secs";
-  const { judgement, settled } = decide(estimate, question, sides, remedy);
-  // Do the odds favour a difference, or a gate that trips?
-  const { low, high } = ratioAcrossProcesses(ratios, 0.2);
-  const beyond = (percent: number): boolean => low > Math.log(1 + percent / 100);
+  const judgeBy = (one: Estimate): RatioVerdict => judge(one, { threshold, remedy }, sides);
+  const judgement = { ...judgeBy(estimate), processes, ...few && { fewProcesses: true } };
+  const metModes = processes >= TO_MEET_A_MODE;
+  const sameSoFar = judgement.verdict === "same" && !metModes;
+  if (sameSoFar) {
+    judgement.verdict = "unsure";
+    judgement.noteCode = "same-so-far";
+    judgement.note = `No difference so far, but it takes ${TO_MEET_A_MODE} processes to meet ` +
+      `one that only some of them have. ${remedy}.`;
+  }
+  const hopeless = !few && isHopeless(estimate, sides);
+
+  if (!gate) {
+    // Do the odds favour a difference?
+    const { low, high } = ratioAcrossProcesses(ratios, 0.2);
+    const promising = sameSoFar || Math.max(low, -high) > Math.log(1 + threshold / 100);
+    const settled = !few && judgement.verdict !== "unsure" || hopeless && !sameSoFar;
+    return { judgement, settled, budget: promising ? "promising" : "usual" };
+  }
+
+  const line = 1 + gate.failAbove / 100;
+  const { high } = judgeBy(ratioAcrossProcesses(ratios, UNDER_THE_LINE * 2, true));
+  judgement.atMost = metModes ? Math.min(high, judgement.high) : high;
+  const under = gate.failUnsure ? metModes && judgement.high <= line : judgement.atMost <= line;
+  if (under && !fixed && judgement.verdict === "unsure") {
+    judgement.noteCode = "under-the-line";
+    judgement.note = "Measuring stopped once it was plainly under the gate's line.";
+  }
   return {
-    judgement: { ...judgement, processes: ratios.length },
-    settled: settled && ratios.length >= leastProcesses(alpha),
-    promising: judgement.verdict === "unsure"
-      ? beyond(threshold) || -high > Math.log(1 + threshold / 100)
-      : beyond(gate),
+    judgement,
+    settled: under || !few && judgement.low > line || hopeless && metModes,
+    budget: judgement.ratio > line || gate.failUnsure ? "overTheLine" : "promising",
   };
 }

@@ -1,62 +1,104 @@
 /** Finds the same task on two sides of a comparison. */
 
 import { quote } from "../../platform/errors.ts";
-import type { Result, Warning } from "../run/types.ts";
+import type { Result, Run, TaskName, Warning } from "../run/types.ts";
 
-type TaskName = Pick<Result, "name" | "group" | "origin">;
+type Named = Pick<Result, "name" | "group" | "origin">;
 
 export interface Matched<Item> {
   pairs: [before: Item, after: Item][];
-  /** Lists the tasks that only one side has. */
-  warnings: Warning[];
+  added: Item[];
+  removed: Item[];
 }
 
-/** Matches by group and name and, where those repeat, by the file's path within its side. */
-export function matchRows<Item extends TaskName>(before: Item[], after: Item[]): Matched<Item> {
-  const short = (row: TaskName) => JSON.stringify([row.group, row.name]);
-  const repeated = new Set([before, after].flatMap((side) => {
-    const seen = new Set<string>();
-    return side.map(short).filter((key) => seen.has(key) || !seen.add(key));
-  }));
-  const waiting = new Map<string, Item[]>();
-  for (const row of before) waiting.set(short(row), [...waiting.get(short(row)) ?? [], row]);
-  const [beforePath, afterPath] = [before, after].map(pathWithin);
+const keyOf = ({ group, name }: Named): string => JSON.stringify([group, name]);
 
-  const pairs: [Item, Item][] = [];
-  const added: Item[] = [];
-  for (const row of after) {
-    const candidates = waiting.get(short(row)) ?? [];
-    const index = candidates.findIndex((other) =>
-      !repeated.has(short(row)) || beforePath(other) === afterPath(row)
-    );
-    if (index < 0) added.push(row);
-    else pairs.push([candidates.splice(index, 1)[0], row]);
+export function taskNameOf({ origin = "", group, name }: Named): TaskName {
+  return { origin, ...group !== undefined && { group }, name };
+}
+
+export function isSameTask(a: Named, b: Named): boolean {
+  return a.origin === b.origin && a.name === b.name && a.group === b.group;
+}
+
+/** Matches by path, group and name. A task that is left may have moved, if its name is unique. */
+export function matchTasks<Item extends Named>(
+  before: Item[],
+  after: Item[],
+  oneRoot = false,
+): Matched<Item> {
+  const [oldRoot, newRoot] = oneRoot ? ["", ""] : rootsOf(before, after);
+  const pathKey = (task: Item, root: string): string =>
+    keyOf(task) + (task.origin?.startsWith(root) ? task.origin.slice(root.length) : task.origin);
+  const byPath = indexed(before, (task) => pathKey(task, oldRoot));
+  const partners = new Map(
+    after.map((task) => [task, byPath.get(pathKey(task, newRoot))?.shift()]),
+  );
+  const left = indexed([...byPath.values()].flat(), keyOf);
+  for (const [key, tasks] of indexed(after.filter((task) => !partners.get(task)), keyOf)) {
+    if (tasks.length === 1 && left.get(key)?.length === 1) {
+      partners.set(tasks[0], left.get(key)!.pop());
+    }
   }
-  const removed = [...waiting.values()].flat();
-  if (pairs.length === 0) {
-    throw new RangeError(
-      "Cannot compare: the two sides have no task in common. " +
-        `Before has ${list(before.slice(0, 5)) || "none"}; after has ${
-          list(after.slice(0, 5)) || "none"
-        }.`,
-    );
+  return {
+    pairs: [...partners].flatMap(([task, old]): [Item, Item][] => old ? [[old, task]] : []),
+    added: after.filter((task) => !partners.get(task)),
+    removed: [...left.values()].flat(),
+  };
+}
+
+function indexed<Item>(items: Item[], key: (item: Item) => string): Map<string, Item[]> {
+  const index = new Map<string, Item[]>();
+  for (const item of items) index.set(key(item), [...index.get(key(item)) ?? [], item]);
+  return index;
+}
+
+/** Where the two sides' paths begin: what most namesakes' origins have before their common end. */
+function rootsOf(before: Named[], after: Named[]): string[] {
+  const namesakes = indexed(before, keyOf);
+  const votes = new Map<string, number>();
+  for (const task of after) {
+    for (const old of namesakes.get(keyOf(task)) ?? []) {
+      const [a, b] = [old, task].map(({ origin = "" }) => origin.split("/"));
+      while (a.length > 0 && a.at(-1) === b.at(-1)) [a.pop(), b.pop()];
+      const roots = `${a.join("/")}\n${b.join("/")}`;
+      votes.set(roots, (votes.get(roots) ?? 0) + 1);
+    }
   }
-  return { pairs, warnings: [...unmatched("added", added), ...unmatched("removed", removed)] };
+  const [best] = [...votes].sort((a, b) => b[1] - a[1] || a[0].length - b[0].length);
+  return best?.[0].split("\n") ?? ["", ""];
 }
 
-export function unmatched(code: "added" | "removed", rows: TaskName[]): Warning[] {
-  const message = `Tasks ${code}, so not compared: ${list(rows)}.`;
-  return rows.length > 0 ? [{ code, message }] : [];
+export function noTaskInCommon(before: Named[], after: Named[]): RangeError {
+  return new RangeError(
+    "Cannot compare: the two sides have no task in common. " +
+      `Before has ${list(before.slice(0, 5))}; after has ${list(after.slice(0, 5))}.`,
+  );
 }
 
-function list(rows: TaskName[]): string {
-  return rows.map(({ group, name }) => quote(group ? `${group}/${name}` : name)).join(", ");
+/** The tasks that only one side has: as a run's fields, and as its warnings. */
+export function unmatched(
+  tasks: Record<"added" | "removed", Named[]>,
+): Pick<Run, "added" | "removed"> & { warnings: Warning[] } {
+  const kinds = (["added", "removed"] as const).filter((kind) => tasks[kind].length > 0);
+  return {
+    ...Object.fromEntries(kinds.map((kind) => [kind, tasks[kind].map(taskNameOf)])),
+    warnings: kinds.map((code) => ({
+      code,
+      message: `Tasks ${code}, so not compared: ${list(tasks[code])}.`,
+    })),
+  };
+}
+
+function list(tasks: Named[]): string {
+  return tasks.map(({ group, name }) => quote(group ? `${group}/${name}` : name)).join(", ") ||
+    "none";
 }
 
 /** Gives a row's origin without the folder that all the rows share. */
 export function pathWithin(
-  rows: Pick<TaskName, "origin">[],
-): (row: Pick<TaskName, "origin">) => string {
+  rows: Pick<Named, "origin">[],
+): (row: Pick<Named, "origin">) => string {
   const origins = rows.flatMap(({ origin }) => origin === undefined ? [] : [origin]);
   let folder = origins[0]?.replace(/[^/]*(?:\?.*)?$/, "") ?? "";
   for (const origin of origins) {

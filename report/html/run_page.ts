@@ -4,6 +4,7 @@ import {
   allocationOf,
   describeEnvironment,
   describeFailure,
+  describeUnreached,
   figuresOf,
   figureTitles,
   headlineOf,
@@ -12,6 +13,7 @@ import {
   sectionsOf,
   warningsOf,
 } from "../sections.ts";
+import { conclusionOf } from "../conclusion.ts";
 import { formatCount } from "../units.ts";
 import { differentialFlameGraph, flameGraph } from "./flame_graph.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";
@@ -30,9 +32,10 @@ export function runPage(run: Run): string {
     rows.some(({ comparison }) => comparison?.explanation?.length) ? [] : rows.map(flameGraph),
   ]);
   const date = run.environment.date.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC");
-  return page(headlineOf(run), `${describeEnvironment(run)}, ${date}`, [
+  return page(conclusionOf(run) || headlineOf(run), `${describeEnvironment(run)}, ${date}`, [
     listCard("Errors", "slower", run.failures.map(describeFailure)),
     listCard("Warnings", "unsure", warningsOf(run)),
+    listCard("Changed, but run by no benchmark", "unsure", describeUnreached(run)),
     sections,
     markup`<p></p><p class="quiet">${legendOf(run).join(" ")}</p>`,
   ]);

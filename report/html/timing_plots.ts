@@ -1,14 +1,14 @@
 /** Pictures of a run's samples and ratios. */
 
 import type { Comparison } from "../../lab/run/types.ts";
-import { baselineOf, binsOf, intervalOf, notesOf, type ResultRow } from "../sections.ts";
+import { binsOf, intervalOf, notesOf, type ResultRow } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
 import { axisFor, bar, clamp, levels, plotRows, stretched, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";
 
 export function ratioPlot(rows: ResultRow[], threshold: number): Content {
   const judged = rows.flatMap((row) =>
-    row.comparison ? [{ ...row.comparison, detail: `against ${baselineOf(row)}` }] : []
+    row.comparison ? [{ ...row.comparison, detail: `against ${row.against}` }] : []
   );
   if (judged.length === 0) return false;
   const notes = notesOf(judged).map((note) => markup`<small>${note}</small>`);

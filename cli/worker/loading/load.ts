@@ -9,7 +9,7 @@ import { withUniqueNames } from "../../../lab/tasks/plan.ts";
 import { register, registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
-import { ownModules, peerOf } from "../../project/imports.ts";
+import { MODULE_FILE, ownModules, peerOf } from "../../project/imports.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
 import { isRemote, localPath } from "../../project/sources.ts";
 import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
@@ -110,7 +110,11 @@ async function gather(
       unredirect = await (await import("./peers.ts")).redirectPeers(modules, collector);
     }
     const importing = async (): Promise<Module> => {
-      const module = await importModule(url, [...modules.keys()], request);
+      const module = await importModule(
+        url,
+        [...modules.keys()].filter((path) => MODULE_FILE.test(path)),
+        request,
+      );
       for (const action of collector.afterImport) await action();
       return module;
     };

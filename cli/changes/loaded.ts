@@ -1,0 +1,87 @@
+/** Sets what two sides' workers loaded and read against each other. */
+
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, isAbsolute, relative, resolve } from "node:path";
+import { ancestors, exists, isWithin, sameContent } from "../project/config.ts";
+import { CODE_FILE } from "../project/imports.ts";
+import type { WorkerRecord } from "../worker/protocol.ts";
+
+/** A record, and the folder of the side that it is from. */
+export interface SideRecord extends WorkerRecord {
+  root: string;
+}
+
+/** Tests, type declarations and tools' settings: nothing that a benchmark is meant to run. */
+const NOT_SOURCE =
+  /(?:^|\/)(?:\.|_*(?:tests?|specs?|e2e|mocks|fixtures)_*\/)|(?:^|[/._-])(?:test|test-d|spec|config|d)\.\w+$/;
+/** Loaders and bundlers read these, and a new version number changes them. */
+const SETTINGS = /^(?:package|[jt]sconfig.*|deno)\.jsonc?$|\.map$|^\.env/;
+
+export function isSourceFile(name: string): boolean {
+  return CODE_FILE.test(name) && !NOT_SOURCE.test(name);
+}
+
+/** What both sides call a file: its path from the side's root, or in a package, from that. */
+export function nameIn(root: string, path: string): string {
+  if (!isAbsolute(path)) return path;
+  const name = (isWithin(root, resolve(path)) ? relative(root, path) : path).replaceAll("\\", "/");
+  return name.replace(/^.*(?=node_modules\/)/, "").replace(/\/?$/, path.endsWith("/") ? "/" : "");
+}
+
+/** A path that ends in a slash is a folder, and is the same if it lists the same names. */
+export function isSame(a: string, b: string): boolean {
+  if (a === b) return true;
+  if (!a.endsWith("/")) return sameContent(a, b);
+  const [first, second] = [a, b].map((path) =>
+    exists(path) && fs.readdirSync(path).sort().join("/")
+  );
+  return first === second;
+}
+
+/** The names of the paths that only one side used, or that differ between the sides. */
+export function differing(sides: SideRecord[], pathsOf: (side: SideRecord) => string[]): string[] {
+  const [old, now] = sides.map((side) => {
+    const paths = new Map<string, string[]>();
+    for (const path of pathsOf(side)) {
+      const name = nameIn(side.root, path);
+      paths.set(name, [...paths.get(name) ?? [], path]);
+    }
+    return paths;
+  });
+  // Two versions of a package have one name.
+  const within = (some: string[] = [], others: string[] = []): boolean =>
+    some.every((path) => others.some((other) => isSame(path, other)));
+  return [...new Set([...now.keys(), ...old.keys()])].filter((name) =>
+    !within(old.get(name), now.get(name)) || !within(now.get(name), old.get(name))
+  );
+}
+
+/** The files and folders that a side read and that are there, without temporary ones. */
+export function filesRead({ root, files }: SideRecord): string[] {
+  return files.filter((path) =>
+    exists(path) && (path.endsWith("/") || fs.statSync(path).isFile()) &&
+    (isWithin(root, resolve(path)) || path.includes("node_modules") ||
+      !ancestors(path).some((above) => [tmpdir(), "/proc", "/sys"].includes(above)))
+  );
+}
+
+/** The data that differs between the sides. JSON of the project's own counts, however it is read. */
+export function differingInputs(sides: SideRecord[]): string[] {
+  return differing(
+    sides,
+    (side) =>
+      [...filesRead(side), ...side.modules.filter((path) => !/node_modules|^https?:/.test(path))]
+        .filter((path) => !CODE_FILE.test(path) && !SETTINGS.test(basename(path))),
+  );
+}
+
+/** Apart from the files with these names. */
+export function loadedSameCode(sides: SideRecord[], apart: string[]): boolean {
+  const codeOf = (side: SideRecord): string[] => [
+    ...side.modules,
+    ...filesRead(side).filter((path) => CODE_FILE.test(path)),
+  ];
+  return sides.every(({ modules }) => modules.length > 0) &&
+    differing(sides, codeOf).every((name) => apart.includes(name));
+}

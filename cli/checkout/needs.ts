@@ -1,0 +1,73 @@
+/** Learns from workers' records what the sides lack: a build, ignored data, or their own packages. */
+
+import fs from "node:fs";
+import { isAbsolute, join, relative, resolve } from "node:path";
+import { ancestors, isWithin } from "../project/config.ts";
+import { CODE_FILE } from "../project/imports.ts";
+import { localPath, type Source } from "../project/sources.ts";
+import { UsageError } from "../usage_error.ts";
+import type { WorkerRecord } from "../worker/protocol.ts";
+import type { Needs } from "./checkout.ts";
+import { buildCommand } from "./package_manager.ts";
+import type { Repository } from "./repository.ts";
+import { ownPackages } from "./shared_packages.ts";
+
+/** What a file's workers ran, and whether they failed for want of a module or file. */
+export type Observed = [source: Source, record: WorkerRecord, missedSomething: boolean];
+
+/** Adds to `needs`, and returns whether it did. `mayBuild` is false if the user has decided that. */
+export function learnNeeds(
+  repository: Repository,
+  needs: Needs,
+  observed: Observed[],
+  mayBuild: boolean,
+): boolean {
+  const { root } = repository;
+  /** Ignored paths of the working tree that a side does not have, or has only in that tree. */
+  const [code, data] = [new Set<string>(), new Set<string>()];
+  for (const [source, { modules, files, unresolved }, missedSomething] of observed) {
+    const { own } = source.trees!;
+    const home = (path: string): string => join(root, relative(own, path));
+    const foreign = own !== root &&
+      modules.find((path) => repository.owns(path) && !isWithin(own, path));
+    if (foreign && !needs.install) return needs.install = true;
+    if (foreign) {
+      throw new UsageError(
+        `Cannot keep the sides apart: ${source.label} loads ${foreign} from the working tree. ` +
+          "Import it by a relative path or by its package's name.",
+      );
+    }
+    const used = [...modules, ...files].map((path) => resolve(path)).filter((path) =>
+      isWithin(own, path) && path !== localPath(source.url) &&
+      repository.ignoredAround(home(path)) &&
+      fs.existsSync(home(path)) && (own === root || !fs.existsSync(path))
+    );
+    for (const path of used.map(home)) (CODE_FILE.test(path) ? code : data).add(path);
+    for (const path of missedSomething ? unresolved : []) {
+      const folder = isAbsolute(path)
+        ? home(path)
+        : ownPackages(repository).get(/^(?:@[^/]+\/)?[^/]+/.exec(path)?.[0]);
+      if (!folder) continue;
+      const isPackage = fs.existsSync(join(folder, "package.json"));
+      if (!isPackage && !repository.wouldIgnore(folder)) continue;
+      (/\.json$/.test(folder) && fs.existsSync(folder) ? data : code).add(folder);
+    }
+  }
+
+  // The nearest build script comes first, and the outermost if that was not enough.
+  const before = needs.builds.size;
+  const tried = new Set(needs.builds.keys());
+  for (const path of mayBuild ? [...code, ...data] : []) {
+    const folders = ancestors(path).filter((folder) =>
+      repository.owns(folder) && !repository.ignoredAround(folder) && buildCommand(folder, folder)
+    );
+    const next = [folders[0], folders.at(-1)].find((folder) => folder && !tried.has(folder));
+    if (!next || needs.borrowed.has(path)) continue;
+    const required = code.has(path) && next === folders.at(-1) ||
+      !!needs.builds.get(next)?.required;
+    needs.builds.set(next, { required });
+  }
+  const borrowed = needs.borrowed.size;
+  for (const path of data) needs.borrowed.add(repository.ignoredAround(path) ?? path).add(path);
+  return needs.builds.size > before || needs.borrowed.size > borrowed;
+}

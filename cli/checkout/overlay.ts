@@ -1,0 +1,60 @@
+/** Lays the working tree's benchmark files over a commit, so that both sides do the same work. */
+
+import fs from "node:fs";
+import { ancestors, sameContent } from "../project/config.ts";
+import type { Checkout } from "./checkout.ts";
+import type { Repository } from "./repository.ts";
+import { copyFile } from "./unpack.ts";
+
+/** A folder of this name is taken to hold benchmarks and their helpers. */
+const BENCH_FOLDER = /[\\/]_*bench(?:es|marks?)?_*$/i;
+
+/** The other files in the folders that hold benchmarks. */
+export function helpersOf(repository: Repository, files: string[]): string[] {
+  const folders = new Set(
+    files.flatMap(ancestors).filter((folder) =>
+      BENCH_FOLDER.test(folder) && folder !== repository.root && repository.owns(folder)
+    ),
+  );
+  return repository.files.filter((path) =>
+    !files.includes(path) && ancestors(path).some((folder) => folders.has(folder))
+  );
+}
+
+export class Overlay {
+  readonly #repository: Repository;
+  readonly #checkout: Checkout;
+  readonly #files: string[];
+  /** What the commit has in the place of each file that was laid over it. */
+  readonly #covered = new Map<string, Uint8Array | undefined>();
+
+  constructor(repository: Repository, checkout: Checkout, files: string[]) {
+    this.#repository = repository;
+    this.#checkout = checkout;
+    this.#files = files;
+  }
+
+  /** A helper that the commit has may be the very code under test, so it stays the commit's. */
+  lay(): void {
+    const { at } = this.#checkout;
+    const helpers = helpersOf(this.#repository, this.#files);
+    for (const path of [...this.#files, ...helpers]) {
+      const present = fs.existsSync(at(path));
+      // A benchmark that git ignores, and that the side has, is the work of its build.
+      const own = !this.#files.includes(path) || this.#repository.ignoredAround(path);
+      if (present && (own || sameContent(path, at(path)))) continue;
+      this.#covered.set(path, present ? fs.readFileSync(at(path)) : undefined);
+      copyFile(path, at(path));
+    }
+  }
+
+  /** Puts back what the commit has: of one file, or of all. */
+  lift(only?: string): void {
+    for (const [path, content] of this.#covered) {
+      if (only !== undefined && path !== only) continue;
+      fs.rmSync(this.#checkout.at(path), { force: true });
+      if (content) fs.writeFileSync(this.#checkout.at(path), content);
+      this.#covered.delete(path);
+    }
+  }
+}

@@ -1,0 +1,155 @@
+/** What git knows of the user's repository. Nothing here writes to it. */
+
+import fs from "node:fs";
+import { dirname, join, relative, resolve } from "node:path";
+import process from "node:process";
+import { quote } from "../../platform/errors.ts";
+import { allowed } from "../../platform/runtime.ts";
+import { outputOf, runProgram } from "../processes/child_process.ts";
+import { ancestors, isWithin, sameContent } from "../project/config.ts";
+import { UsageError } from "../usage_error.ts";
+
+/** A commit, and what the user calls it. */
+export interface Revision {
+  ref: string;
+  commit: string;
+}
+
+/** What git sets for a hook. It would lead every git that runs in a side to the user's repository. */
+const HOOK_VARIABLES = [
+  "GIT_DIR",
+  "GIT_WORK_TREE",
+  "GIT_INDEX_FILE",
+  "GIT_COMMON_DIR",
+  "GIT_PREFIX",
+];
+
+export function git(cwd: string, args: string[], env?: Record<string, string>): string {
+  const { code, stdout, stderr } = runProgram("git", { args, cwd, env });
+  if (code === 0) return stdout;
+  throw new UsageError(`git failed: ${stderr.trim().replace(/^fatal: /, "")}`);
+}
+
+function pathsFrom(root: string, args: string[]): string[] {
+  return git(root, args).split("\0").filter(Boolean).map((name) => resolve(root, name));
+}
+
+/** The commit that a folder is at, where git is at hand. */
+export function commitAt(folder: string): string | undefined {
+  return outputOf("git", ["-C", folder, "rev-parse", "--verify", "--quiet", "HEAD"])?.trim();
+}
+
+export class Repository {
+  readonly root: string;
+  /** The working tree's files, tracked or not, and those of its submodules. */
+  readonly files: string[] = [];
+  /** The outermost files and folders that git ignores. */
+  readonly #ignored = new Set<string>();
+  readonly #submodules: string[] = [];
+
+  /** The repository that has all of these files and folders. */
+  constructor(paths: string[]) {
+    for (const variable of HOOK_VARIABLES) {
+      if (allowed({ name: "env", variable })) delete process.env[variable];
+    }
+    const folders = paths.map((path) => fs.statSync(path).isDirectory() ? path : dirname(path));
+    const here = fs.realpathSync(process.cwd());
+    const shared = ancestors(folders[0]).find((above) => folders.every((f) => isWithin(above, f)))!;
+    const topOf = (folder: string): string =>
+      fs.realpathSync(git(folder, ["rev-parse", "--show-toplevel"]).trim());
+    this.root = topOf(shared);
+    // A ref means that of the repository in which the user stands, also for a submodule's files.
+    while (!isWithin(this.root, here)) {
+      const above = git(this.root, ["rev-parse", "--show-superproject-working-tree"]).trim();
+      if (!above) break;
+      this.root = fs.realpathSync(above);
+    }
+    this.#read(this.root);
+  }
+
+  #read(root: string): void {
+    const list = ["ls-files", "-z", "--others", "--exclude-standard"];
+    for (const path of pathsFrom(root, [...list, "--ignored", "--directory"])) {
+      this.#ignored.add(path);
+    }
+    for (const path of new Set(pathsFrom(root, [...list, "--cached"]))) {
+      if (/(?:^|[\\/])node_modules(?:[\\/]|$)/.test(relative(root, path))) continue;
+      const status = fs.lstatSync(path, { throwIfNoEntry: false });
+      if (status && !status.isDirectory()) this.files.push(path);
+      else if (status && fs.existsSync(join(path, ".git"))) {
+        this.#submodules.push(path);
+        this.#read(path);
+      }
+    }
+  }
+
+  get ignored(): string[] {
+    return [...this.#ignored];
+  }
+
+  /** Whether a path is the project's own, and not a package's or outside. */
+  owns(path: string): boolean {
+    return isWithin(this.root, path) &&
+      !relative(this.root, path).split(/[\\/]/).includes("node_modules");
+  }
+
+  /** The outermost ignored file or folder of the working tree that this path is in. */
+  ignoredAround(path: string): string | undefined {
+    if (!this.owns(path)) return undefined;
+    return ancestors(path).findLast((above) => this.#ignored.has(above));
+  }
+
+  /** Whether git would ignore a module at this path, if there were one. */
+  wouldIgnore(path: string): boolean {
+    const args = ["check-ignore", "--", path, `${path}.js`, join(path, "index.js")];
+    return this.owns(path) && runProgram("git", { args, cwd: this.root }).code === 0;
+  }
+
+  /** The files that differ between the working tree and a commit, which is unpacked in `copy`. */
+  changedFrom(commit: string, copy: string): string[] {
+    const there = (path: string): string => join(copy, relative(this.root, path));
+    const touched = pathsFrom(this.root, ["diff-index", "-z", "--name-only", commit, "--"]);
+    const unsure = this.files.filter((path) =>
+      !fs.existsSync(there(path)) || this.#submodules.some((folder) => isWithin(folder, path))
+    );
+    return [...new Set([...touched, ...unsure])].filter((path) =>
+      !this.#submodules.includes(path) && (fs.existsSync(path) || fs.existsSync(there(path))) &&
+      !sameContent(path, there(path))
+    );
+  }
+
+  get isShallow(): boolean {
+    return git(this.root, ["rev-parse", "--is-shallow-repository"]).trim() === "true";
+  }
+
+  isAncestor(commit: string, of: string): boolean {
+    const args = ["merge-base", "--is-ancestor", commit, of];
+    return runProgram("git", { args, cwd: this.root }).code === 0;
+  }
+
+  /** `REF...` and `REF...OTHER` stand for the commit where HEAD, or the other, forked from REF. */
+  revisionOf(ref: string): Revision {
+    const [, from, to] = /^(.+?)\.\.\.(.*)$/.exec(ref) ?? [];
+    if (from === undefined) return { ref, commit: this.#commitOf(ref) };
+    const args = ["merge-base", this.#commitOf(from), this.#commitOf(to || "HEAD")];
+    const { code, stdout } = runProgram("git", { args, cwd: this.root });
+    if (code === 0) return { ref, commit: stdout.trim() };
+    throw new UsageError(
+      `Cannot find where ${to || "HEAD"} forked from ${from}: git knows no commit that both have.` +
+        (this.isShallow ? ` ${SHALLOW}` : ""),
+    );
+  }
+
+  #commitOf(ref: string): string {
+    const args = ["rev-parse", "--verify", "--quiet", "--end-of-options", `${ref}^{commit}`];
+    const { code, stdout } = runProgram("git", { args, cwd: this.root });
+    if (code === 0) return stdout.trim();
+    const remote = git(this.root, ["for-each-ref", "--format=%(refname:short)", "refs/remotes"])
+      .split("\n").find((name) => name.endsWith(`/${ref}`));
+    const remedy = remote ? ` Did you mean ${remote}?` : this.isShallow ? ` ${SHALLOW}` : "";
+    throw new UsageError(`git knows no ref ${quote(ref)}.${remedy}`);
+  }
+}
+
+export const SHALLOW =
+  "This is a shallow clone: run git fetch --unshallow, or in GitHub Actions set fetch-depth: 0.";

@@ -1,0 +1,90 @@
+/**
+ * Notes the files that a worker reads and the programs that it starts. On Deno, named imports of
+ * `node:fs` are fixed when it is first imported, so this is the first module that a worker loads.
+ */
+
+import { builtin } from "../../platform/runtime.ts";
+
+/** A worker's third argument, if it is to keep a record. */
+export const RECORD_FLAG = "--record";
+
+/** Absolute paths. That of a folder that was listed ends in a slash. */
+export const reads = new Set<string>();
+/** Each word of the command lines and worker threads that it started. */
+export const started = new Set<string>();
+
+const FILE_READERS = "readFile readTextFile open createReadStream openAsBlob exists stat access " +
+  "copyFile cp file mmap dlopen";
+const FOLDER_READERS = "readdir readDir opendir glob";
+const STARTERS = "spawn exec execFile fork Command Worker $";
+
+const process = builtin<typeof import("node:process")>("node:process")!;
+
+function pathOf(given: unknown): string | undefined {
+  const text = given instanceof URL ? given.href : given;
+  if (typeof text !== "string") return undefined;
+  if (!text.startsWith("file:")) return text;
+  try {
+    return builtin<typeof import("node:url")>("node:url")!.fileURLToPath(text);
+  } catch {
+    // The call itself will complain of it.
+    return undefined;
+  }
+}
+
+/** The latest arguments are remembered, so that a task that reads in a loop pays next to nothing. */
+function noting(ending: string): (args: unknown[]) => void {
+  const { resolve } = builtin<typeof import("node:path")>("node:path")!;
+  let latest: unknown;
+  return ([given, flags]) => {
+    if (given === latest && reads.size > 0) return;
+    latest = given;
+    const writes = /^[wa]x?\+?$/.test(typeof flags === "string" ? flags : "");
+    const path = writes ? undefined : pathOf(given);
+    if (path !== undefined) {
+      reads.add(resolve(ending ? path.replace(/[^/]*[*{].*/, "") : path) + ending);
+    }
+  };
+}
+
+function noteStart(args: unknown[]): void {
+  const words = args.flatMap((arg) => [arg, Object(arg).cmd, Object(arg).args]).flat();
+  started.add("");
+  for (const word of words.flatMap((word) => pathOf(word) ?? [])) {
+    for (const part of [word, ...word.split(/[\s"']+/)]) if (started.size < 1000) started.add(part);
+  }
+}
+
+function watch(owner: unknown, names: string, note: (args: unknown[]) => void): void {
+  const holder = Object(owner) as Record<string, unknown>;
+  for (const name of names.split(" ").flatMap((name) => [name, `${name}Sync`])) {
+    const real = holder[name];
+    if (typeof real !== "function") continue;
+    const watched: typeof real = new Proxy(real, {
+      apply: (_, self, args) => (note(args), Reflect.apply(real, self, args)),
+      construct: (_, args, target) => (
+        note(args), Reflect.construct(real, args, target === watched ? real : target)
+      ),
+    });
+    Reflect.set(holder, name, watched);
+  }
+}
+
+if (process.argv[4] === RECORD_FLAG) {
+  const { Deno, Bun } = globalThis as Record<string, unknown>;
+  const watchReads = (owner: unknown): void => {
+    watch(owner, FILE_READERS, noting(""));
+    watch(owner, FOLDER_READERS, noting("/"));
+  };
+  // On Deno, the second imports the first.
+  const fs = builtin<typeof import("node:fs")>("node:fs")!;
+  watchReads(fs);
+  for (const owner of [fs.promises, Deno, Bun]) watchReads(owner);
+  const noteFile = noting("");
+  watch(globalThis, "fetch", ([url]) => String(url).startsWith("file:") && noteFile([url]));
+  for (const owner of [builtin("node:child_process"), Deno, Bun]) watch(owner, STARTERS, noteStart);
+  for (const owner of [builtin("node:worker_threads"), globalThis]) {
+    watch(owner, "Worker", (args) => noteStart(args.slice(0, 1)));
+  }
+  builtin<typeof import("node:module")>("node:module")!.syncBuiltinESMExports();
+}

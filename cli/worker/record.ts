@@ -1,0 +1,77 @@
+/** What a worker says that it ran: the modules that it loaded and the files that it read. */
+
+import fs from "node:fs";
+import type { Session } from "node:inspector";
+import { createRequire } from "node:module";
+import { delimiter, dirname, isAbsolute, join, resolve } from "node:path";
+import process from "node:process";
+import { allowed, builtin, environmentVariable, runtime } from "../../platform/runtime.ts";
+import { exists } from "../project/config.ts";
+import { MODULE_FILE, ownModules } from "../project/imports.ts";
+import { isRemote, localPath } from "../project/sources.ts";
+import type { WorkerRecord } from "./protocol.ts";
+import { reads, started } from "./reads.ts";
+
+const { cache } = createRequire(join(process.cwd(), "_"));
+/** Benchlab's own, and what has been reported. */
+const known = new Set(Object.keys(cache));
+const HOME = localPath(import.meta.url).replace(/cli[\\/]worker[\\/][^\\/]*$/, "");
+const OWN_MODULE = /^(?:lab|cli|platform|report|stats|timer|mod)(?:[\\/]|\.[jt]s$)/;
+
+/** A script's path or URL. Undefined for the runtime's scripts and benchlab's own. */
+export function moduleAt(url: string): string | undefined {
+  const path = url.startsWith("file:///") ? localPath(url) : url;
+  if (path.startsWith(HOME) && OWN_MODULE.test(path.slice(HOME.length))) return undefined;
+  return isRemote(path) || isAbsolute(path) && exists(path) ? path : undefined;
+}
+
+/** Undefined without the permission. */
+export function openInspector(): Session | undefined {
+  if (!allowed({ name: "sys", kind: "inspector" })) return undefined;
+  const session = new (builtin<typeof import("node:inspector")>("node:inspector")!.Session)();
+  session.connect();
+  return session;
+}
+
+/** Bun's `require.cache` has ES modules too. Elsewhere only the debugger knows of them. */
+async function parsedScripts(): Promise<string[]> {
+  const session = runtime === "bun" ? undefined : openInspector();
+  const urls: string[] = [];
+  if (!session) return urls;
+  session.on("Debugger.scriptParsed", ({ params }) => urls.push(params.url));
+  await new Promise((done) => session.post("Debugger.enable", done));
+  session.disconnect();
+  return urls;
+}
+
+/** The scripts among the words of what was started: named ones, and a package's commands. */
+function startedScripts(): string[] {
+  const bins = environmentVariable("PATH")?.split(delimiter).filter((bin) => /\.bin$/.test(bin));
+  return [...started].filter(Boolean).flatMap((word) =>
+    MODULE_FILE.test(word) ? [resolve(word)] : [...bins ?? [], "."].map((bin) => resolve(bin, word))
+      .filter((path) => /\.bin$/.test(dirname(path)) && exists(path))
+      .map((path) => fs.realpathSync(path))
+  );
+}
+
+/**
+ * What is new since the last record. `entry` adds what a file's text imports, whether or not that
+ * has run. `last` asks the debugger as well, after which the worker must give no more times.
+ */
+export async function takeRecord(
+  { entry, last }: { entry?: string; last?: boolean },
+): Promise<WorkerRecord> {
+  const files = [...reads];
+  const record: WorkerRecord = { modules: [], files, unresolved: [], starts: started.size > 0 };
+  const scripts = [...entry && !isRemote(entry) ? [localPath(entry)] : [], ...startedScripts()];
+  const written = scripts.flatMap((path) => [...ownModules(path, record.unresolved).keys()]);
+  record.unresolved.push(...scripts.filter((path) => !exists(path)));
+  for (const url of [...written, ...Object.keys(cache), ...last ? await parsedScripts() : []]) {
+    const path = known.has(url) ? undefined : moduleAt(url);
+    known.add(url);
+    if (path) record.modules.push(path);
+  }
+  reads.clear();
+  started.clear();
+  return record;
+}

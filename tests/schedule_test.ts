@@ -1,0 +1,130 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { applyGate } from "../lab/analysis/gate.ts";
+import { resultOf } from "../lab/run/result.ts";
+import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
+import { runGroups } from "../lab/schedule/run_groups.ts";
+import { conclusionOf } from "../report/conclusion.ts";
+import { legendOf } from "../report/sections.ts";
+import { random } from "./support/fakes.ts";
+
+const SAMPLES = { timing: [1], batch: 1, elapsed: 1, warnings: [] };
+
+/** Compares two sides of `count` tasks. `draw(task)` is the log of one trial's ratio. */
+async function simulate(count, draw, options, seconds = 0.7) {
+  let time = 0;
+  const executor = {
+    canRenew: true,
+    renew: () => Promise.resolve(),
+    now: () => time,
+    run(tasks) {
+      time += seconds * 1000;
+      const typical = draw(Number(tasks[0].name));
+      return Promise.resolve(
+        new Map(tasks.map((task) => [task, {
+          result: task.result ??= resultOf(task, SAMPLES),
+          ratio: { typical, sums: typical },
+          failures: [],
+        }])),
+      );
+    },
+  };
+  const groups = Array.from(
+    { length: count },
+    (_, i) =>
+      ["before", "after"].map((side) => ({ name: `${i}`, side, baseline: side === "before" })),
+  );
+  const parts = await runGroups(groups, options, executor);
+  const run = { results: [], comparisons: parts.flatMap((part) => part.comparisons) };
+  return { ...run, gate: options.gate, ...options.gate && applyGate(run, options.gate) };
+}
+
+async function howOften(runs, holds) {
+  let count = 0;
+  for (let run = 0; run < runs; run++) if (await holds()) count++;
+  return count / runs;
+}
+
+/** Most tasks differ by 2% between processes, some by 5%, and a few by 16%. */
+function library(next, count, slowdown = 0) {
+  const spreads = Array.from({ length: count }, next).map((u) =>
+    u < 0.75 ? 0.02 : u < 0.96 ? 0.05 : 0.16
+  );
+  return (task) => spreads[task] * next.normal() + (task === 0 ? Math.log(1 + slowdown) : 0);
+}
+
+const GATE = { gate: { failAbove: 5 } };
+
+test("equal sides trip the gate once in 100 runs at most, and cost few trials", async () => {
+  const next = random(1);
+  for (const [count, runs] of [[1, 1000], [10, 200], [200, 10]]) {
+    let trials = 0;
+    const tripped = await howOften(runs, async () => {
+      const { outcome, comparisons } = await simulate(count, library(next, count), GATE);
+      for (const { processes } of comparisons) trials += processes / count / runs;
+      return outcome === "tripped";
+    });
+    assert.ok(tripped <= 0.01 && trials < 4, `${count} tasks: ${tripped}, ${trials} trials`);
+  }
+});
+
+test("slowdowns of 15% and 10% trip the gate, also as one task among 200", async () => {
+  const next = random(2);
+  for (const [slowdown, tasks, least] of [[0.15, 1, 0.95], [0.1, 1, 0.9], [0.1, 200, 0.8]]) {
+    const options = { ...GATE, alpha: 0.05 / tasks };
+    const share = await howOften(
+      400,
+      async () => (await simulate(1, library(next, 1, slowdown), options)).outcome === "tripped",
+    );
+    assert.ok(share >= least, `${slowdown} among ${tasks}: ${share}`);
+  }
+});
+
+test("a task that stays in doubt goes on to the cap, and the gate is undecided", async () => {
+  let sign = 1;
+  const run = await simulate(1, () => 0.3 + 0.9 * (sign = -sign), GATE);
+  assert.deepEqual([run.comparisons[0].processes, run.exitCode], [MOST_TRIALS, 0]);
+  assert.equal(
+    conclusionOf(run),
+    'The gate is undecided: "0" may be slower by more than 5%. 1 compared.',
+  );
+  const slow = await simulate(1, () => 0.3 + 0.9 * (sign = -sign), GATE, 20);
+  assert.equal(slow.comparisons[0].processes, 6);
+});
+
+test("an early pass rules nothing out", async () => {
+  const early = await simulate(1, () => 0, GATE);
+  assert.equal(early.comparisons[0].processes, 2);
+  assert.match(conclusionOf(early), /^The gate passed: no task showed/);
+  const strict = await simulate(1, () => 0, { gate: { failAbove: 5, failUnsure: true } });
+  assert.match(conclusionOf(strict), /^The gate passed, and ruled out/);
+});
+
+test("a mode that 3 processes in 10 fall into is met before same or a strict pass", async () => {
+  const next = random(3);
+  const draw = () => (next() < 0.3 ? Math.log(2) : 0) + 0.002 * next.normal();
+  const gate = { failAbove: 10, failUnsure: true };
+  const passed = await howOften(
+    600,
+    async () => (await simulate(1, draw, { gate })).exitCode === 0,
+  );
+  const same = await howOften(
+    600,
+    async () => (await simulate(1, draw, {})).comparisons[0].verdict === "same",
+  );
+  assert.ok(passed <= 0.05 && same <= 0.05, `${passed} passed, ${same} same`);
+  assert.equal((await simulate(1, () => 0, {})).comparisons[0].verdict, "same");
+});
+
+test("too few forks claim no confidence, and give no verdict that luck explains", async () => {
+  const next = random(4);
+  const twoModes = () => Math.log(1.1) * (Math.round(next()) - Math.round(next()));
+  const wrong = await howOften(200, async () => {
+    const { comparisons } = await simulate(10, twoModes, { forks: 3 });
+    return comparisons.some(({ verdict }) => verdict !== "unsure");
+  });
+  assert.equal(wrong, 0);
+  const [few, enough] = await Promise.all([3, 4].map((forks) => simulate(1, () => 1, { forks })));
+  assert.deepEqual([few, enough].map((run) => /95%/.test(legendOf(run))), [false, true]);
+  assert.equal(few.comparisons[0].verdict, "slower");
+});
