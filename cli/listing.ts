@@ -5,7 +5,9 @@ import type { TaskInfo } from "../lab/tasks/plan.ts";
 import { messageOf, quote } from "../platform/errors.ts";
 import { describeFailure } from "../report/sections.ts";
 import type { Pool } from "./processes/pool.ts";
-import type { Source } from "./project/sources.ts";
+import { projectRoot } from "./project/config.ts";
+import { howToAddTasks } from "./project/no_tasks.ts";
+import { isRemote, localPath, type Source } from "./project/sources.ts";
 import { UsageError } from "./usage_error.ts";
 import { type Listing, WorkerFault } from "./worker/protocol.ts";
 
@@ -61,6 +63,14 @@ export class Lister {
           for (const start of source.origin ? ["file://", ""] : []) {
             thrown.message = thrown.message.replaceAll(`${start}${source.trees!.own}/`, "");
           }
+          const { url, origin = url } = source;
+          if (
+            MISSING.test(thrown.message) && !isRemote(url) &&
+            projectRoot(localPath(origin), [".pnp.cjs"])
+          ) {
+            thrown.message += ". benchlab cannot follow Yarn Plug'n'Play: install with " +
+              "YARN_NODE_LINKER=node-modules, or set nodeLinker: node-modules in .yarnrc.yml";
+          }
           return thrown;
         }),
     );
@@ -103,7 +113,7 @@ export function failuresOf(listings: Listings, side?: TaskInfo["side"]): Failure
     }
     const silent = isEmpty(listing) && listing.warnings.length === 0;
     return silent && !discovered && listings.size > 1
-      ? failure(`No tasks found in it. ${HOW_TO_ADD}`)
+      ? failure("No tasks found in it. Export a task, or call Deno.bench or bench.")
       : listing.failures;
   });
 }
@@ -122,9 +132,6 @@ export function checkHasTasks(listings: Listings, filter: TaskFilter): void {
     : noTasks([...listings.keys()], loaded);
 }
 
-const HOW_TO_ADD =
-  "Export a doTask, a default task or named task objects, or call Deno.bench or bench.";
-
 function isEmpty({ rows, ownRuns, registered }: Listing): boolean {
   return rows.length + ownRuns.length + registered === 0;
 }
@@ -133,7 +140,7 @@ function noTasks(sources: Source[], files: Listing[]): UsageError {
   const reasons = files.flatMap((file) => file.warnings.map(({ message }) => message)).join(" ");
   return new UsageError(
     `No tasks found in ${sources.map(({ label }) => label).join(", ")}. ` +
-      (reasons || HOW_TO_ADD),
+      (reasons || howToAddTasks(sources.map(({ url }) => localPath(url)))),
   );
 }
 

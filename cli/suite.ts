@@ -44,7 +44,7 @@ export interface Sides {
 
 export interface Suite {
   groups: TaskInfo[][];
-  /** The file of each task, chosen or not, in file order. */
+  /** The file of each task that may be run, in file order. */
   files: Map<TaskInfo, Source>;
   failures: Failure[];
   warnings: Warning[];
@@ -78,6 +78,7 @@ export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool
   if (!together) await listingOld;
   const [old, now] = await Promise.all([listingOld, lister.list(sources)]);
   if (together) { for (const listings of [old.listings, now]) await lister.retry(listings); }
+  await pool.endListing();
   check?.([...old.listings, ...now].flatMap(([source, listing]) => {
     const record = pool.records.get(source);
     const missed = listing instanceof WorkerFault && MISSING.test(listing.message);
@@ -90,7 +91,7 @@ export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool
   const [oldTasks, tasks] = sideTasks.map((all) => all.map(([task]) => task).filter(wanted));
   const suite: Suite = {
     groups: [],
-    files: new Map(sideTasks.flat()),
+    files: new Map(sideTasks.flat().filter(([task]) => task.follows || wanted(task))),
     failures: [
       ...ref ? [] : failuresOf(old.listings, "before"),
       ...failuresOf(now, before && "after"),
@@ -113,6 +114,16 @@ export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool
     failuresOf(old.listings).filter(({ phase }) => phase === "load")
       .map(({ origin, message }) => [origin, message]),
   );
+  // The later tasks of a script that stopped are neither added nor removed.
+  const stopsIn = (listings: Listings): [string | undefined, string][] =>
+    [...listings].flatMap(([{ url, origin = url }, listing]) =>
+      "stopped" in listing && listing.stopped ? [[origin, listing.stopped]] : []
+    );
+  for (const stop of stopsIn(old.listings)) faults.set(...stop);
+  for (const [origin, message] of stopsIn(now)) {
+    const lost = removed.find((task) => task.origin === origin);
+    if (lost) suite.failures.push({ ...taskNameOf(lost), phase: "load", message, side: "after" });
+  }
   const unmeasured = added.filter((task) =>
     ref && (isOwn(task) || faults.has(task.origin) && old.had.has(task.origin))
   );

@@ -94,6 +94,18 @@ export function processorUsage(): { time: number; waits: number } | undefined {
   };
 }
 
+// Taken before a task can fake it.
+const { setTimeout } = globalThis;
+
+/** Whether that count rises in the event loop. On macOS and in some sandboxes it does not. */
+export async function countsWaits(): Promise<boolean> {
+  // Elsewhere, another thread's wait could pass for this one's.
+  if (globals.process?.platform !== "linux") return false;
+  const before = processorUsage()?.waits;
+  await new Promise((resolve) => setTimeout(resolve, 2));
+  return processorUsage()?.waits !== before;
+}
+
 let collect: ((fully: true) => void) | undefined;
 
 /** A full collection, now. */

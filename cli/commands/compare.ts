@@ -13,7 +13,8 @@ import { readRun } from "../io/files.ts";
 import type { Flags } from "./flags.ts";
 import { checkOutputs, type Measured, measureLive } from "./live.ts";
 import { CODE_FILE, MODULE_FILE } from "../project/imports.ts";
-import { facing, findSources, isRemote, localPath, type Source } from "../project/sources.ts";
+import { facing, isRemote, localPath, type Source } from "../project/sources.ts";
+import { findSources } from "../find.ts";
 import { rowFilter } from "../listing.ts";
 import type { Sides } from "../suite.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
@@ -30,14 +31,17 @@ export async function execute(flags: Flags): Promise<number> {
   }
   const [before, after] = flags.inputs;
   if (!isSaved(before) && !isSaved(after)) {
-    return compareLive(flags, facing(sourcesOf(before, flags), sourcesOf(after, flags)));
+    return compareLive(
+      flags,
+      facing(await sourcesOf(before, flags), await sourcesOf(after, flags)),
+    );
   }
   const live = ["list", "same-result"].find((name) => flags.given.includes(name));
   if (live) throw new UsageError(`--${live} needs task files on both sides, not a saved run`);
   return conclude({ run: await compareSaved(flags) }, flags);
 }
 
-function sourcesOf(input: string, { exclude }: Flags): Source[] {
+function sourcesOf(input: string, { exclude }: Flags): Promise<Source[]> {
   return findSources({ inputs: [input], exclude });
 }
 
@@ -106,7 +110,7 @@ async function compareSaved(flags: Flags): Promise<Run> {
     runs[i] = { ...run, results: wanted(run.results), failures: wanted(run.failures) };
   }
   for (const [i, input] of flags.inputs.entries()) {
-    runs[i] ??= (await measureLive(flags, { sources: sourcesOf(input, flags) })).run;
+    runs[i] ??= (await measureLive(flags, { sources: await sourcesOf(input, flags) })).run;
   }
   const unfinished = runs.find((run) =>
     wasInterrupted(run) || run.results.length === 0 && run.failures.length > 0

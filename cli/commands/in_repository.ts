@@ -4,17 +4,17 @@ import { Project } from "../checkout/project.ts";
 import { withScratch } from "../checkout/scratch.ts";
 import { Progress } from "../io/progress.ts";
 import { complain } from "../io/terminal.ts";
-import { findSources } from "../project/sources.ts";
+import { findSources } from "../find.ts";
 import type { Flags } from "./flags.ts";
 
 /** Finds the benchmarks' repository, and removes every side once `action` is done. */
-export function withProject<Value>(
+export async function withProject<Value>(
   flags: Flags,
   inputs: string[],
   action: (project: Project) => Promise<Value>,
 ): Promise<Value> {
   const choice = { inputs: inputs.length > 0 ? inputs : ["."], exclude: flags.exclude };
-  const sources = findSources(choice);
+  const sources = await findSources(choice);
   const announce = (doing: string): () => void => {
     complain(`${doing}.`);
     const progress = new Progress(true);

@@ -176,12 +176,11 @@ export class WorkerExecutor implements Executor {
     let unpin = (): void => {};
     try {
       if (rows.every((row) => fileOf(row) === fileOf(rows[0]))) {
-        const worker = await noting(rows, this.#ready(rows[0]));
-        for (const row of rows) this.#workers.get(fileOf(row))!.ran.add(row);
+        const worker = await noting(rows, this.#ready(rows));
         return await noting(rows, worker.call("trial", sent, options));
       }
       // Starting them together saves time, and neither is measured yet.
-      const opening = rows.map((row) => noting([row], this.#ready(row)));
+      const opening = rows.map((row) => noting([row], this.#ready([row])));
       await Promise.allSettled(opening);
       const workers = await Promise.all(opening);
       const runners = workers.map((worker, i): TaskRunner => ({
@@ -207,8 +206,9 @@ export class WorkerExecutor implements Executor {
     }
   }
 
-  /** The row's worker, in which the rows that it may count on have run, if only for one call. */
-  async #ready(row: TaskInfo): Promise<WorkerHandle> {
+  /** The rows' worker, in which the tasks that they may count on have run, if only for one call. */
+  async #ready(rows: TaskInfo[]): Promise<WorkerHandle> {
+    const row = rows.at(-1)!;
     const source = this.#files.get(row)!;
     if (!this.#workers.has(source)) {
       this.#workers.set(source, {
@@ -218,18 +218,21 @@ export class WorkerExecutor implements Executor {
       });
     }
     const { worker, ran } = this.#workers.get(source)!;
-    for (
-      const [earlier, file] of row.inOrder && !this.#isolate && this.canRenew ? this.#files : []
-    ) {
-      if (earlier === row) break;
-      if (
-        file !== source || !earlier.inOrder || earlier.stage !== row.stage || ran.has(earlier) ||
-        this.#failed.has(earlier)
-      ) continue;
-      ran.add(earlier);
-      await (await worker).call("trial", [earlier], ONE_CALL);
+    const all = [...this.#files].filter(([task, file]) =>
+      file === source && task.stage === row.stage
+    )
+      .map(([task]) => task);
+    const earlier = all.slice(0, all.indexOf(row) + 1).filter((task) =>
+      (row.follows ? task.follows : row.inOrder && task.inOrder) && !ran.has(task) &&
+      !this.#failed.has(task)
+    );
+    // Those that take turns with it warm up in their order, and need no call of their own.
+    while (rows.includes(earlier.at(-1)!)) earlier.pop();
+    for (const task of this.#isolate || !this.canRenew && !row.follows ? [] : earlier) {
+      ran.add(task);
+      await (await worker).call("trial", [task], ONE_CALL);
     }
-    ran.add(row);
+    for (const task of rows) ran.add(task);
     return await worker;
   }
 }

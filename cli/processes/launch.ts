@@ -17,13 +17,20 @@ import { permissionFlags } from "./permissions.ts";
 
 /** Deno's flags that change how code loads or runs. Watching and debugging stay with the parent. */
 const FORWARDED = new RegExp(
-  "^(?:v8-flags|unstable.*|config|no-config|import-map|(?:no-)?lock|frozen|cached-only|no-remote|" +
+  "^(?:v8-flags|unstable.*|sloppy-imports|unsafe-proto|config|no-config|import-map|(?:no-)?lock|frozen|cached-only|no-remote|" +
     "no-npm|node-modules-dir|vendor|cert|location|seed|preload|import|require|conditions|unsafely-.*)$",
 );
 /** Flags that would make two sides load the same code. */
 const OF_A_PROJECT = /^(?:config|import-map|lock|tsconfig-override)$/;
 /** What `deno install` writes for benchlab itself. */
 const INSTALLED = /[\\/]bin[\\/]\.[^\\/]+[\\/]deno\.(?:json|lock)$/;
+
+/**
+ * V8's middle tier inlines `f` into `() => { f(); }`, and then counts only the wrapper's few bytes
+ * towards the top tier. The task would run slow code for long enough to look warm. The top tier
+ * inlines as ever.
+ */
+const V8_FLAG = "--no-maglev-inlining";
 
 /** A path in one side's project as it is in this side's, if it is there. */
 export function onThisSide(path: string, { trees }: Source): string | undefined {
@@ -93,6 +100,7 @@ function denoArguments(source: Source, cleanUps: (() => void)[]): string[] {
     "run",
     "--quiet",
     "--no-prompt",
+    `--v8-flags=${V8_FLAG}`,
     ...permissionFlags(own, [WORKER_URL, source.url]),
     ...flags.map(flagText),
     ...file && !has(/lock$|config$/) ? lockFlags(file, cleanUps) : [],
@@ -131,7 +139,7 @@ export function launchOf(
   const env = source.trees ? environmentOf(source.trees) : {};
   if (runtime === "deno") return { args: [...denoArguments(source, cleanUps), ...tail], env };
   const args = [...execArguments(source), localPath(WORKER_URL), ...tail];
-  if (runtime !== "bun") return { args, env };
+  if (runtime !== "bun") return { args: [V8_FLAG, ...args], env };
   if (profile) env[INLINE_MAP_VARIABLE] = "1";
   if (isRemote(source.url)) return { args, env };
   const file = localPath(source.url);

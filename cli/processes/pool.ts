@@ -7,12 +7,14 @@ import { UsageError } from "../usage_error.ts";
 import { canStartRuntime } from "./child_process.ts";
 import { Guardian } from "./guardian.ts";
 import { onThisSide } from "./launch.ts";
+import { ViteWorkers } from "./vite_workers.ts";
 import { WORKER_URL } from "../worker/main.ts";
 import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
 import {
   joinRecords,
   type Listing,
-  type Service,
+  type RecordRequest,
+  type Transformed,
   WorkerFault,
   type WorkerRecord,
 } from "../worker/protocol.ts";
@@ -63,6 +65,8 @@ export class Pool {
   readonly loadRecords = new Map<Source, WorkerRecord>();
   readonly #options: PoolOptions;
   readonly #guardian = new Guardian();
+  readonly #vite: ViteWorkers;
+  readonly #transformed = new Map<Source, Transformed>();
   readonly #open = new Set<WorkerHandle>();
   /** A process that has started, and loaded nothing. */
   #waiting: { source: Source; worker: WorkerHandle } | undefined;
@@ -73,19 +77,30 @@ export class Pool {
     this.processes = usesProcesses(options.needsProcesses);
     this.signal = options.signal;
     this.#options = options;
+    this.#vite = new ViteWorkers({ ...options, guardian: this.#guardian });
   }
 
   /** Loads a file for the first time. With `keep`, its worker serves the next `open`. */
   async list(source: Source, keep: boolean): Promise<Listing> {
     const [first, second] = this.#folders(source);
     let cwd = first;
-    const { worker, listing } = await this.#start(source, cwd, {
-      repeated: keep,
-    }).catch((thrown) => {
+    const transformed = this.processes ? await this.#vite.transform(source) : undefined;
+    if (transformed) this.#transformed.set(source, transformed);
+    let { worker, listing } = await this.#start(source, cwd, { repeated: keep }).catch((thrown) => {
       const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
       if (!elsewhere) throw thrown;
       return this.#start(source, cwd = second, {});
     });
+    // It may need its figures, or what its tasks leave behind, to go on to its later runs.
+    if (listing.stopped !== undefined && this.processes) {
+      await this.release(worker);
+      ({ worker, listing } = await this.#start(source, cwd, { measures: true }));
+    }
+    if (listing.stopped !== undefined) {
+      const message = `${source.label} failed after a run, so any later benchmarks in it are ` +
+        `missing: ${listing.stopped}`;
+      listing.warnings.push({ code: "stopped-early", message });
+    }
     const stages = new Set(listing.rows.flatMap(({ stage }) => stage ?? []));
     if (stages.size > 1 && !this.processes) {
       throw new UsageError(
@@ -112,7 +127,7 @@ export class Pool {
   async record(
     source: Source,
     worker: WorkerHandle,
-    wanted: Parameters<Service["record"]>[0] = {},
+    wanted: RecordRequest = {},
   ): Promise<WorkerRecord | undefined> {
     if (!this.#options.records || this.signal.aborted) return undefined;
     const more = await worker.call("record", wanted).catch(() => undefined);
@@ -124,12 +139,18 @@ export class Pool {
     if (this.#open.delete(worker)) await worker.close();
   }
 
+  /** Frees what only listing needs. */
+  async endListing(): Promise<void> {
+    await this.#vite.stop();
+  }
+
   async releaseAll(): Promise<void> {
     await Promise.all([...this.#open].map((worker) => this.release(worker)));
   }
 
   async close(): Promise<void> {
     await this.releaseAll();
+    await this.#vite.close();
     await this.#guardian.close();
   }
 
@@ -150,9 +171,15 @@ export class Pool {
   async #start(
     source: Source,
     cwd: string,
-    { earlier, stage, repeated }: { earlier?: Listing; stage?: number; repeated?: boolean },
+    { earlier, stage, repeated, measures }: {
+      earlier?: Listing;
+      stage?: number;
+      repeated?: boolean;
+      measures?: boolean;
+    },
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
     const { timeout, allowHttp, args } = this.#options;
+    const transformed = this.#transformed.get(source);
     const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
     const start = (): WorkerHandle => {
@@ -184,11 +211,13 @@ export class Pool {
         seconds: Math.max(SHORTEST_DOWNLOAD, Math.min(timeout, LONGEST_DOWNLOAD)),
         expected: earlier?.expected,
         stage,
-        again: earlier !== undefined,
+        again: earlier !== undefined || measures,
+        figures: measures ? "measure" : earlier?.figures,
+        transformed,
       }).finally(async () => {
         const record = earlier
           ? undefined
-          : await this.record(source, worker, { entry: source.url });
+          : await this.record(source, worker, { entry: source.url, transformed });
         if (record) this.loadRecords.set(source, record);
       });
       return { worker, listing };

@@ -118,7 +118,7 @@ export class ProcessWorker implements WorkerHandle {
     if (!this.#pending) return;
     const { timeout, signal } = this.#options;
     // Loading gets at least the default, as a short timeout is meant for the tasks.
-    const usual = /load|ready/.test(this.#pending.method)
+    const usual = /load|ready|withVite/.test(this.#pending.method)
       ? Math.max(timeout, DEFAULT_TIMEOUT)
       : timeout;
     const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;

@@ -4,7 +4,8 @@ import fs from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
 import { UsageError } from "../usage_error.ts";
 import { type Config, denoConfigIn, denoConfigsOf, globToRegExp, stringsOf } from "./config.ts";
-import { codeOf, MODULE_FILE, ownModules, peerOf, specifiersOf } from "./imports.ts";
+import { codeOf, MODULE_FILE, ownModules, peerOf } from "./imports.ts";
+import { vitestRoot } from "./vitest_project.ts";
 
 /** Deno's rule: `bench`, `*.bench` and `*_bench`. */
 const BENCH_FILE = /(?:^|[._])bench\.\w+$/;
@@ -29,13 +30,24 @@ function isPeerBenchmark(path: string, start: string): boolean {
     !/bench/i.test(parts.join()) || parts.includes("dist") ||
     /\.(?:test|spec|config|d)\.\w+$/.test(path)
   ) return false;
-  const code = codeOf(resolve(path));
-  const peers = specifiersOf(code).flatMap((specifier) => peerOf(specifier) ?? []);
-  return peers.some((peer) =>
-    /\b(?:bench|Bench|run)\b\s*[(.]/.test(code) &&
-    (peer !== "vitest" || /\bbench\s*[(.]/.test(code))
+  const own = codeOf(resolve(path));
+  // A page's script may share its benchmarks with the one that is meant for a terminal.
+  if (/^(?:[^\s(][^(\n]*)?\b(?:document|window)\.\w+\(/m.test(own) && !/dom["']/.test(own)) {
+    return false;
+  }
+  if (/\.benchmark\.\w+$/.test(path) && vitestRoot(resolve(path))) return true;
+  return [...ownModules(resolve(path))].some(([file, specifiers]) =>
+    specifiers.flatMap((specifier) => peerOf(specifier) ?? []).some((peer) =>
+      USES[peer === "vitest" ? "vitest" : "other"].test(codeOf(file))
+    )
   );
 }
+
+/** What shows that a tool is used for benchmarks, and not just imported. */
+const USES = {
+  vitest: /\bbench\s*[(.]/,
+  other: /\b(?:bench|Bench|Benchmark|run|runSync|[sS]uite)\b\s*[(.;]/,
+};
 
 /** The files of a folder, without those that only count as parts of another that imports them. */
 export function benchFiles(folder: string, start = "."): string[] {

@@ -11,12 +11,13 @@ export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
 /** What is run, and so is never taken for a benchmark's input. */
 export const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|wasm|node|so|dylib|dll)$/i;
 
-export type Peer = "mitata" | "tinybench" | "vitest" | "node:bench";
+export type Peer = "mitata" | "tinybench" | "vitest" | "benchmark" | "benny" | "node:bench";
 
 /** A path, an alias or a subpath always leads to the real package. */
 export function peerOf(specifier: string): Peer | undefined {
   if (specifier === "node:bench") return specifier;
-  const package_ = /^(?:npm:\/?|https:\/\/esm\.(?:sh|run)\/)?(mitata|tinybench|vitest)(?:@[^/]*)?$/;
+  const package_ =
+    /^(?:npm:\/?|https:\/\/esm\.(?:sh|run)\/)?(mitata|tinybench|vitest|benchmark|benny)(?:@[^/]*)?$/;
   return package_.exec(specifier)?.[1] as Peer | undefined;
 }
 

@@ -1,12 +1,9 @@
-/** From the files, folders and URLs on the command line to module URLs. */
+/** A file or URL that has tasks, and the side that it is on. */
 
 import fs from "node:fs";
 import { relative, resolve } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
-import { fileError, UsageError } from "../usage_error.ts";
-import { benchFiles } from "./bench_files.ts";
-import { MODULE_FILE } from "./imports.ts";
-import { globToRegExp, projectRoot } from "./config.ts";
+import { fileURLToPath } from "node:url";
+import { globToRegExp } from "./config.ts";
 
 export interface Source {
   url: string;
@@ -43,43 +40,6 @@ export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
     globToRegExp(glob.includes("/") ? relative(".", glob).replaceAll("\\", "/") : `**/${glob}`)
       .test(from)
   );
-}
-
-export function findSources(choice: Choice): Source[] {
-  const { inputs } = choice;
-  const sources = inputs.flatMap((input): Source[] => {
-    if (isRemote(input)) {
-      if (!URL.canParse(input)) throw new UsageError(`Cannot load ${input}: it is not a valid URL`);
-      const url = new URL(input);
-      if (url.username || url.password) {
-        throw new UsageError(
-          `Cannot load from ${url.host}: a password in the URL would end up in reports`,
-        );
-      }
-      url.hash = "";
-      return [{ url: url.href, label: input, discovered: false }];
-    }
-    try {
-      const path = localPath(input);
-      const discovered = fs.statSync(path).isDirectory();
-      const files = discovered ? benchFiles(path) : [path];
-      if (files.length === 0) {
-        throw new UsageError(
-          `No tasks found in ${input}: it has no file named bench, *.bench or *_bench. ` +
-            "Name a task file, or see --help.",
-        );
-      }
-      if (!MODULE_FILE.test(files[0])) throw new Error("it is not a JavaScript or TypeScript file");
-      return files.filter((file) => !isExcluded(file, choice)).map((label) => {
-        const file = fs.realpathSync(label);
-        return { url: pathToFileURL(file).href, label, discovered, root: projectRoot(file) };
-      });
-    } catch (thrown) {
-      throw fileError("read", input, thrown);
-    }
-  });
-  if (sources.length === 0) throw new UsageError("No tasks found: --exclude leaves no file.");
-  return [...new Map(sources.map((source) => [source.url, source])).values()];
 }
 
 /** Tells each side's files where the other side's project is, if that is another. */

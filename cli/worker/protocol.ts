@@ -3,13 +3,14 @@
  * and replies on its stdout, each after a random token that sets it apart from what tasks print.
  */
 
+import type { Script } from "../../lab/adapters/collector.ts";
 import type { Failure, Run, Warning } from "../../lab/run/types.ts";
 import type { TaskEnd, Turn, TurnTimes } from "../../lab/sampling/task_runner.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import type { TaskTrial, TrialOptions } from "../../lab/sampling/trial.ts";
 import type { FetchPolicy } from "../project/remote.ts";
 
-export interface LoadRequest extends FetchPolicy {
+export interface LoadRequest extends FetchPolicy, Script {
   url: string;
   /** The file's own arguments. */
   args: string[];
@@ -18,8 +19,8 @@ export interface LoadRequest extends FetchPolicy {
   timeout: number;
   /** How many benchmarks an earlier worker saw registered, so that this one need not wait for more. */
   expected?: number;
-  /** The call of another tool's `run` in which the script is to wait. */
-  stage?: number;
+  /** What to load in the file's place, if its project's Vite has transformed it. */
+  transformed?: Transformed;
   /** Whether an earlier worker has loaded the file, and shown what it printed. */
   again?: boolean;
 }
@@ -36,7 +37,27 @@ export interface Listing {
   /** Its calls of `bench`, ignored ones included, and what a later load may wait for. */
   registered: number;
   expected?: number;
+  /** Why the script stopped after one of its runs, if it may have more. */
+  stopped?: string;
+  figures: Script["figures"];
 }
+
+/** A file and what it imports, as plain modules in a temporary folder. */
+export interface Transformed {
+  entry: string;
+  /** The source of each of those modules. */
+  sources: Record<string, string>;
+  unresolved: string[];
+}
+
+/** Asks for the benchmark files of the vitest project in `root`, or for one of them transformed. */
+export interface ViteRequest {
+  root: string;
+  /** A temporary folder to write to. */
+  folder: string;
+  file?: string;
+}
+export type ViteAnswer = { files: string[]; transformed?: Transformed };
 
 /** What a worker ran. Paths are absolute. */
 export interface WorkerRecord {
@@ -48,6 +69,14 @@ export interface WorkerRecord {
   unresolved: string[];
   /** Whether it started a process or a thread, of which it knows only the script. */
   starts: boolean;
+}
+
+export interface RecordRequest {
+  /** Adds what a file's text imports, whether or not that has run. */
+  entry?: string;
+  transformed?: Transformed;
+  /** Asks the debugger as well, after which the worker must give no more times. */
+  last?: boolean;
 }
 
 export function joinRecords(records: (WorkerRecord | undefined)[]): WorkerRecord {
@@ -71,8 +100,9 @@ export interface Service {
   setup(row: TaskInfo, options: TrialOptions): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   finish(sound: boolean): Promise<TaskEnd>;
-  /** What it has run since it was last asked. See `takeRecord`. */
-  record(wanted: { entry?: string; last?: boolean }): Promise<WorkerRecord>;
+  withVite(request: ViteRequest): Promise<ViteAnswer>;
+  /** What it has run since it was last asked. */
+  record(wanted: RecordRequest): Promise<WorkerRecord>;
   /** Lets the file clean up. Names the benchmarks registered after `load` had stopped waiting. */
   end(): Promise<string[]>;
 }

@@ -5,11 +5,12 @@ import type { Session } from "node:inspector";
 import { createRequire } from "node:module";
 import { delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import process from "node:process";
+import { transformedSources } from "../../lab/profile/source_position.ts";
 import { allowed, builtin, environmentVariable, runtime } from "../../platform/runtime.ts";
 import { exists } from "../project/config.ts";
 import { MODULE_FILE, ownModules } from "../project/imports.ts";
 import { isRemote, localPath } from "../project/sources.ts";
-import type { WorkerRecord } from "./protocol.ts";
+import type { RecordRequest, WorkerRecord } from "./protocol.ts";
 import { reads, started } from "./reads.ts";
 
 const { cache } = createRequire(join(process.cwd(), "_"));
@@ -54,22 +55,24 @@ function startedScripts(): string[] {
   );
 }
 
-/**
- * What is new since the last record. `entry` adds what a file's text imports, whether or not that
- * has run. `last` asks the debugger as well, after which the worker must give no more times.
- */
+/** What is new since the last record. */
 export async function takeRecord(
-  { entry, last }: { entry?: string; last?: boolean },
+  { entry, transformed, last }: RecordRequest,
 ): Promise<WorkerRecord> {
   const files = [...reads];
   const record: WorkerRecord = { modules: [], files, unresolved: [], starts: started.size > 0 };
   const scripts = [...entry && !isRemote(entry) ? [localPath(entry)] : [], ...startedScripts()];
   const written = scripts.flatMap((path) => [...ownModules(path, record.unresolved).keys()]);
-  record.unresolved.push(...scripts.filter((path) => !exists(path)));
+  record.unresolved.push(
+    ...scripts.filter((path) => !exists(path)),
+    ...transformed?.unresolved ?? [],
+  );
+  written.push(...Object.keys(transformed?.sources ?? {}));
   for (const url of [...written, ...Object.keys(cache), ...last ? await parsedScripts() : []]) {
     const path = known.has(url) ? undefined : moduleAt(url);
     known.add(url);
-    if (path) record.modules.push(path);
+    const source = path && (transformedSources.get(path) ?? path);
+    if (source) record.modules.push(source);
   }
   reads.clear();
   started.clear();

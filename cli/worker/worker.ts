@@ -17,16 +17,23 @@ import { registry } from "../../lab/tasks/registry.ts";
 import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { load, untilQuiet } from "./loading/load.ts";
-import { explained, stoppedEarly } from "./loading/load_error.ts";
+import { explained } from "./loading/load_error.ts";
 import {
   type Listing,
   type LoadRequest,
+  type RecordRequest,
   type Service,
+  type ViteAnswer,
+  type ViteRequest,
   WorkerFault,
   type WorkerRecord,
 } from "./protocol.ts";
 import { takeRecord } from "./record.ts";
 
+/** The part of a task that is plain data. */
+const INFO_FIELDS =
+  "name group origin params baseline inOrder follows apart stage n warmup guardExit"
+    .split(" ");
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
 export class Worker implements Service {
@@ -46,12 +53,10 @@ export class Worker implements Service {
       const listener = (thrown: unknown): void => {
         // A file that has a handler of its own has caught it.
         if (process.listenerCount(event) > 1) return;
-        const { held, stages = 0, loading, warnings } = this.#collector ?? {};
-        // A script may fail for having been stopped at its run, or for lack of numbers after it.
+        const { stages = 0, loading } = this.#collector ?? {};
+        // A script may fail for having been stopped at its run, or for lack of figures after it.
         if (loading && stages > 0) {
-          if (!held && !(thrown instanceof ExitAttempt)) {
-            warnings!.push(stoppedEarly(messageOf(thrown)));
-          }
+          if (!(thrown instanceof ExitAttempt)) this.#collector!.stop(messageOf(thrown));
           return;
         }
         if (thrown instanceof Halt) return;
@@ -78,7 +83,7 @@ export class Worker implements Service {
   }
 
   async load(request: LoadRequest): Promise<Listing> {
-    this.#collector = new Collector(request.stage);
+    this.#collector = new Collector(request, this.#onBeat);
     const { plans, collector, ...rest } = await load(
       request,
       this.#collector,
@@ -88,11 +93,11 @@ export class Worker implements Service {
     [this.#plans, this.#collector] = [plans, collector];
     this.#watchdog = new Watchdog(request.timeout, this.#stop.signal, this.#onBeat);
     this.#undo.push(() => this.#watchdog.close(), guardExitFor(plans));
-    const rows = plans.map((plan): TaskInfo => {
-      const { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit } =
-        plan;
-      return { name, group, origin, params, baseline, inOrder, apart, stage, n, warmup, guardExit };
-    });
+    const rows = plans.map((plan) =>
+      Object.fromEntries(
+        INFO_FIELDS.map((key) => [key, plan[key as keyof TaskInfo]]),
+      ) as object as TaskInfo
+    );
     return { ...rest, rows };
   }
 
@@ -119,14 +124,19 @@ export class Worker implements Service {
     return end;
   }
 
-  record(wanted: { entry?: string; last?: boolean }): Promise<WorkerRecord> {
+  /** For a worker that runs no task. */
+  async withVite(request: ViteRequest): Promise<ViteAnswer> {
+    return await (await import("./vite/project.ts")).answer(request);
+  }
+
+  record(wanted: RecordRequest): Promise<WorkerRecord> {
     return takeRecord(wanted);
   }
 
   async end(): Promise<string[]> {
     const missed = registry().definitions.splice(0).map(({ name }) => name);
     const { atEnd, held } = this.#collector!;
-    this.#collector!.loading = true;
+    this.#collector!.loading = this.#collector!.ended = true;
     for (const action of atEnd.splice(0)) await action();
     this.#watchdog.close();
     if (held) await untilQuiet();

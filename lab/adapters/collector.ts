@@ -1,14 +1,19 @@
 /** What the adapters of other tools share: the tasks that a file declares, stage by stage. */
 
 import { quote } from "../../platform/errors.ts";
+import { withoutColour } from "../../platform/text.ts";
 import { type Plan, planTask } from "../tasks/plan.ts";
 import type { Selection } from "../tasks/registry.ts";
 import type { Phases } from "../tasks/task.ts";
+import { type Figures, timeBriefly } from "./figures.ts";
 
 /** One benchmark of another tool. */
 export interface Declared extends
   Partial<
-    Pick<Plan, "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "beforeSample">
+    Pick<
+      Plan,
+      "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "beforeSample" | "awaits"
+    >
   > {
   name: string;
   phases: Phases;
@@ -20,7 +25,7 @@ export interface Declared extends
   only?: boolean;
 }
 
-/** Thrown through a script to stop it at a synchronous run. */
+/** Thrown through a script to stop it: at a synchronous run, or where it asks for figures too soon. */
 export class Halt extends Error {}
 
 export function unsupported(what: string): Error {
@@ -35,17 +40,33 @@ export function failing(what: string): Phases {
   return { setup, doTask: setup };
 }
 
+/** What a script is told of its runs. */
+export interface Script {
+  /** The run in which it is to wait. */
+  stage?: number;
+  /** The figures of each run, from an earlier worker. If `"measure"`, this one is to get them. */
+  figures?: (Figures | null)[][] | "measure";
+}
+
+/** Gives a task's figures, or null if it failed. Stops the script if there are none. */
+export type Reader = () => Figures | null;
+
 /**
  * Each call of a tool's `run` is a stage. What follows it in the script may close a server or change
  * the input, so a stage is measured while the script waits in that call. To list the tasks, the
- * script is let through every stage unmeasured.
+ * script is let through every stage. It never sees a figure that is not true: it is stopped when
+ * it asks for one, and may then be loaded again with its tasks timed briefly.
  */
 export class Collector {
-  /** False once the tasks run. A tool that is used then is itself being measured. */
+  /** False while the tasks run. A tool that is used then is itself being measured. */
   loading = true;
-  /** The stages begun so far, and whether the script has reached the one that is wanted. */
+  /** The stages begun so far, whether the wanted one is among them, and whether that is over. */
   stages = 0;
   held = false;
+  ended = false;
+  /** Why the script stopped after a stage, if it did. */
+  stopped: string | undefined;
+  readonly figures: (Figures | null)[][];
   /** Run when the file has been imported, when it has gone quiet, and when its worker is done. */
   readonly afterImport: (() => unknown)[] = [];
   readonly afterLoad: (() => unknown)[] = [];
@@ -53,13 +74,17 @@ export class Collector {
   readonly warnings: Selection["warnings"] = [];
   readonly reached: Promise<void>;
 
-  readonly #wanted: number | undefined;
+  readonly #script: Script;
+  readonly #onBeat: (() => void) | undefined;
   readonly #declared: (Declared & { stage?: number })[] = [];
   #onReached!: () => void;
+  /** Stages pass one after another, even if the script does not wait for them. */
+  #passing: Promise<unknown> = Promise.resolve();
 
-  /** `wanted` is the stage to stop at. */
-  constructor(wanted?: number) {
-    this.#wanted = wanted;
+  constructor(script: Script = {}, onBeat?: () => void) {
+    this.#script = script;
+    this.#onBeat = onBeat;
+    this.figures = Array.isArray(script.figures) ? script.figures : [];
     this.reached = new Promise((resolve) => this.#onReached = resolve);
   }
 
@@ -72,23 +97,63 @@ export class Collector {
     this.#declared.push(...declared);
   }
 
+  stop(reason: string): void {
+    if (!this.held) this.stopped ??= reason;
+  }
+
   /** Resolves when the script may go on. */
-  run(declared: Declared[]): Promise<void> {
-    if (!this.#begin(declared)) return Promise.resolve();
-    return new Promise((resolve) => this.atEnd.push(resolve));
+  async run(declared: Declared[]): Promise<Reader[]> {
+    const stage = this.#begin(declared);
+    if (this.held && !this.ended) await new Promise<void>((resolve) => this.atEnd.push(resolve));
+    else {
+      await (this.#passing = this.#passing.then(async () => {
+        const steps = this.#pass(declared, stage);
+        for (let step = steps.next(); !step.done;) {
+          step = await step.value.then((value) => steps.next(value), (error) => steps.throw(error));
+        }
+      }));
+    }
+    return this.#readers(declared, stage);
   }
 
-  runSync(declared: Declared[]): void {
-    if (this.#begin(declared)) throw new Halt("benchlab stopped the script here, to measure");
+  runSync(declared: Declared[]): Reader[] {
+    const stage = this.#begin(declared);
+    if (this.held && !this.ended) throw new Halt("benchlab stopped the script here, to measure");
+    // A synchronous run awaits nothing.
+    for (const _ of this.#pass(declared, stage));
+    return this.#readers(declared, stage);
   }
 
-  #begin(declared: Declared[]): boolean {
+  #begin(declared: Declared[]): number {
     const stage = this.stages++;
     if (!this.held) this.#declared.push(...declared.map((one) => ({ ...one, stage })));
-    if (stage !== this.#wanted) return false;
-    this.held = true;
-    this.#onReached();
-    return true;
+    if (stage === this.#script.stage) {
+      this.held = true;
+      this.#passing.then(this.#onReached);
+    }
+    return stage;
+  }
+
+  /** Times a stage briefly if that was asked, or calls it once for the state that it leaves. */
+  *#pass(declared: Declared[], stage: number): Generator<Promise<unknown>, void, unknown> {
+    const measures = this.#script.figures === "measure";
+    if (this.ended || !measures && this.#script.stage === undefined) return;
+    const figures: (Figures | null)[] = [];
+    this.loading = false;
+    for (const one of declared) {
+      figures.push(one.skip ? null : yield* timeBriefly(one, measures));
+      this.#onBeat?.();
+    }
+    this.loading = true;
+    if (measures) this.figures[stage] = figures;
+  }
+
+  #readers(declared: Declared[], stage: number): Reader[] {
+    return declared.map((_, i) => () => {
+      if (this.figures[stage]) return this.figures[stage][i];
+      this.stop("it asked for its figures");
+      throw new Halt("benchlab stopped the script here, as it has no figures for it");
+    });
   }
 
   selection(): Pick<Selection, "plans" | "warnings"> {
@@ -101,7 +166,13 @@ export class Collector {
         ...planTask(phases, rest.name),
         // A setup may still replace the other phases.
         phases,
+        self: undefined,
+        withoutContext: true,
+        follows: true,
         ...rest,
+        // A terminal's colours are no part of a name.
+        name: withoutColour(rest.name),
+        group: rest.group && withoutColour(rest.group),
         baseline: rest.baseline === true,
       })),
       warnings: [...this.warnings, ...ignored.length > 0 ? [{ code: "ignored", message }] : []],
@@ -109,9 +180,18 @@ export class Collector {
   }
 }
 
-/** Stands for a result that the script asks for before it exists. No field is a number. */
-export function unmeasured(...fields: string[]): Record<string, unknown> {
-  return { ...Object.fromEntries(fields.map((field) => [field, NaN])), samples: [] };
+/** An object that is only made when something is read from it. */
+export function lazily<Value extends object>(make: () => Value): Value {
+  let made: Value | undefined;
+  const value = (): Value => made ??= make();
+  return new Proxy({} as Value, {
+    // Awaiting it is no read.
+    get: (_, key) => key === "then" ? undefined : Reflect.get(value(), key),
+    set: (_, key, item) => Reflect.set(value(), key, item),
+    has: (_, key) => key in value(),
+    ownKeys: () => Reflect.ownKeys(value()),
+    getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(value(), key),
+  });
 }
 
 export function isPromise(value: unknown): value is Promise<unknown> {

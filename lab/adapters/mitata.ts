@@ -3,7 +3,8 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { collectGarbage } from "../../platform/runtime.ts";
 import { combinations, labelOf, paramsSuffix, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, isPromise, unmeasured, unsupported } from "./collector.ts";
+import { type Collector, type Declared, isPromise, lazily, unsupported } from "./collector.ts";
+import type { Figures } from "./figures.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 type Values = Record<string, unknown>;
@@ -163,6 +164,7 @@ class Benchmark {
         name: title + (unnamed.length > 0 ? paramsSuffix(Object.fromEntries(unnamed)) : ""),
         group,
         baseline: this.#baseline,
+        awaits: isPromise,
         ...labels.length > 0 && { params: Object.fromEntries(labels) },
         ...group === undefined && { inOrder: true },
         ...generates
@@ -180,6 +182,18 @@ class Benchmark {
       };
     });
   }
+}
+
+/** In nanoseconds. A task that failed has none. */
+function statsOf(figures: Figures | null): object {
+  if (!figures) return {};
+  const { samples, mean: avg, min, max, p25, p50, p75, p99, p995, p999 } = figures;
+  const times = Object.entries({ avg, min, max, p25, p50, p75, p99, p995, p999 });
+  return {
+    ...Object.fromEntries(times.map(([key, time]) => [key, time * 1e6])),
+    samples: samples.map((time) => time * 1e6),
+    ticks: samples.length,
+  };
 }
 
 /** Where `do_not_optimize` leaves values, so that the engine must compute them. */
@@ -233,20 +247,9 @@ export function mitata(collector: Collector): Record<string, unknown> {
     },
     async run(options?: { filter?: RegExp }): Promise<object> {
       const declared = take(options?.filter);
-      await collector.run(declared);
-      const benchmarks = declared.map(({ name, group = null, baseline, params: args = {} }) => {
-        const stats = unmeasured(
-          "avg",
-          "min",
-          "max",
-          "p25",
-          "p50",
-          "p75",
-          "p99",
-          "p995",
-          "p999",
-          "ticks",
-        );
+      const readers = await collector.run(declared);
+      const benchmarks = declared.map(({ name, group = null, baseline, params: args = {} }, i) => {
+        const stats = lazily(() => statsOf(readers[i]()));
         return { name, alias: name, group, baseline, args, stats, runs: [{ name, args, stats }] };
       });
       return { benchmarks, layout: [], context: { cpu: {}, noop: {} } };

@@ -3,7 +3,7 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { paramsSuffix, type Report, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, isPromise, unmeasured, unsupported } from "./collector.ts";
+import { type Collector, type Declared, isPromise, lazily, unsupported } from "./collector.ts";
 
 type Fn = (argument?: unknown) => unknown;
 
@@ -153,7 +153,9 @@ export function nodeBench(collector: Collector): Record<string, unknown> {
       return Promise.resolve({
         name: parsed.name,
         samples: [],
-        summary: unmeasured("mean", "median", "min", "max"),
+        summary: lazily(() => {
+          throw unsupported("reading node:bench's results in the script");
+        }),
       });
     };
     return Object.assign(declaring({}), {

@@ -1,8 +1,17 @@
 /** The API of tinybench, from version 2 on. */
 
 import { harnessClock } from "../../platform/clock.ts";
+import { isThenable } from "../sampling/loop.ts";
 import type { SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, failing, unmeasured, unsupported } from "./collector.ts";
+import {
+  type Collector,
+  type Declared,
+  failing,
+  lazily,
+  type Reader,
+  unsupported,
+} from "./collector.ts";
+import { figuresOf } from "./figures.ts";
 
 type Hook = (...args: unknown[]) => unknown;
 
@@ -16,25 +25,39 @@ export interface TinyOptions
 }
 
 const now = (): number => harnessClock.now();
-const STATISTICS = "min max mean variance sd sem df critical moe rme p50 p75 p99 p995 p999".split(
-  " ",
-);
 
 /** Has the fields of every version. */
-export function unmeasuredResult(): Record<string, unknown> {
-  const statistics = (): object => unmeasured(...STATISTICS, "aad", "mad", "samplesCount");
-  return {
-    ...unmeasured(...STATISTICS, "hz", "period", "totalTime"),
-    state: "completed",
-    latency: statistics(),
-    throughput: statistics(),
-  };
+export function resultOf(reader: Reader): Record<string, unknown> {
+  return lazily(() => {
+    const latency = reader();
+    if (!latency) return { state: "errored", error: new Error("see benchlab's report") };
+    const { mean: period, samples } = latency;
+    const [throughput, samplesCount] = [
+      figuresOf(samples.map((time) => 1000 / time)),
+      samples.length,
+    ];
+    return {
+      ...latency,
+      ...{ state: "completed", hz: 1000 / period, period, totalTime: period * samplesCount },
+      latency: { ...latency, samplesCount },
+      throughput: { ...throughput, samplesCount },
+    };
+  });
 }
 
 const read: SelfTimed["read"] = (value) => {
   const milliseconds = (value as { overriddenDuration?: unknown } | undefined)?.overriddenDuration;
   return typeof milliseconds === "number" ? { milliseconds, external: true } : undefined;
 };
+
+/** tinybench's own, which are the system's clock by other names. */
+const CLOCKS = new Set<unknown>([now]);
+
+/** Stays synchronous if both are, for `runSync`. */
+function inTurn(first: () => unknown, second: () => unknown): unknown {
+  const pending = first();
+  return isThenable(pending) ? pending.then(second) : second();
+}
 
 /** A function with tinybench's hooks, which get `task`. vitest has them too. */
 export function withHooks(
@@ -46,7 +69,9 @@ export function withHooks(
   const { concurrency, timestampProvider: provider, setup, teardown } = suite;
   if (concurrency) return { phases: failing(`tinybench's concurrency: "${concurrency}"`) };
   const custom = typeof provider === "object" ? (provider as { fn?: unknown }).fn : suite.now;
-  if (custom && custom !== now && !/performance\.now|hrtime|nanoseconds/.test(String(custom))) {
+  if (
+    custom && !CLOCKS.has(custom) && !/performance\.now|hrtime|nanoseconds/.test(String(custom))
+  ) {
     return { phases: failing("a clock of the suite's own, as in tinybench's now") };
   }
   const { beforeAll, beforeEach, afterEach, afterAll } = own;
@@ -55,20 +80,11 @@ export function withHooks(
     apart: Boolean(setup ?? teardown ?? beforeAll ?? afterAll),
     selfTimed: { read },
     phases: {
-      async setup(): Promise<void> {
-        await setup?.(task, "run");
-        await beforeAll?.call(task, "run");
-      },
+      setup: () => inTurn(() => setup?.(task, "run"), () => beforeAll?.call(task, "run")),
       beforeTask: beforeEach && (() => beforeEach.call(task, "run")),
-      // tinybench passes no argument, and a default parameter must not get the context.
-      doTask: fn.length === 0 && /^[^(]*\(\s*\)(?![^]*\barguments\b)/.test(String(fn))
-        ? fn
-        : () => fn.call(task),
+      doTask: fn,
       afterTask: afterEach && (() => afterEach.call(task, "run")),
-      async teardown(): Promise<void> {
-        await afterAll?.call(task, "run");
-        await teardown?.(task, "run");
-      },
+      teardown: () => inTurn(() => afterAll?.call(task, "run"), () => teardown?.(task, "run")),
     },
   };
 }
@@ -83,7 +99,7 @@ interface Real {
 
 class Task extends EventTarget {
   result: unknown;
-  runs = NaN;
+  reader: Reader | undefined;
   readonly name: string;
   readonly fn: Hook;
   readonly opts: TinyOptions;
@@ -93,6 +109,10 @@ class Task extends EventTarget {
     super();
     [this.name, this.fn, this.opts] = [name, fn, opts];
     this.run = () => run(this).then(() => this);
+  }
+
+  get runs(): number {
+    return this.reader?.()?.samples.length ?? 0;
   }
 
   async warmup(): Promise<void> {}
@@ -105,6 +125,9 @@ export function tinybench(
   installed?: Record<string, unknown>,
 ): Record<string, unknown> {
   let suites = 0;
+  for (const [name, value] of Object.entries(installed ?? {})) {
+    if (/now|TimestampProvider$/i.test(name)) CLOCKS.add(Object(value).fn ?? value);
+  }
 
   class Bench extends EventTarget {
     name: string | undefined;
@@ -162,8 +185,7 @@ export function tinybench(
 
     runSync(): Task[] {
       if (!collector.loading) return this.#realSuite().runSync();
-      collector.runSync(this.#declared(this.tasks));
-      return this.#finish(this.tasks);
+      return this.#finish(this.tasks, collector.runSync(this.#declared(this.tasks)));
     }
 
     runConcurrently(): never {
@@ -171,16 +193,15 @@ export function tinybench(
     }
 
     table(convert?: (task: Task) => unknown): unknown[] {
-      const row = ({ name }: Task): object => ({
+      const row = ({ name, reader }: Task): object => ({
         "Task name": name,
-        "Result": "in benchlab's report",
+        "Latency avg (ns)": reader?.() ? Math.round(reader()!.mean * 1e6) : "none",
       });
       return this.tasks.map((task) => (convert ?? row)(task));
     }
 
     async #run(tasks: Task[]): Promise<Task[]> {
-      await collector.run(this.#declared(tasks));
-      return this.#finish(tasks);
+      return this.#finish(tasks, await collector.run(this.#declared(tasks)));
     }
 
     #declared(tasks: Task[]): Declared[] {
@@ -194,8 +215,11 @@ export function tinybench(
       }));
     }
 
-    #finish(tasks: Task[]): Task[] {
-      for (const task of tasks) task.result = unmeasuredResult();
+    #finish(tasks: Task[], readers: Reader[]): Task[] {
+      for (const [i, task] of tasks.entries()) {
+        task.result = resultOf(readers[i]);
+        task.reader = readers[i];
+      }
       this.dispatchEvent(new Event("complete"));
       return tasks;
     }

@@ -1,8 +1,8 @@
 /** The benchmarks of vitest: `bench` as an import up to version 4, and in a test's context from 5. */
 
 import { builtin } from "../../platform/runtime.ts";
-import { type Collector, type Declared, failing, unsupported } from "./collector.ts";
-import { type TinyOptions, unmeasuredResult, withHooks } from "./tinybench.ts";
+import { type Collector, type Declared, failing, lazily, unsupported } from "./collector.ts";
+import { resultOf, type TinyOptions, withHooks } from "./tinybench.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 type Mode = Pick<Declared, "skip" | "only">;
@@ -17,6 +17,8 @@ interface Suite extends Node {
   hooks: Record<HookName, Fn[]>;
   children: (Suite | Node & { benchmark?: TinyOptions })[];
 }
+
+const TEST_ONLY = "assert assertType chai expectTypeOf inject onTestFailed onTestFinished should";
 
 const nameOf = (name: unknown): string => typeof name === "function" ? name.name : String(name);
 
@@ -83,9 +85,9 @@ function chainable(declare: (node: Node, options?: TinyOptions) => void, mode: M
     for: each(false),
     skipIf: (condition: unknown) => variant(condition ? { skip: true } : {}),
     runIf: (condition: unknown) => variant(condition ? {} : { skip: true }),
-    extend(): never {
-      throw unsupported("vitest's fixtures");
-    },
+    // A helper that tests share may declare fixtures. A benchmark that uses one fails for lack of it.
+    extend: () => variant({}),
+    scoped(): void {},
   });
 }
 
@@ -101,6 +103,8 @@ function standIn(check: () => void): unknown {
 export function vitest(collector: Collector): Record<string, unknown> {
   const root = suiteOf({ name: "" });
   let current = root;
+  /** How many hooks the setup files declared, which are meant for the tests. */
+  let sharedHooks = 0;
   const groupOf = (path: Node[]): string | undefined =>
     path.map(({ name }) => name).filter(Boolean).join(" > ") || undefined;
   // Assertions around the benchmarks would be about results that do not exist yet.
@@ -124,7 +128,7 @@ export function vitest(collector: Collector): Record<string, unknown> {
         collector.declare([{ name, group: groupOf(path), skip, only, ...work }]);
       }
     }
-    const hooked = Object.values(suite.hooks).flat().length > 0;
+    const hooked = Object.values(suite.hooks).flat().length > (suite === root ? sharedHooks : 0);
     if (hooked && suite.children.some((child) => "benchmark" in child)) {
       const message =
         "As in vitest, hooks such as beforeAll do not run around an imported bench. " +
@@ -135,15 +139,18 @@ export function vitest(collector: Collector): Record<string, unknown> {
 
   const benchIn = (group: string | undefined): Fn => {
     type Registration = { name: string; fn: Fn; fnOpts: TinyOptions };
-    const run = async (all: Registration[], options: TinyOptions = {}): Promise<object> => {
-      await collector.run(
+    const run = async (
+      all: Registration[],
+      options: TinyOptions = {},
+    ): Promise<Map<string, object>> => {
+      const readers = await collector.run(
         all.map(({ name, fn, fnOpts }) => ({
           name,
           group,
           ...withHooks(fn, options, fnOpts, { name }),
         })),
       );
-      return unmeasuredResult();
+      return new Map(all.map(({ name }, i) => [name, resultOf(readers[i])]));
     };
     const bench = (name: unknown, ...rest: unknown[]): object => {
       const own = {
@@ -151,18 +158,23 @@ export function vitest(collector: Collector): Record<string, unknown> {
         fn: rest.pop() as Fn,
         fnOpts: (rest[0] ?? {}) as TinyOptions,
       };
-      return { ...own, run: (options?: TinyOptions) => run([own], options) };
+      return {
+        ...own,
+        run: (options?: TinyOptions) => run([own], options).then((all) => all.get(own.name)),
+      };
     };
     return Object.assign(bench, {
-      async compare(...all: Partial<Registration>[]): Promise<object> {
+      compare(...all: Partial<Registration>[]): Promise<object> {
         const options = all.find((item) => !("run" in item)) as TinyOptions | undefined;
-        await run(all.filter(({ fn }) => fn) as Registration[], options);
-        return { get: unmeasuredResult };
+        return run(all.filter(({ fn }) => fn) as Registration[], options);
       },
       // A stored result is not a task.
       from: (name: unknown) => ({
         name: nameOf(name),
-        run: () => Promise.resolve(unmeasuredResult()),
+        run: () =>
+          Promise.resolve(lazily(() => {
+            throw unsupported("vitest's stored results");
+          })),
       }),
     });
   };
@@ -221,20 +233,37 @@ export function vitest(collector: Collector): Record<string, unknown> {
   const hooks = Object.keys(root.hooks).map((
     key,
   ) => [key, (hook: Fn) => void current.hooks[key as HookName].push(hook)]);
-  const mocks = standIn(() => {
-    throw unsupported("vitest's vi, as mocks need Vite");
+  // Setup files that tests share call these. Any other would change the code that is measured.
+  const harmless: Record<string | symbol, Fn> = {
+    stubGlobal: (name, value) => (Reflect.set(globalThis, name as string, value), mocks),
+    stubEnv: (
+      name,
+      value,
+    ) => (Reflect.set(builtin<{ env: object }>("node:process")!.env, name as string, value), mocks),
+    hoisted: (make) => (make as Fn)(),
+    fn: (body) => body ?? standIn(() => {}),
+    setConfig(): void {},
+  };
+  const mocks: unknown = new Proxy({}, {
+    get: (_, key) =>
+      harmless[key] ?? ((): void => {
+        if (!/^(?:useReal|(?:clear|reset|restore|unstub)All)/.test(String(key))) {
+          throw unsupported(`vitest's vi.${String(key)}`);
+        }
+      }),
   });
   return {
     ...Object.fromEntries(hooks),
     bench: chainable((node, options = {}) =>
       current.children.push({ ...node, benchmark: options })
     ),
+    afterSetupFiles: () => void (sharedHooks = Object.values(root.hooks).flat().length),
     describe,
     suite: describe,
     test,
     it: test,
     expect,
-    assert: expect,
+    ...Object.fromEntries(TEST_ONLY.split(" ").map((name) => [name, expect])),
     vi: mocks,
     vitest: mocks,
   };

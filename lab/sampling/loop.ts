@@ -15,7 +15,7 @@ export interface LoopState {
    * Idle turns before the clock starts. Engines optimise code by how much of it has run, so a loop
    * around a slow or hooked task would stay unoptimised, or change tier in the middle of sampling.
    */
-  heat: number;
+  idleTurns: number;
 }
 
 export interface Loop {
@@ -31,6 +31,13 @@ export const NO_NUMBER = -Number.MIN_VALUE;
 /** Profiles tell the timed loop from other code by this prefix of its functions' names. */
 export const TIMED_FRAME = "benchlabTimed";
 
+/** How a task is called. Other tools pass no context, and await less. */
+export interface Calling {
+  withoutContext?: boolean;
+  /** Whether to await a thenable that the task has returned. Without it, each one is. */
+  awaits?(thenable: unknown): boolean;
+}
+
 /** This function is copied as text, so it must not refer to anything outside itself. */
 function plainLoop(
   task: Phase<unknown>,
@@ -38,17 +45,21 @@ function plainLoop(
   context: unknown,
   now: () => number,
   state: LoopState,
+  calling: Calling,
 ): Loop {
   const { span, number } = state;
+  const { withoutContext, awaits } = calling;
 
   // Methods, as a bundler renames functions, or wraps them in a helper that a copy would lack.
   const loop = {
     benchlabTimedCalls(count: number): Promise<void> | undefined {
-      for (let left = state.heat; left > 0; left--);
+      for (let left = state.idleTurns; left > 0; left--);
       span[0] = now();
       // A count that came from a division is a float to JavaScriptCore, and 3 ns a call slower.
       for (let left = count | 0; left > 0; left--) {
-        const value = task.call(self, context);
+        const value = withoutContext
+          ? (task as () => unknown).call(self)
+          : task.call(self, context);
         if (value === undefined) continue;
         if (typeof value === "number") {
           number[0] = value;
@@ -57,7 +68,7 @@ function plainLoop(
         state.value = value;
         if (
           (typeof value === "object" && value !== null || typeof value === "function") &&
-          typeof (value as PromiseLike<unknown>).then === "function"
+          typeof (value as PromiseLike<unknown>).then === "function" && (!awaits || awaits(value))
         ) return loop.benchlabTimedAwaits(left - 1, value);
       }
       span[1] = now();
@@ -68,14 +79,14 @@ function plainLoop(
       const first = await pending;
       if (pending !== undefined) state.value = first;
       if (pending === undefined) {
-        for (let left = state.heat; left > 0; left--);
+        for (let left = state.idleTurns; left > 0; left--);
         span[0] = now();
       }
       for (let left = count | 0; left > 0 && !state.cancelled; left--) {
-        let value = task.call(self, context);
+        let value = withoutContext ? (task as () => unknown).call(self) : task.call(self, context);
         if (
           (typeof value === "object" && value !== null || typeof value === "function") &&
-          typeof (value as PromiseLike<unknown>).then === "function"
+          typeof (value as PromiseLike<unknown>).then === "function" && (!awaits || awaits(value))
         ) value = await value;
         if (typeof value === "number") number[0] = value;
         else state.value = value;
@@ -104,28 +115,29 @@ export function createLoop(
   self: unknown,
   context: unknown,
   now: () => number,
+  calling: Calling = {},
 ): Loop & { state: LoopState; shared: boolean } {
   const state: LoopState = {
     span: new Float64Array(2),
     number: Float64Array.of(NO_NUMBER),
     value: undefined,
     cancelled: false,
-    heat: 0,
+    idleTurns: 0,
   };
   const copy = freshCopy(plainLoop);
-  return { ...copy(task, self, context, now, state), state, shared: copy === plainLoop };
+  return { ...copy(task, self, context, now, state, calling), state, shared: copy === plainLoop };
 }
 
 /**
  * Hides a task from the loop's compiler. V8 would inline it, and since a loop around a slow task
  * runs too seldom to reach the top tier, the task would be held back with it.
  */
-function hidden(task: Phase<unknown>, self: unknown): Phase<unknown> {
+function hidden(task: Phase<unknown>, self: unknown, withoutContext?: boolean): Phase<unknown> {
   // Engines treat a captured variable as a constant, but not an element.
   const held = [task];
   return {
     benchlabTimedCall(context: unknown): unknown {
-      return held[0].call(self, context);
+      return withoutContext ? (held[0] as () => unknown).call(self) : held[0].call(self, context);
     },
   }.benchlabTimedCall;
 }
@@ -134,13 +146,15 @@ let confused = false;
 
 /** A loop that calls the task as a function compiled on its own, at a few nanoseconds a call. */
 export function createCallingLoop(
-  ...[task, self, context, now]: Parameters<typeof createLoop>
+  ...[task, self, context, now, calling]: Parameters<typeof createLoop>
 ): ReturnType<typeof createLoop> {
   // A call site that has seen many functions is never inlined, and every `hidden` shares one.
   const decoys = confused ? [] : [() => 0, () => 1, () => 2, () => 3, () => 4, () => 5];
-  for (let round = 0; round < 50; round++) for (const decoy of decoys) hidden(decoy, null)(null);
+  for (let round = 0; round < 50; round++) {
+    for (const decoy of decoys) hidden(decoy, null, round % 2 === 0)(null);
+  }
   confused = true;
-  return createLoop(hidden(task, self), undefined, context, now);
+  return createLoop(hidden(task, self, calling?.withoutContext), undefined, context, now, calling);
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -1,7 +1,7 @@
 /** A task as turn-taking sees it. The task may be in this process or in another. */
 
 import { type Clock, harnessClock } from "../../platform/clock.ts";
-import { processorUsage } from "../../platform/runtime.ts";
+import { countsWaits, processorUsage } from "../../platform/runtime.ts";
 import { runWarnings } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
@@ -46,7 +46,7 @@ export interface TaskEnd {
   failures: Failure[];
 }
 
-/** `setup` and `play` reject with a `PhaseError`, or with the reason of an interrupt. */
+/** `setup` and `takeTurn` reject with a `PhaseError`, or with the reason of an interrupt. */
 export interface TaskRunner {
   setup(): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
@@ -68,6 +68,7 @@ export class LocalRunner implements TaskRunner {
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
   #task!: TimedTask;
+  #countsWaits = false;
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
 
@@ -79,6 +80,7 @@ export class LocalRunner implements TaskRunner {
   }
 
   async setup(): Promise<void> {
+    if (this.#clock === harnessClock) this.#countsWaits = await countsWaits();
     if (this.#options.profile) {
       this.#recorder = await (await import("../profile/recorder.ts")).Recorder.start(this.#clock);
     }
@@ -114,7 +116,9 @@ export class LocalRunner implements TaskRunner {
     const after = before && processorUsage();
     const load = after && wall > 0 ? (after.time - before.time) / wall : 1;
     // Time off the processor is the task's own if it ever chose to wait.
-    const own = after && load > 0 && after.waits === before.waits ? Math.min(1, load) : 1;
+    const own = this.#countsWaits && after && load > 0 && after.waits === before.waits
+      ? Math.min(1, load)
+      : 1;
     // Samples before a warm-up, or batched around timers, will not be used.
     if (kind === "warm-up" || task.perCall && batch > 1) this.#recorder?.discard();
     const breath = this.#watchdog.breathe();

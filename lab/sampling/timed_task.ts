@@ -16,7 +16,7 @@ import type { Watchdog } from "./watchdog.ts";
 export type Pending = Promise<void> | undefined;
 
 /** Idle turns of the loop in each call of warm-up: V8 then reaches its top tier in some 30 calls. */
-const HEAT = 3000;
+const IDLE_TURNS = 3000;
 
 /**
  * Milliseconds a call below which a batched task is inlined into its loop, as the call itself would
@@ -78,7 +78,7 @@ export class TimedTask {
     if (this.#recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
     const call: Parameters<typeof createLoop> = plan.bench
       ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
-      : [plan.phases.doTask, plan.self, plan.context, now];
+      : [plan.phases.doTask, plan.self, plan.context, now, plan];
     this.#loops = { calling: createCallingLoop(...call), inlining: createLoop(...call) };
     this.#loop = this.#loops.calling;
   }
@@ -127,9 +127,9 @@ export class TimedTask {
   async warmUp(count: number): Promise<void> {
     const { state } = this.#loop;
     const { selfTimed = { warming: true } } = this.plan;
-    [state.heat, selfTimed.warming] = [HEAT, true];
+    [state.idleTurns, selfTimed.warming] = [IDLE_TURNS, true];
     await this.call(count);
-    [state.heat, selfTimed.warming] = [0, false];
+    [state.idleTurns, selfTimed.warming] = [0, false];
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
@@ -177,7 +177,9 @@ export class TimedTask {
       pending = this.#returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
     } catch (thrown) {
       const error = new PhaseError(this.plan, "doTask", thrown);
-      if (takesCallback(this.plan.bench?.fn ?? this.plan.phases.doTask)) {
+      if (
+        !this.plan.withoutContext && takesCallback(this.plan.bench?.fn ?? this.plan.phases.doTask)
+      ) {
         error.failure.message += `. The task ${CALLBACK}`;
       }
       throw error;

@@ -20,6 +20,9 @@ export const PROFILE_SECS = 1;
 /** The profiled trials that explain a change, and the seconds that a side gets in each. */
 export const EXPLAINING = { trials: 5, seconds: 0.4 };
 
+/** Milliseconds a task for the figures that a script reads between its runs. */
+export const FOR_A_SCRIPT = 50;
+
 /** Whether the user counted the calls or the samples. Those are then meant for one process. */
 export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOptions): boolean {
   return (minReps ?? maxReps) !== undefined || tasks.some(({ n, side }) => n && !side);

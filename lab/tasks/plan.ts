@@ -3,6 +3,7 @@
 import { quote } from "../../platform/errors.ts";
 import { type BenchDefinition, definitionOf } from "../adapters/deno_bench.ts";
 import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
+import type { Calling } from "../sampling/loop.ts";
 import type { Result } from "../run/types.ts";
 
 /** One row to measure, as plain data that can pass between processes. */
@@ -10,6 +11,8 @@ export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "pa
   baseline: boolean;
   /** A `Deno.bench` row with no group, which may count on those before it having run. */
   inOrder?: boolean;
+  /** Another tool's task. It may count on all before it having run, even those not chosen. */
+  follows?: boolean;
   /** Whether it cannot take turns with the rest of its group. */
   apart?: boolean;
   /** Which call of another tool's `run` it belongs to, from 0. */
@@ -24,7 +27,7 @@ export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "pa
 }
 
 /** A row with its code. */
-export interface Plan extends TaskInfo {
+export interface Plan extends TaskInfo, Calling {
   phases: Phases;
   /** `this` for the phases. */
   self: unknown;

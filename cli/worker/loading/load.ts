@@ -2,23 +2,24 @@
 
 import fs from "node:fs";
 import process from "node:process";
+import { pathToFileURL } from "node:url";
 import type { Collector } from "../../../lab/adapters/collector.ts";
-import type { Run } from "../../../lab/run/types.ts";
+import type { Run, Warning } from "../../../lab/run/types.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/plan.ts";
 import { register, registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
-import { MODULE_FILE, ownModules, peerOf } from "../../project/imports.ts";
+import { codeOf, MODULE_FILE, ownModules, peerOf } from "../../project/imports.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
 import { isRemote, localPath } from "../../project/sources.ts";
 import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
 import { exportedPlans } from "./exports.ts";
-import { stoppedEarly, whyNotLoaded } from "./load_error.ts";
+import { whyNotLoaded } from "./load_error.ts";
 
 export type Loaded =
   & Selection
-  & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected">
+  & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected" | "stopped" | "figures">
   & { collector: Collector };
 type Module = Record<string, unknown>;
 
@@ -85,7 +86,7 @@ async function gather(
   signal: AbortSignal,
   onBeat?: () => void,
 ): Promise<Loaded> {
-  const { url, expected, stage } = request;
+  const { url, expected, stage, transformed } = request;
   let unredirect = (): void => {};
   const { definitions } = registry();
   const measuring: Promise<Run>[] = [];
@@ -106,15 +107,18 @@ async function gather(
   const stuck = until(signal);
   try {
     const modules = isRemote(url) ? new Map<string, string[]>() : ownModules(localPath(url));
-    if ([...modules.values()].flat().some(peerOf)) {
+    if (transformed) (await import("./peers.ts")).offerVitest(collector, transformed);
+    else if ([...modules.values()].flat().some(peerOf)) {
       unredirect = await (await import("./peers.ts")).redirectPeers(modules, collector);
     }
     const importing = async (): Promise<Module> => {
-      const module = await importModule(
-        url,
-        [...modules.keys()].filter((path) => MODULE_FILE.test(path)),
-        request,
-      );
+      const module = transformed
+        ? await import(pathToFileURL(transformed.entry).href)
+        : await importModule(
+          url,
+          [...modules.keys()].filter((path) => MODULE_FILE.test(path)),
+          request,
+        );
       for (const action of collector.afterImport) await action();
       return module;
     };
@@ -124,7 +128,7 @@ async function gather(
         const measured = measuring.length + collector.stages > 0;
         if (collector.held || thrown instanceof ExitAttempt && measured) return {};
         if (collector.stages === 0) throw thrown;
-        collector.warnings.push(stoppedEarly(whyNotLoaded(thrown)));
+        collector.stop(whyNotLoaded(thrown));
         return {};
       }),
       collector.reached.then(() => ({})),
@@ -142,8 +146,10 @@ async function gather(
     ) {
       let [count, since] = [declared(), now()];
       await until(signal, () => {
-        if (declared() > count) [count, since] = [declared(), now()];
-        const complete = stage === undefined ? count >= (expected ?? Infinity) : collector.held;
+        if (declared() > count || !collector.loading) [count, since] = [declared(), now()];
+        const complete = stage === undefined
+          ? count >= (expected ?? Infinity)
+          : collector.held && collector.loading;
         return complete || now() - since > LATE_LIMIT;
       }).idle;
     }
@@ -161,11 +167,18 @@ async function gather(
     return {
       plans: withUniqueNames(plans),
       failures: registered.failures,
-      warnings: [...registered.warnings, ...adapted.warnings, ...exported.warnings],
+      warnings: [
+        ...registered.warnings,
+        ...adapted.warnings,
+        ...exported.warnings,
+        ...threadWarnings(url, modules),
+      ],
       ownRuns,
       printed,
       registered: count,
       expected: count > early ? undefined : count,
+      stopped: collector.stages === 1 && hasOneRun(modules) ? undefined : collector.stopped,
+      figures: collector.figures,
       collector,
     };
   } finally {
@@ -176,6 +189,27 @@ async function gather(
     console.log = log;
     unguard();
   }
+}
+
+/** Whether the text shows that no stage can follow the first: one call of `run`, at the top level. */
+function hasOneRun(modules: Map<string, string[]>): boolean {
+  const code = [...modules.keys()].filter((path) =>
+    /bench/i.test(path) || modules.get(path)!.some(peerOf)
+  )
+    .map(codeOf).join("\n");
+  const calls = code.match(/^.*(?:\brun(?:Sync)?|\bsuite)\s*\(/gm) ?? [];
+  return calls.length === 1 && !/^\s|=>|\b(?:for|while|function)\b/.test(calls[0]);
+}
+
+function threadWarnings(url: string, modules: Map<string, string[]>): Warning[] {
+  const starts = (path: string): boolean => /\bnew Worker\(|\bfork\(/.test(codeOf(path));
+  const own = [...modules].filter(([, specifiers], i) => i === 0 || specifiers.some(peerOf));
+  if (
+    !own.some(([, specifiers]) => specifiers.some(peerOf)) || !own.some(([path]) => starts(path))
+  ) return [];
+  const message = `${stemOf(url)} starts worker threads or processes. Tasks that it registers ` +
+    "there are left out; register them in the main thread.";
+  return [{ code: "threads", message }];
 }
 
 function stemOf(url: string): string {

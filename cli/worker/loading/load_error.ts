@@ -2,7 +2,7 @@
 
 import fs from "node:fs";
 import { failureOf } from "../../../lab/run/failure.ts";
-import type { Failure, Warning } from "../../../lab/run/types.ts";
+import type { Failure } from "../../../lab/run/types.ts";
 import { messageOf } from "../../../platform/errors.ts";
 import { withoutColour } from "../../../platform/text.ts";
 
@@ -47,11 +47,4 @@ export function explained(failure: Failure): Failure {
   const message =
     `it uses ${api}, which only Deno has. Run it on Deno, or use a node: module instead`;
   return { ...failure, message };
-}
-
-/** For a script that fails after a call of its tool's `run`, which gave it no numbers. */
-export function stoppedEarly(reason: string): Warning {
-  const message =
-    `A script failed after its run, so any later benchmarks in it are missing: ${reason}`;
-  return { code: "stopped-early", message };
 }

@@ -1,8 +1,10 @@
-/** Leads a benchmark file's own imports of mitata, tinybench, vitest and node:bench to the adapters. */
+/** Leads a benchmark file's own imports of other benchmark tools to the adapters. */
 
 import * as nodeModule from "node:module";
 import { dirname } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
+import { benchmarkJs } from "../../../lab/adapters/benchmark_js.ts";
+import { benny } from "../../../lab/adapters/benny.ts";
 import type { Collector } from "../../../lab/adapters/collector.ts";
 import { mitata } from "../../../lab/adapters/mitata.ts";
 import { nodeBench } from "../../../lab/adapters/node_bench.ts";
@@ -11,8 +13,9 @@ import { vitest } from "../../../lab/adapters/vitest.ts";
 import { runtime, runtimeLabel } from "../../../platform/runtime.ts";
 import { ancestors, exists } from "../../project/config.ts";
 import { type Peer, peerOf } from "../../project/imports.ts";
+import type { Transformed } from "../protocol.ts";
+import { transformedSources } from "../../../lab/profile/source_position.ts";
 import { bun } from "./bun_api.ts";
-import { loadAsUsual } from "./usual_load.ts";
 
 type Api = Record<string, unknown>;
 
@@ -20,6 +23,8 @@ const ADAPTERS: Record<Peer, (collector: Collector, installed?: Api) => Api> = {
   mitata,
   tinybench,
   vitest,
+  benny,
+  "benchmark": benchmarkJs,
   "node:bench": nodeBench,
 };
 const SCHEME = "benchlab-peer:";
@@ -80,36 +85,69 @@ export async function redirectPeers(
   return runtime === "bun" ? onBun(standInFor) : withHooks(standInFor);
 }
 
+/** For modules that Vite has transformed, which find the adapter by this key and need no hook. */
+export function offerVitest(collector: Collector, { sources }: Transformed): void {
+  apis.set("vitest", vitest(collector));
+  for (const entry of Object.entries(sources)) transformedSources.set(...entry);
+}
+
 type Redirect = (specifier: string, importer: string) => string | undefined;
 
+/** benchmark.js is one function, and `require` must give that. */
+function requiredOf(api: Api): unknown {
+  return api.Suite ? api.default : api;
+}
+
 function sourceOf(standIn: string): string {
-  const names = Object.keys(apis.get(standIn)!);
+  const api = apis.get(standIn)!;
+  const names = Object.keys(api).filter((name) => /^[\w$]+$/.test(name)).map((
+    name,
+  ) => [name, name]);
+  if (requiredOf(api) !== api) names.push(["default", '"module.exports"']);
   return `const api = globalThis[Symbol.for("${SCHEME}")].get("${standIn}");\n` +
-    names.map((name, i) => `const $${i} = api.${name}; export { $${i} as ${name} };`).join("\n");
+    names.map(([key, name], i) => `const $${i} = api.${key}; export { $${i} as ${name} };`).join(
+      "\n",
+    );
 }
 
 function withHooks(standInFor: Redirect): () => void {
   if (!nodeModule.registerHooks) {
-    throw new Error(`${runtimeLabel()} cannot run another tool's benchmarks. Use Deno or Bun`);
+    throw new Error(
+      `${runtimeLabel()} cannot run another tool's benchmarks. Use Node 22.15 or later, Deno or Bun`,
+    );
   }
-  const hooks = nodeModule.registerHooks({
-    resolve(specifier, context, next) {
-      const url = standInFor(specifier, context.parentURL ?? "");
-      if (!url || !context.conditions.includes("require")) {
+  const register = (): nodeModule.ModuleHooks =>
+    nodeModule.registerHooks({
+      resolve(specifier, context, next) {
+        const url = standInFor(specifier, context.parentURL ?? "");
         return url ? { url, shortCircuit: true } : next(specifier, context);
-      }
-      // `require` would look for a file, unless its cache has the module.
-      const { cache } = nodeModule.createRequire(context.parentURL!);
-      const file = new URL(encodeURIComponent(url), context.parentURL);
-      cache[fileURLToPath(file)] = { exports: apis.get(url), loaded: true } as NodeJS.Module;
-      return { url: file.href, shortCircuit: true };
-    },
-    load: (url, context, next) =>
-      apis.has(url)
-        ? { format: "module", source: sourceOf(url), shortCircuit: true }
-        : loadAsUsual(url, context, next),
-  });
-  return () => hooks.deregister();
+      },
+      load: (url, context, next) =>
+        apis.has(url)
+          ? { format: "module", source: sourceOf(url), shortCircuit: true }
+          : next(url, context),
+    });
+  let hooks: nodeModule.ModuleHooks | undefined = register();
+  // Under hooks, Deno misreads what is required: ES modules, JSON and addons. So `require` has none.
+  const loader = nodeModule.Module as unknown as {
+    _load(name: string, parent?: NodeJS.Module): unknown;
+  };
+  const { _load: load } = loader;
+  loader._load = function (...args): unknown {
+    const standIn = standInFor(args[0], args[1]?.filename ?? "");
+    if (standIn) return requiredOf(apis.get(standIn)!);
+    if (!hooks || runtime !== "deno") return load.apply(this, args);
+    hooks = void hooks.deregister();
+    try {
+      return load.apply(this, args);
+    } finally {
+      hooks = register();
+    }
+  };
+  return () => {
+    hooks?.deregister();
+    loader._load = load;
+  };
 }
 
 function onBun(standInFor: Redirect): () => void {
@@ -119,7 +157,7 @@ function onBun(standInFor: Redirect): () => void {
     setup(builder): void {
       for (const scheme of ["", "npm", "node", "https"]) {
         builder.onResolve({
-          filter: /mitata|tinybench|vitest|^bench$/,
+          filter: /mitata|tinybench|vitest|benchmark|benny|^bench$/,
           namespace: scheme || undefined,
         }, ({ path, importer }) => {
           const standIn = standInFor(scheme ? `${scheme}:${path}` : path, importer);

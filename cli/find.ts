@@ -1,0 +1,90 @@
+/** From the files, folders and URLs on the command line to module URLs. */
+
+import fs from "node:fs";
+import { dirname, join, relative, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { DEFAULT_TIMEOUT } from "../lab/tasks/options.ts";
+import { Guardian } from "./processes/guardian.ts";
+import { canRunVite, ViteWorkers } from "./processes/vite_workers.ts";
+import { benchFiles } from "./project/bench_files.ts";
+import { isWithin, projectRoot } from "./project/config.ts";
+import { codeOf, MODULE_FILE } from "./project/imports.ts";
+import { howToAddTasks } from "./project/no_tasks.ts";
+import { type Choice, isExcluded, isRemote, localPath, type Source } from "./project/sources.ts";
+import { installedVitest, vitestConfig, vitestRoot } from "./project/vitest_project.ts";
+import { fileError, UsageError } from "./usage_error.ts";
+
+/** Without inputs, the working directory. */
+export async function findSources(choice: Choice): Promise<Source[]> {
+  const sources: Source[] = [];
+  for (const input of choice.inputs.length > 0 ? choice.inputs : ["."]) {
+    const found = isRemote(input)
+      ? [remoteSource(input)]
+      : await localSources(input).catch((thrown) => {
+        throw fileError("read", input, thrown);
+      });
+    sources.push(...found.filter(({ url, label }) => isRemote(url) || !isExcluded(label, choice)));
+  }
+  if (sources.length === 0) throw new UsageError("No tasks found: --exclude leaves no file.");
+  return [...new Map(sources.map((source) => [source.url, source])).values()];
+}
+
+function remoteSource(input: string): Source {
+  if (!URL.canParse(input)) throw new UsageError(`Cannot load ${input}: it is not a valid URL`);
+  const url = new URL(input);
+  if (url.username || url.password) {
+    throw new UsageError(
+      `Cannot load from ${url.host}: a password in the URL would end up in reports`,
+    );
+  }
+  url.hash = "";
+  return { url: url.href, label: input, discovered: false };
+}
+
+async function localSources(input: string): Promise<Source[]> {
+  const path = localPath(input);
+  const discovered = fs.statSync(path).isDirectory();
+  const files = discovered ? await asVitestChooses(path, benchFiles(path)) : [path];
+  if (files.length === 0) {
+    const likely = fs.readdirSync(path).filter((name) => /bench|perf/i.test(name))
+      .map((name) => resolve(path, name))
+      .flatMap((at) =>
+        fs.statSync(at).isDirectory() ? fs.readdirSync(at).map((name) => join(at, name)) : at
+      );
+    throw new UsageError(
+      `No tasks found in ${input}: it has no file named bench, *.bench or *_bench, and none ` +
+        `that uses a tool that benchlab knows. ${howToAddTasks(likely)}`,
+    );
+  }
+  if (!MODULE_FILE.test(files[0])) throw new Error("it is not a JavaScript or TypeScript file");
+  return files.map((label) => {
+    const file = fs.realpathSync(label);
+    return { url: pathToFileURL(file).href, label, discovered, root: projectRoot(file) };
+  });
+}
+
+/** Where a vitest config has settings for benchmarks, vitest says which of its files count. */
+async function asVitestChooses(folder: string, files: string[]): Promise<string[]> {
+  const real = fs.realpathSync(folder);
+  const configs = [real, ...files.map((file) => dirname(fs.realpathSync(file)))].map(vitestConfig);
+  for (const config of canRunVite() ? new Set(configs) : []) {
+    if (!config || !/\bbenchmark\s*:/.test(codeOf(config))) continue;
+    const root = dirname(config);
+    if (!installedVitest(root)) continue;
+    const guardian = new Guardian();
+    const { signal } = new AbortController();
+    const vite = new ViteWorkers({ guardian, signal, timeout: DEFAULT_TIMEOUT, profile: false });
+    try {
+      const source = { url: pathToFileURL(config).href, label: config, discovered: false, root };
+      const chosen = (await vite.ask(source, root)).files.filter((file) => isWithin(real, file));
+      files = [
+        ...files.filter((file) => vitestRoot(fs.realpathSync(file)) !== root),
+        ...chosen.map((file) => join(folder, relative(real, file))),
+      ];
+    } finally {
+      await vite.close();
+      await guardian.close();
+    }
+  }
+  return files.toSorted((a, b) => a.replace(/[\\/]/g, "\0") < b.replace(/[\\/]/g, "\0") ? -1 : 1);
+}

@@ -1,0 +1,60 @@
+/** One worker for each vitest project, which runs that project's Vite and never a task. */
+
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { allowed } from "../../platform/runtime.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { vitestRoot } from "../project/vitest_project.ts";
+import type { Transformed, ViteAnswer } from "../worker/protocol.ts";
+import { ProcessWorker, type WorkerOptions } from "./worker_handle.ts";
+
+/** Vite needs them all. Without them, a file runs as plain modules. */
+export function canRunVite(): boolean {
+  return (["write", "env", "ffi", "sys", "run"] as const).every((name) => allowed({ name }));
+}
+
+export class ViteWorkers {
+  readonly #options: WorkerOptions;
+  /** By project. A worker takes one request at a time. */
+  readonly #workers = new Map<string, { worker: ProcessWorker; free: Promise<unknown> }>();
+  #folder: string | undefined;
+  readonly #remove = (): void => fs.rmSync(this.#folder!, { recursive: true, force: true });
+
+  constructor(options: Omit<WorkerOptions, "records" | "printTo">) {
+    this.#options = { ...options, records: false, printTo: "stderr" };
+  }
+
+  /** Undefined for a file that is not vitest's. */
+  async transform(source: Source): Promise<Transformed | undefined> {
+    const file = localPath(source.url);
+    const root = isRemote(source.url) || !canRunVite() ? undefined : vitestRoot(file);
+    return root === undefined ? undefined : (await this.ask(source, root, file)).transformed;
+  }
+
+  ask(source: Source, root: string, file?: string): Promise<ViteAnswer> {
+    if (!this.#folder) {
+      this.#folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
+      process.on("exit", this.#remove);
+    }
+    const folder = this.#folder;
+    const { worker, free } = this.#workers.get(root) ??
+      { worker: new ProcessWorker(source, this.#options), free: Promise.resolve() };
+    const answer = free.then(() => worker.call("withVite", { root, folder, file }));
+    this.#workers.set(root, { worker, free: answer.catch(() => {}) });
+    return answer;
+  }
+
+  /** Ends the workers, and keeps what they wrote. */
+  async stop(): Promise<void> {
+    await Promise.all([...this.#workers.values()].map(({ worker }) => worker.close()));
+    this.#workers.clear();
+  }
+
+  async close(): Promise<void> {
+    await this.stop();
+    if (this.#folder) this.#remove();
+    process.off("exit", this.#remove);
+  }
+}

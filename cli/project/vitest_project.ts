@@ -1,0 +1,40 @@
+/** Whether a file belongs to a vitest project, and where that has its config. */
+
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { ancestors, exists, projectRoot } from "./config.ts";
+import { codeOf, ownModules, peerOf } from "./imports.ts";
+
+const CONFIGS = ["vitest.config", "vitest.workspace", "vite.config"].flatMap((name) =>
+  ["ts", "mts", "cts", "js", "mjs", "cjs", "json"].map((ending) => `${name}.${ending}`)
+);
+
+/** The real folder of the vitest that is installed for this one. */
+export function installedVitest(folder: string): string | undefined {
+  const path = ancestors(folder).map((above) => join(above, "node_modules/vitest")).find(exists);
+  return path && fs.realpathSync(path);
+}
+
+/** The nearest config, within the repository. */
+export function vitestConfig(folder: string): string | undefined {
+  for (const above of ancestors(folder)) {
+    const config = CONFIGS.map((name) => join(above, name)).find(exists);
+    if (config || exists(join(above, ".git"))) return config;
+  }
+}
+
+/** Whether it imports vitest and no other tool, or calls a `bench` that only a global can be. */
+export function isVitestFile(path: string): boolean {
+  const peers = [...ownModules(path).values()].flat().flatMap((name) => peerOf(name) ?? []);
+  if (peers.length > 0) return peers.every((peer) => peer === "vitest");
+  const code = codeOf(path);
+  return /(?<![.\w])bench(?:\.\w+)?\s*\(/.test(code) &&
+    !/\b(?:import|const|let|var|function)\b[^;=()'"]*\bbench\b/.test(code);
+}
+
+/** The folder in which vitest would be run for a file. Undefined if it is not vitest's. */
+export function vitestRoot(path: string): string | undefined {
+  if (!installedVitest(dirname(path)) || !isVitestFile(path)) return undefined;
+  const config = vitestConfig(dirname(path));
+  return config ? dirname(config) : projectRoot(path, ["package.json"]) ?? dirname(path);
+}

@@ -1,0 +1,106 @@
+/** Has the project's own vitest read its config, and writes the module that applies it to a file. */
+
+import fs from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { pathToFileURL } from "node:url";
+import { messageOf } from "../../../platform/errors.ts";
+import { manifestAt } from "../../project/config.ts";
+import { installedVitest } from "../../project/vitest_project.ts";
+import type { ViteAnswer, ViteRequest } from "../protocol.ts";
+import { PlainModules, type ViteServer } from "./plain_modules.ts";
+
+/** What is used of vitest's API, under the names of each version. */
+interface VitestProject {
+  vite?: ViteServer;
+  server?: ViteServer;
+  config: {
+    setupFiles: string[];
+    globals?: boolean;
+    defines?: object;
+    env?: object;
+    environment?: string;
+    environmentOptions?: object;
+    browser?: { enabled?: boolean };
+    server?: { deps?: { inline?: true | (string | RegExp)[] } };
+  };
+}
+type Specification = { project?: VitestProject; moduleId?: string; 0: VitestProject; 1: string };
+interface Vitest {
+  projects: VitestProject[];
+  globTestSpecifications?(): Promise<Specification[]>;
+  globTestFiles(): Promise<Specification[]>;
+}
+
+/** What vitest sets before it reads a config or runs a file. */
+const VARIABLES = { TEST: "true", VITEST: "true", NODE_ENV: process.env.NODE_ENV ?? "test" };
+
+let started: Promise<{ vitest: Vitest; files: [VitestProject, string][] }> | undefined;
+const modules = new Map<VitestProject, PlainModules>();
+
+/** The URL of one of vitest's entry points, which `require` cannot resolve. */
+function entryPoint(root: string, names: string[]): string {
+  const folder = installedVitest(root)!;
+  const exports = Object(manifestAt(join(folder, "package.json")).exports);
+  let target = exports[names.find((name) => name in exports)!];
+  while (typeof target === "object") target = target.import ?? target.default;
+  return pathToFileURL(join(folder, target)).href;
+}
+
+async function start({ root, folder, file }: ViteRequest): NonNullable<typeof started> {
+  process.chdir(root);
+  Object.assign(process.env, VARIABLES);
+  const { createVitest } = await import(entryPoint(file ?? root, ["./node"]));
+  const vitest: Vitest = await createVitest(
+    "benchmark",
+    { root, watch: false, run: true, cache: false, typecheck: { enabled: false } },
+    { logLevel: "silent", cacheDir: join(folder, `cache-${process.pid}`) },
+  );
+  const found = await (vitest.globTestSpecifications ?? vitest.globTestFiles).call(vitest);
+  return { vitest, files: found.map((one) => [one.project ?? one[0], one.moduleId ?? one[1]]) };
+}
+
+export async function answer(request: ViteRequest): Promise<ViteAnswer> {
+  const { root, folder, file } = request;
+  const { vitest, files } = await (started ??= start(request)).catch((thrown) => {
+    throw new Error(`vitest cannot read its config in ${root}: ${messageOf(thrown)}`);
+  });
+  if (file === undefined) return { files: files.map(([, path]) => path) };
+
+  // Several projects may include a file. It is run once, in the plainest of them.
+  const including = vitest.projects.filter((one) =>
+    files.some(([p, path]) => p === one && path === file)
+  );
+  const rank = ({ config }: VitestProject): number =>
+    config.browser?.enabled ? 2 : (config.environment ?? "node") === "node" ? 0 : 1;
+  const [project] = (including.length > 0 ? including : vitest.projects).toSorted((a, b) =>
+    rank(a) - rank(b)
+  );
+  const { config } = project;
+  const server = project.vite ?? project.server!;
+  if (!modules.has(project)) {
+    modules.set(project, new PlainModules(server, folder, config.server?.deps?.inline));
+  }
+  const plain = modules.get(project)!;
+  const environment =
+    /@(?:vitest|jest)-environment\s+([\w-]+)/.exec(fs.readFileSync(file, "utf8"))?.[1] ??
+      config.environment ?? "node";
+  const { stringify } = JSON;
+  const variables = { ...VARIABLES, MODE: server.config.mode, ...config.env };
+  const lines = [
+    `import process from "node:process"; import * as vitest from "vitest";`,
+    `Object.assign(process.env, ${stringify(variables)});`,
+    `globalThis.__benchlab_env = { ...${stringify(server.config.env)}, ...process.env };`,
+    `Object.assign(globalThis, ${stringify(config.defines ?? {})});`,
+    config.globals ? "Object.assign(globalThis, vitest);" : "",
+    environment === "node"
+      ? ""
+      : `await (await import(${
+        stringify(entryPoint(file, ["./runtime", "./environments"]))
+      })).builtinEnvironments[${stringify(environment)}]
+      .setup(globalThis, ${stringify(config.environmentOptions ?? {})});`,
+    ...config.setupFiles.map((path) => `await import(${stringify(path)});`),
+    `vitest.afterSetupFiles(); await import(${stringify(file)});`,
+  ];
+  return { files: [], transformed: await plain.write(lines.join("\n"), file) };
+}

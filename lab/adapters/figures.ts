@@ -1,0 +1,66 @@
+/** True but rough figures, for a script that reads its tool's results before it goes on. */
+
+import { harnessClock } from "../../platform/clock.ts";
+import { mean, percentilesOf, variance } from "../analysis/summary.ts";
+import { isThenable } from "../sampling/loop.ts";
+import { FOR_A_SCRIPT } from "../schedule/budgets.ts";
+import type { Plan } from "../tasks/plan.ts";
+
+/** Milliseconds a call. `moe` is the margin of the mean's error, and `rme` the same in percent. */
+export type Figures =
+  & Record<"min" | "max" | "mean" | "variance" | "sd" | "sem" | "moe" | "rme", number>
+  & Record<"p25" | "p50" | "p75" | "p99" | "p995" | "p999", number>
+  & { samples: number[] };
+
+export function figuresOf(samples: number[]): Figures {
+  const [average, p, max] = [mean(samples), percentilesOf(samples), Math.max(...samples)];
+  const spread = samples.length > 1 ? variance(samples) : 0;
+  const sem = Math.sqrt(spread / samples.length);
+  return {
+    ...{ samples, min: Math.min(...samples), max, mean: average },
+    ...{ variance: spread, sd: Math.sqrt(spread), sem, moe: 2 * sem, rme: 200 * sem / average },
+    ...{ p25: p[25], p50: p[50], p75: p[75], p99: p[99], p995: max, p999: max },
+  };
+}
+
+type Task = Pick<Plan, "phases" | "selfTimed" | "beforeSample" | "awaits"> & { self?: unknown };
+
+/**
+ * Runs a task's phases, and yields each promise that must be awaited, so that a synchronous run can
+ * use it too. Without `measures` it makes one call. Gives null if the task fails.
+ */
+export function* timeBriefly(
+  { phases, self, selfTimed, beforeSample, awaits = isThenable }: Task,
+  measures: boolean,
+): Generator<Promise<unknown>, Figures | null, unknown> {
+  function* hook(name: keyof typeof phases): Generator<Promise<unknown>, void, unknown> {
+    const value = phases[name]?.call(self, undefined);
+    if (isThenable(value)) yield Promise.resolve(value);
+  }
+  const samples: number[] = [];
+  try {
+    yield* hook("setup");
+    const end = harnessClock.now() + (measures ? FOR_A_SCRIPT : 0);
+    for (let batch = 1; samples.length === 0 || harnessClock.now() < end;) {
+      yield* hook("beforeTask");
+      beforeSample?.(batch, 0);
+      let value: unknown;
+      const start = harnessClock.now();
+      for (let i = 0; i < batch; i++) {
+        value = (phases.doTask as () => unknown).call(self);
+        if (isThenable(value) && awaits(value)) value = yield Promise.resolve(value);
+      }
+      const span = harnessClock.now() - start;
+      const report = selfTimed?.read(value);
+      samples.push(report ? report.milliseconds / (report.operations ?? 1) : span / batch);
+      yield* hook("afterTask");
+      if (span < 1 && !report && !phases.beforeTask && !phases.afterTask) batch *= 2;
+    }
+    yield* hook("teardown");
+  } catch {
+    // The task's own trial reports that.
+    return null;
+  }
+  // The first half was warm-up.
+  return figuresOf(samples.slice(samples.length >> 1).slice(-100));
+}
