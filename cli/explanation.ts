@@ -44,7 +44,7 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
 }
 
 export function withProfiles(
-  { profiled: trials, ...part }: GroupPart,
+  { profiled: trials, trials: unprofiled, ...part }: GroupPart,
   files: Map<TaskInfo, Source>,
 ): RunPart {
   if (trials.length === 0) return part;
@@ -61,6 +61,9 @@ export function withProfiles(
     ];
     return first ? { ...result, warnings, profile: first.profile } : result;
   });
+  const waits = rows.some((row) =>
+    unprofiled.filter((trial) => trial.get(row)?.waits).length * 2 >= unprofiled.length
+  );
   const [before, after] = ["before", "after"].map((side) => rows.find((row) => row.side === side));
   return {
     ...part,
@@ -70,7 +73,7 @@ export function withProfiles(
       const [old, now] = [before, after].map((row) =>
         sideOf(profiled(row), files.get(row)!, files.get(after)!)
       );
-      return { ...comparison, explanation: explain(comparison, results[0].mean, old, now) };
+      return { ...comparison, explanation: explain(comparison, results[0].mean, old, now, waits) };
     }),
     failures: [
       ...part.failures,

@@ -97,13 +97,19 @@ export function processorUsage(): { time: number; waits: number } | undefined {
 // Taken before a task can fake it.
 const { setTimeout } = globalThis;
 
+let counted = false;
+
 /** Whether that count rises in the event loop. On macOS and in some sandboxes it does not. */
 export async function countsWaits(): Promise<boolean> {
   // Elsewhere, another thread's wait could pass for this one's.
   if (globals.process?.platform !== "linux") return false;
-  const before = processorUsage()?.waits;
-  await new Promise((resolve) => setTimeout(resolve, 2));
-  return processorUsage()?.waits !== before;
+  // On a busy machine, a timer can be due before there is time to wait for it.
+  for (let tries = 0; tries < 3 && !counted; tries++) {
+    const before = processorUsage()?.waits;
+    await new Promise((resolve) => setTimeout(resolve, 2));
+    counted = processorUsage()?.waits !== before;
+  }
+  return counted;
 }
 
 let collect: ((fully: true) => void) | undefined;

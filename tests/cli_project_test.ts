@@ -4,7 +4,7 @@ import process from "node:process";
 import { test } from "node:test";
 import fc from "fast-check";
 import { parseJsonc } from "../cli/project/config.ts";
-import { parseDenoFlags } from "../cli/processes/deno_flags.ts";
+import { parseDenoFlags, wordsOfLine } from "../cli/processes/deno_flags.ts";
 import { SEEDED } from "./support/fakes.ts";
 import { CLI, cli, cliOn, DENO, folder, names, onBun, start } from "./support/processes.ts";
 
@@ -274,5 +274,16 @@ test("Deno's flags are read up to the script", () => {
     { name: "allow-env", value: "A,B" },
     { name: "config", value: "x.json" },
     { name: "frozen", value: undefined },
+  ]);
+});
+
+test("the flags in a line from ps keep their spaces", () => {
+  const line =
+    "/My Tools/deno run -A --allow-read=/a b,/c --config /d e/deno.json my cli.ts --filter x y";
+  const words = wordsOfLine(line, ["--filter", "x y"], (text) => text === "my cli.ts");
+  assert.deepEqual(parseDenoFlags(words.slice(1)).map(({ value }) => value), [
+    undefined,
+    "/a b,/c",
+    "/d e/deno.json",
   ]);
 });

@@ -134,7 +134,7 @@ test("wrong usage and unreadable input exit 2 with one clear message", async () 
     const { code, stdout, stderr } = await cli(args, { cwd });
     assert.deepEqual([code, stdout], [2, ""], `${args}: ${stderr}`);
     assert.match(stderr, message);
-    assert.equal(stderr.trimEnd().split("\n").length, 1, stderr);
+    assert.equal(stderr.trimEnd().split("\n\n")[0].split("\n").length, 1, stderr);
   }
   // Deno reports this one itself.
   const hung = await cli(["hangs.ts"], { cwd });

@@ -83,7 +83,7 @@ test("tinybench: the same rows and order of hooks as under tinybench", async () 
   const { code, json, stderr } = await cli(["a.js", ...ONCE], { cwd });
   assert.deepEqual([code, names(json), json.warnings], [0, ["a", "b"], []]);
   assert.deepEqual(said(stderr), said(real.stdout));
-  assert.deepEqual(stderr.match(/MEAN .*/g), ["MEAN NaN"]);
+  assert.doesNotMatch(stderr, /NaN/);
 });
 
 test("a script is measured while it waits in each run, and cleans up afterwards", async () => {

@@ -12,7 +12,7 @@ import { LocalRunner } from "../lab/sampling/task_runner.ts";
 import { Watchdog } from "../lab/sampling/watchdog.ts";
 import { planTask } from "../lab/tasks/plan.ts";
 import { codes, fakeClock, near, random } from "./support/fakes.ts";
-import { cli, folder } from "./support/processes.ts";
+import { cli, folder, ROOT, script } from "./support/processes.ts";
 
 const SHARP = [{ time: 1, blur: 0 }, { time: 1, blur: 0 }];
 
@@ -127,10 +127,26 @@ test("a used-up input, a returned function and a callback are named; a cold star
   };
   const first = (cold, warm, calls = 0) => (clock) => () => clock.tick(calls++ === 0 ? cold : warm);
   assert.deepEqual(await warned(first(8, 4e-5)), ["used-up"]);
+  assert.deepEqual(await warned(first(100, 4e-5)), ["used-up"]);
   assert.deepEqual(await warned(first(0.3, 4e-5)), []);
   assert.deepEqual(await warned(first(15, 1e-3)), []);
   assert.deepEqual(await warned((clock) => () => (clock.tick(1), () => {})), ["returns-function"]);
   assert.deepEqual(await warned((clock) => (done) => (clock.tick(1), Object(done))), ["callback"]);
   assert.match(await warned(() => (finish) => finish()), /take a callback.*Return a promise/);
   assert.deepEqual(await warned((clock) => (next) => clock.tick(next.size ?? 1)), []);
+});
+
+test("where the count of waits is frozen, time off the processor stays the task's", async () => {
+  const cwd = folder({
+    "a.ts": `import process from "node:process"; const real = process.resourceUsage;
+      process.resourceUsage = () => ({ ...real(), voluntaryContextSwitches: 0 });
+      const { LocalRunner } = await import("${ROOT}lab/sampling/task_runner.ts");
+      const { Watchdog } = await import("${ROOT}lab/sampling/watchdog.ts");
+      const [watchdog, doTask] = [new Watchdog(60), () => new Promise((done) => setTimeout(done, 5))];
+      const runner = new LocalRunner({ name: "a", phases: { doTask } }, {}, watchdog);
+      await runner.setup();
+      console.log((await runner.takeTurn({ kind: "short", samples: 2, batch: 1 })).own);
+      watchdog.close();`,
+  });
+  assert.equal((await script(["a.ts"], { cwd })).stdout, "1\n");
 });

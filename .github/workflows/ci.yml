@@ -19,6 +19,21 @@ jobs:
           node-version: 20
       - run: bash .ci/run
 
+  # Only Linux has been tested so far, so these report and do not block.
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    continue-on-error: true
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: npm test
+
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
     needs: test

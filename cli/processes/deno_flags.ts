@@ -2,6 +2,8 @@
 
 import fs from "node:fs";
 import process from "node:process";
+import { pathToFileURL } from "node:url";
+import { mainModule } from "../../platform/runtime.ts";
 import { outputOf } from "./child_process.ts";
 
 export interface DenoFlag {
@@ -41,6 +43,22 @@ export function parseDenoFlags(words: string[]): DenoFlag[] {
   return flags;
 }
 
+/**
+ * `ps` joins the words with spaces, and quotes none. So the script and its `args` are taken off the
+ * end, and what is left is cut only before a dash.
+ */
+export function wordsOfLine(
+  line: string,
+  args: string[],
+  isScript: (text: string) => boolean,
+): string[] {
+  const tail = args.map((arg) => ` ${arg}`).join("");
+  const words = (line.endsWith(tail) ? line.slice(0, line.length - tail.length) : line).split(" ");
+  const script = words.findIndex((_, i) => i > 0 && isScript(words.slice(i).join(" ")));
+  const [program, ...flags] = words.slice(0, script).join(" ").split(/ (?=--?[a-zA-Z])/);
+  return [program, ...flags.flatMap((flag) => /^([^= ]+) (.*)$/s.exec(flag)?.slice(1) ?? flag)];
+}
+
 function commandLine(): string[] {
   const path = `/proc/${process.pid}/cmdline`;
   if (process.platform === "linux") {
@@ -52,12 +70,15 @@ function commandLine(): string[] {
       return outputOf(process.execPath, ["eval", "--no-config", read])?.split("\0") ?? [];
     }
   }
-  const line = process.platform === "win32"
-    ? outputOf("powershell", [
-      "-NoProfile",
-      `(Get-CimInstance Win32_Process -Filter ProcessId=${process.pid}).CommandLine`,
-    ])
-    : outputOf("ps", ["-ww", "-o", "args=", "-p", `${process.pid}`]);
+  if (process.platform !== "win32") {
+    const line = outputOf("ps", ["-ww", "-o", "args=", "-p", `${process.pid}`]) ?? "";
+    const isScript = (text: string): boolean => pathToFileURL(text).href === mainModule();
+    return wordsOfLine(line.trim(), process.argv.slice(2), isScript);
+  }
+  const line = outputOf("powershell", [
+    "-NoProfile",
+    `(Get-CimInstance Win32_Process -Filter ProcessId=${process.pid}).CommandLine`,
+  ]);
   return line?.match(/(?:"[^"]*"|\S)+/g)?.map((word) => word.replaceAll('"', "")) ?? [];
 }
 

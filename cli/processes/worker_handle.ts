@@ -72,7 +72,10 @@ export class ProcessWorker implements WorkerHandle {
     );
     this.pid = this.#child.pid;
     options.guardian.watch(this.#child);
-    const interrupt = (): void => this.#child.kill("SIGINT");
+    const interrupt = (): void => {
+      // On Windows that would end it before its teardown, and the console tells it of Ctrl-C anyway.
+      if (process.platform !== "win32") this.#child.kill("SIGINT");
+    };
     const watch = setInterval(() => this.#checkPulse(), 100);
     options.signal.addEventListener("abort", interrupt);
     this.#cleanUps.push(() => {

@@ -95,12 +95,14 @@ export function explain(
   seconds: number,
   before: ProfiledSide,
   after: ProfiledSide,
+  mayWait = true,
 ): Explanation[] {
   const count = Math.min(before.results.length, after.results.length);
   if (verdict !== "slower" && verdict !== "faster" || count < 2) return [];
   const seen = ({ results }: ProfiledSide): number =>
     mean(results.map(({ profile, totalTime }) => sum(profile!.timeDeltas) / 1e6 / totalTime));
-  const waits = Math.min(seen(before), seen(after)) < WAITING.below;
+  // On a busy machine the profiler also misses time in which the task did not choose to wait.
+  const waits = mayWait && Math.min(seen(before), seen(after)) < WAITING.below;
   const [old, now] = [before, after].map((side) => costsOf(side, waits));
   const pairs = [...new Set([...old.keys(), ...now.keys()])]
     .flatMap((key) => paired(old.get(key) ?? [], now.get(key) ?? [], before, after));

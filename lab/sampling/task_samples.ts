@@ -21,8 +21,12 @@ const MAX_UNBATCHED_SAMPLES = 20_000;
 const MISFIT = 4;
 /** Late in a run, a misfit must also outlast any hiccup of the machine: this many milliseconds. */
 const HICCUP = 150;
+/** A first call this many times as long as the next says nothing of what the task needs. */
+const COLD_START = 1000;
 /** Samples shorter than this many steps of the clock are mostly its noise. */
 const COARSE_STEPS = 10;
+/** A turn with this share of its own time off the processor is one of waiting. */
+const WAITING = 0.2;
 /** Reading the processor's time is too coarse to correct a turn of fewer milliseconds. */
 const SHORTEST_CORRECTED = 1;
 
@@ -42,6 +46,8 @@ export class TaskSamples {
   turns: number[] = [];
   /** The latest turns' processor time over their wall time. */
   loads: number[] = [];
+  /** The turns in which it chose to wait, less those in which it did not. */
+  waitingTurns = 0;
   perCall = false;
   /** Whether the task has asked not to be called again. */
   ended = false;
@@ -52,6 +58,8 @@ export class TaskSamples {
   #spans: number[] = [];
   /** Milliseconds that the very first call took. */
   #firstCall: number | undefined;
+  /** Milliseconds of a first call that was far longer than the next, and is not held against it. */
+  #coldStart: number | undefined;
   #misfits = { turns: 0, wall: 0 };
   #largestBatch = 1;
   /** Over how many operations the clock's cost and steps are spread, beside the batch. */
@@ -84,7 +92,10 @@ export class TaskSamples {
 
   /** Milliseconds of wall time that it may use. */
   get budget(): number {
-    return Math.max(this.limits.time, this.warmUp.wall + this.limits.timeAfterWarmUp);
+    return Math.max(
+      this.limits.time + (this.#coldStart ?? 0),
+      this.warmUp.wall + this.limits.timeAfterWarmUp,
+    );
   }
 
   /** Whether it must go on, whatever the samples so far say. */
@@ -162,8 +173,15 @@ export class TaskSamples {
     const start = this.#clock.now();
     const times = await this.runner.takeTurn(turn);
     this.wall += this.#clock.now() - start;
+    if (this.#firstCall !== undefined && this.#coldStart === undefined) {
+      const cold = this.fits && this.#firstCall > COLD_START * times.spans[0] / times.batch;
+      this.#coldStart = cold ? this.#firstCall : 0;
+      // If that call took all of the warm-up, it is warmed again.
+      if (cold && turn.kind !== "warm-up") this.#misfits.turns = Infinity;
+    }
     this.#firstCall ??= times.batch === 1 ? times.spans[0] * times.own : 0;
     if (this.loads.push(times.load) > 32) this.loads.shift();
+    this.waitingTurns += times.own - times.load > WAITING ? 1 : -1;
     if (times.perCall) [this.perCall, this.batch] = [true, 1];
     const { last, external, operations = 1 } = times.report ?? {};
     this.ended ||= last === true;

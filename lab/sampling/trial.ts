@@ -35,6 +35,8 @@ export interface TaskTrial {
   judgement?: RatioVerdict;
   returned?: Snapshot;
   longTurns?: boolean;
+  /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */
+  waits?: boolean;
 }
 
 const calibrations = new WeakMap<Clock, Calibration>();
@@ -111,6 +113,7 @@ export async function runTrial(
       parts.push({
         result: end && sound ? task.result(end, signal?.aborted === true) : undefined,
         failures: [...task.error ? [task.error.failure] : [], ...end?.failures ?? []],
+        waits: task.waitingTurns > 0,
         returned: end?.returned,
         longTurns: turns.longTurns,
       });

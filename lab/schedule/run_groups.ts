@@ -28,8 +28,8 @@ export interface RunOptions extends Omit<ScheduleOptions, "alpha"> {
   onProgress?(doing: string, secondsLeft: number): void;
 }
 
-/** What a group's trials found, and the profiled trials that came after them. */
-export type GroupPart = RunPart & { profiled: Trial[] };
+/** What a group's trials found, those trials, and the profiled ones that came after them. */
+export type GroupPart = RunPart & { trials: Trial[]; profiled: Trial[] };
 
 export async function runGroups(
   groups: TaskInfo[][],
@@ -95,7 +95,11 @@ export async function runGroups(
       await executor.renew();
     }
   }
-  return all.map((schedule) => ({ ...schedule.found(), profiled: profiled.get(schedule)! }));
+  return all.map((schedule) => ({
+    ...schedule.found(),
+    trials: schedule.trials,
+    profiled: profiled.get(schedule)!,
+  }));
 }
 
 function describe(schedule: Schedule, all: Schedule[]): string {

@@ -145,7 +145,9 @@ export class PlainModules {
       } else if (
         text(i) === "import" && text(i + 2) === "meta" && Object.hasOwn(meta, text(i + 4))
       ) {
-        replace(i, i + 4, meta[text(i + 4)]);
+        // Vite assigns an `env` of its own, which lacks vitest's variables.
+        if (text(i + 5) === "=") replace(i, i + 5, "void ");
+        else replace(i, i + 4, meta[text(i + 4)]);
       } else if (text(i) === "__vite_ssr_import_meta__" && text(i + 2) === "env") {
         replace(i, i + 2, meta.env);
       }
