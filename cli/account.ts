@@ -6,6 +6,8 @@ import { isSameTask, taskNameOf, unmatched } from "../lab/tasks/match.ts";
 import type { TaskInfo } from "../lab/tasks/plan.ts";
 import { namesOf } from "../report/sections.ts";
 import { differingInputs, type SideRecord } from "./changes/loaded.ts";
+import type { Looked } from "./changes/look.ts";
+import { unreachedOf } from "./changes/unreached.ts";
 import { MISSING } from "./listing.ts";
 import { localPath, type Source } from "./project/sources.ts";
 import { reasonOf, type RefSide, type Suite } from "./suite.ts";
@@ -14,6 +16,23 @@ import { joinRecords, type WorkerRecord } from "./worker/protocol.ts";
 export function sideRecord(source: Source, records: (WorkerRecord | undefined)[]): SideRecord {
   const { trees, url } = source;
   return { ...joinRecords(records), root: trees?.own ?? dirname(localPath(url)) };
+}
+
+/** Adds what `--changed` found. */
+export function addLook(
+  run: Run,
+  { groups }: Suite,
+  looked: Looked,
+  ref: RefSide | undefined,
+): void {
+  const tasks = groups.map(([, now]) => now);
+  for (const comparison of run.comparisons) {
+    comparison.reachedBy = looked.causes.get(tasks.find((task) => isSameTask(task, comparison))!);
+  }
+  run.untouched = tasks.filter((task) => !looked.causes.has(task)).map(taskNameOf);
+  // Without coverage, nothing is known of what ran.
+  if (looked.warnings.length === 0) run.unreached = unreachedOf(looked, ref?.changed);
+  run.warnings?.push(...looked.warnings);
 }
 
 /** `recordOf` gives what one side of a task loaded and read. */

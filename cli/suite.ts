@@ -1,6 +1,7 @@
 /** From task files to the groups that are measured, with an account of the tasks that are not. */
 
 import { availableParallelism } from "node:os";
+import { shardOf } from "../lab/run/shards.ts";
 import type { Failure, Run, Unmeasured, Warning } from "../lab/run/types.ts";
 import { isSameTask, matchTasks, noTaskInCommon, taskNameOf } from "../lab/tasks/match.ts";
 import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
@@ -29,6 +30,10 @@ export interface RefSide {
   /** Lays the working tree's files over its own, and takes one off again. */
   lay(): void;
   lift(source: Source): void;
+  /** The files that differ, from the repository's root. */
+  changed: string[];
+  /** Whether both sides have the working tree's packages. */
+  sharesPackages: boolean;
   /** Why it may lack files. */
   lacks: string[];
 }
@@ -56,6 +61,7 @@ export interface Suite {
   unmeasured: Unmeasured[];
   /** The ref's tasks that its own files lack, and that only the working tree's files gave it. */
   laidOver: TaskInfo[];
+  shard?: Run["shard"];
 }
 
 export interface SuiteOptions extends TaskFilter {
@@ -63,12 +69,18 @@ export interface SuiteOptions extends TaskFilter {
   keepsWorkers: boolean;
   /** Whether files must load one after another. */
   sequential: boolean;
+  shard?: { index: number; count: number };
 }
 
 export const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
   "Use --sequential.";
 
 export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
+  const suite = await wholeSuite(sides, options, pool);
+  return options.shard ? { ...suite, ...shardOf(suite.groups, options.shard) } : suite;
+}
+
+async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
   const { sources, before, ref, check } = sides;
   const wanted = rowFilter(options);
   const together = before !== undefined && pool.processes && !options.sequential;

@@ -72,6 +72,10 @@ export class Checkout {
     for (const path of repository.ignored) if (/^\.env\b/.test(basename(path))) this.#copy(path);
   }
 
+  get sharesPackages(): boolean {
+    return ![...this.#provided.values()].includes("installed");
+  }
+
   /** Where a path of the working tree is on this side. */
   readonly at = (path: string): string => join(this.folder, relative(this.#repository.root, path));
 

@@ -112,6 +112,9 @@ export class Project {
             has: (source) => fs.existsSync(localPath(source.url)),
             lay: () => before.overlay.lay(),
             lift: ({ origin }) => before.overlay.lift(localPath(origin!)),
+            changed: [...new Set(both.flatMap(({ checkout }) => checkout.changed))]
+              .map((path) => relative(repository.root, path)),
+            sharesPackages: both.every(({ checkout }) => checkout.sharesPackages),
             lacks: before.checkout.lacks,
           },
           check,

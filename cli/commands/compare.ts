@@ -36,7 +36,9 @@ export async function execute(flags: Flags): Promise<number> {
       facing(await sourcesOf(before, flags), await sourcesOf(after, flags)),
     );
   }
-  const live = ["list", "same-result"].find((name) => flags.given.includes(name));
+  const live = ["list", "same-result", "changed", "shard"].find((name) =>
+    flags.given.includes(name)
+  );
   if (live) throw new UsageError(`--${live} needs task files on both sides, not a saved run`);
   return conclude({ run: await compareSaved(flags) }, flags);
 }
@@ -83,7 +85,8 @@ function compareWithRef(ref: string, flags: Flags): Promise<number> {
     }
     const source = named(changed.filter((path) => !helpers.includes(path)))
       .filter((name) => isSourceFile(name) && !/bench\.\w+$/.test(name));
-    const unloaded = source.length > 0 && run.comparisons.length > 0 &&
+    const unloaded = source.length > 0 &&
+      run.comparisons.length + (run.untouched?.length ?? 0) > 0 &&
       loadedSameCode(loaded, named(project.files));
     const environment = { ...run.environment, commit: commitAt(repository.root) };
     return conclude({

@@ -38,6 +38,8 @@ export interface Flags {
   /** A command, or false for never. */
   build?: string | false;
   exclude: string[];
+  changed: boolean;
+  shard?: { index: number; count: number };
   /** The flags that were given, without their dashes. */
   given: string[];
 }
@@ -45,20 +47,30 @@ export interface Flags {
 export const MEASURING_FLAGS =
   ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
     "timeout sequential forks isolate profile memory").split(" ");
-const RUN = [...MEASURING_FLAGS, "exclude", "list", "threshold", "save", "allow-http", "verbose"];
+const RUN = [
+  ...MEASURING_FLAGS,
+  "exclude",
+  "shard",
+  "list",
+  "threshold",
+  "save",
+  "allow-http",
+  "verbose",
+];
 const LOG_LISTS = ["by", "where", "trace", "against"];
 const REPEATABLE = [...LOG_LISTS, "exclude"];
 const FLAGS: Record<Command, string[]> = {
   run: RUN,
-  compare: [...RUN, "base", "build", "no-build", "fail-above", "fail-unsure"],
-  report: [],
+  compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
+  report: ["fail-above", "fail-unsure"],
   log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
 const EVERYWHERE = ["format", "json", "help", "version"];
 const SWITCHES =
-  "no-build fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
+  "changed no-build fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
     .split(" ");
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
+const MAX_SHARDS = 1000;
 const MAX_FORKS = 100;
 
 /** Each flag's values in order. A switch has an empty one. */
@@ -198,6 +210,8 @@ export function parseFlags(args: readonly string[]): Flags {
       : { failAbove, failUnsure: values.has("fail-unsure") },
     base: text("base"),
     build: values.has("no-build") ? false : text("build"),
+    changed: values.has("changed"),
+    shard: shardOf(text("shard")),
     exclude: values.get("exclude") ?? [],
     given: [...values.keys()],
   };
@@ -220,6 +234,15 @@ function formatOf(command: Command, given: string | undefined, json: boolean): F
   }
   if (json && format !== "json") throw new UsageError(`--json cannot go with --format ${format}`);
   return format as Format;
+}
+
+function shardOf(given: string | undefined): Flags["shard"] {
+  if (given === undefined) return undefined;
+  const [index, count] = /^(\d+)\/(\d+)$/.exec(given)?.slice(1).map(Number) ?? [];
+  if (index >= 1 && index <= count && count <= MAX_SHARDS) return { index, count };
+  throw new UsageError(
+    `--shard must be I/N, with I from 1 to N and N up to ${MAX_SHARDS}, received ${quote(given)}`,
+  );
 }
 
 function tagsOf(flag: string, given: string[] | undefined): Record<string, string> | undefined {

@@ -2,6 +2,7 @@
 
 import { dirname } from "node:path";
 import process from "node:process";
+import { alphaFor } from "../../lab/analysis/verdict.ts";
 import { runOf } from "../../lab/measure.ts";
 import { profilerObstacle } from "../../lab/profile/recorder.ts";
 import type { Run } from "../../lab/run/types.ts";
@@ -9,10 +10,11 @@ import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import { accountFor, sideRecord } from "../account.ts";
+import { accountFor, addLook, sideRecord } from "../account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
 import { commitAt } from "../checkout/repository.ts";
 import { isRemote, localPath } from "../project/sources.ts";
+import { lookForChanges } from "../changes/look.ts";
 import { withProfiles } from "../explanation.ts";
 import { divertingStdout } from "../io/divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "../io/files.ts";
@@ -50,7 +52,7 @@ export async function withSuite<Value>(
   action: (suite: Suite, pool: Pool) => Promise<Value>,
   signal: AbortSignal = new AbortController().signal,
 ): Promise<Value> {
-  const { measure, forks = 1, format, list, filter, group } = flags;
+  const { measure, forks = 1, format, list, filter, group, shard } = flags;
   const pool = new Pool({
     signal,
     timeout: measure.timeout ?? DEFAULT_TIMEOUT,
@@ -62,7 +64,7 @@ export async function withSuite<Value>(
     allowHttp: flags.allowHttp,
     args: flags.args,
   });
-  const keepsWorkers = !list && !(sides.before && measure.sequential);
+  const keepsWorkers = !list && !flags.changed && !(sides.before && measure.sequential);
   try {
     const divert = !pool.processes && (flags.format !== "text" || flags.list);
     return await divertingStdout(
@@ -72,6 +74,7 @@ export async function withSuite<Value>(
           await buildSuite(sides, {
             filter,
             group,
+            shard,
             keepsWorkers,
             sequential: measure.sequential === true,
           }, pool),
@@ -89,7 +92,7 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
   // A second Ctrl-C does not wait for teardown.
   const onInterrupt = (): void => signal.aborted ? exit(130) : interrupt.abort();
   return withSuite(flags, sides, async (suite, pool) => {
-    const { groups, files, failures, warnings, ownRuns, printed } = suite;
+    const { files, failures, warnings, ownRuns, printed } = suite;
     const unused = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
     if (ownRuns.length > 0 && unused.length > 0) {
       complain(`warning: A script that measures by itself does not see --${unused.join(", --")}.`);
@@ -98,7 +101,18 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
     const kept = !sides.before && (flags.save !== undefined || flags.command === "compare");
     const limited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
     const progress = new Progress(!measure.verbose);
+    const looked = flags.changed && suite.groups.length > 0
+      ? await lookForChanges(suite, sides, pool, (doing) => progress.update(doing, 0)).catch(
+        (thrown) => {
+          progress.close();
+          throw thrown;
+        },
+      )
+      : undefined;
+    const groups = suite.groups.filter((pair) => !looked || looked.causes.has(pair[1]));
     const options: RunOptions = {
+      // Each shard has an equal part of the run's risk, so the joined run keeps its confidence.
+      alpha: alphaFor(groups) / (suite.shard?.count ?? 1),
       ...measure,
       minSecs: measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
       gate: flags.gate,
@@ -130,6 +144,8 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       options,
       remedy,
     );
+    if (suite.shard) run.shard = suite.shard;
+    if (looked) addLook(run, suite, looked, sides.ref);
     const [{ url, origin = url }] = sides.sources;
     if (!isRemote(origin) && !sides.ref && (flags.save !== undefined || flags.format === "json")) {
       run.environment.commit = commitAt(dirname(localPath(origin)));

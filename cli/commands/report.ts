@@ -1,15 +1,23 @@
 /** `benchlab report`. */
 
+import { joinShards } from "../../lab/run/shards.ts";
+import type { Run } from "../../lab/run/types.ts";
 import { renderRun } from "../../report.ts";
 import { readRun } from "../io/files.ts";
-import type { Flags } from "./flags.ts";
 import { print, renderOptions } from "../io/terminal.ts";
-import { UsageError } from "../usage_error.ts";
+import { asUsage, UsageError } from "../usage_error.ts";
+import { deliver } from "./deliver.ts";
+import type { Flags } from "./flags.ts";
 
-export async function execute({ inputs, format }: Flags): Promise<number> {
-  if (inputs.length !== 1) {
-    throw new UsageError(`report takes one saved run, and was given ${inputs.length}`);
+export async function execute(flags: Flags): Promise<number> {
+  const { inputs, format, gate } = flags;
+  if (inputs.length === 0) {
+    throw new UsageError("report takes one saved run or its shards, and was given 0");
   }
-  await print(renderRun(await readRun(inputs[0]), renderOptions(format)));
+  const runs: Run[] = [];
+  for (const input of inputs) runs.push(await readRun(input));
+  const run = runs.length > 1 || runs[0].shard ? asUsage(() => joinShards(runs, inputs)) : runs[0];
+  if (gate) return deliver({ run: { ...run, gate } }, flags);
+  await print(renderRun(run, renderOptions(format)));
   return 0;
 }

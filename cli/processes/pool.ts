@@ -66,7 +66,7 @@ export class Pool {
   readonly #options: PoolOptions;
   readonly #guardian = new Guardian();
   readonly #vite: ViteWorkers;
-  readonly #transformed = new Map<Source, Transformed>();
+  readonly transformed = new Map<Source, Transformed>();
   readonly #open = new Set<WorkerHandle>();
   /** A process that has started, and loaded nothing. */
   #waiting: { source: Source; worker: WorkerHandle } | undefined;
@@ -85,7 +85,7 @@ export class Pool {
     const [first, second] = this.#folders(source);
     let cwd = first;
     const transformed = this.processes ? await this.#vite.transform(source) : undefined;
-    if (transformed) this.#transformed.set(source, transformed);
+    if (transformed) this.transformed.set(source, transformed);
     let { worker, listing } = await this.#start(source, cwd, { repeated: keep }).catch((thrown) => {
       const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
       if (!elsewhere) throw thrown;
@@ -121,6 +121,22 @@ export class Pool {
     return spare && this.#open.has(spare)
       ? spare
       : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true })).worker;
+  }
+
+  /** Runs `action` in a worker that has loaded the file under coverage. */
+  async covering<Value>(
+    source: Source,
+    stage: number | undefined,
+    action: (worker: WorkerHandle) => Promise<Value>,
+  ): Promise<Value> {
+    const { cwd, listing } = this.#known.get(source)!;
+    const { worker } = await this.#start(source, cwd, { earlier: listing, stage, coverage: true });
+    try {
+      return await action(worker);
+    } finally {
+      await worker.call("end").catch(() => {});
+      await this.release(worker);
+    }
   }
 
   /** Asks a worker what it has run since it was last asked, and adds that to its file's record. */
@@ -171,15 +187,16 @@ export class Pool {
   async #start(
     source: Source,
     cwd: string,
-    { earlier, stage, repeated, measures }: {
+    { earlier, stage, repeated, measures, coverage }: {
       earlier?: Listing;
       stage?: number;
       repeated?: boolean;
       measures?: boolean;
+      coverage?: boolean;
     },
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
     const { timeout, allowHttp, args } = this.#options;
-    const transformed = this.#transformed.get(source);
+    const transformed = this.transformed.get(source);
     const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
     const start = (): WorkerHandle => {
@@ -214,6 +231,7 @@ export class Pool {
         again: earlier !== undefined || measures,
         figures: measures ? "measure" : earlier?.figures,
         transformed,
+        coverage,
       }).finally(async () => {
         const record = earlier
           ? undefined

@@ -102,7 +102,10 @@ export class ProcessWorker implements WorkerHandle {
       this.#pending = { method, settle };
       if (method === "load") {
         const { again, stage } = args[0] as LoadRequest;
-        this.#silent = [...again ? ["load"] : [], ...stage === undefined ? [] : ["end"]];
+        this.#silent = [
+          ...again ? ["load", "look", "textsOf"] : [],
+          ...stage === undefined ? [] : ["end"],
+        ];
       }
       this.#heard = harnessClock.now();
       this.#child.write(`${JSON.stringify({ method, args }, withoutSignal)}\n`);

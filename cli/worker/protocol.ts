@@ -21,6 +21,8 @@ export interface LoadRequest extends FetchPolicy, Script {
   expected?: number;
   /** What to load in the file's place, if its project's Vite has transformed it. */
   transformed?: Transformed;
+  /** Whether to load it under coverage. */
+  coverage?: boolean;
   /** Whether an earlier worker has loaded the file, and shown what it printed. */
   again?: boolean;
 }
@@ -71,6 +73,17 @@ export interface WorkerRecord {
   starts: boolean;
 }
 
+/** A record, with offsets in the functions that ran, by the path of their file. */
+export type Covered = WorkerRecord & { offsets: Record<string, number[]> };
+
+export interface TaskCoverage {
+  /** Its setup and first call, which may fill caches for later tasks, and the rest. */
+  first: Covered;
+  later: Covered;
+  calls: number;
+  failed: boolean;
+}
+
 export interface RecordRequest {
   /** Adds what a file's text imports, whether or not that has run. */
   entry?: string;
@@ -100,6 +113,10 @@ export interface Service {
   setup(row: TaskInfo, options: TrialOptions): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   finish(sound: boolean): Promise<TaskEnd>;
+  /** Under coverage: what loading ran, with all that was loaded later, and what each task ran. */
+  look(rows: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
+  /** Under coverage: the text that the offsets are in. */
+  textsOf(paths: string[]): Promise<(string | null)[]>;
   withVite(request: ViteRequest): Promise<ViteAnswer>;
   /** What it has run since it was last asked. */
   record(wanted: RecordRequest): Promise<WorkerRecord>;

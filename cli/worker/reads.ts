@@ -3,7 +3,7 @@
  * `node:fs` are fixed when it is first imported, so this is the first module that a worker loads.
  */
 
-import { builtin } from "../../platform/runtime.ts";
+import { builtin, runtime } from "../../platform/runtime.ts";
 
 /** A worker's third argument, if it is to keep a record. */
 export const RECORD_FLAG = "--record";
@@ -19,6 +19,27 @@ const FOLDER_READERS = "readdir readDir opendir glob";
 const STARTERS = "spawn exec execFile fork Command Worker $";
 
 const process = builtin<typeof import("node:process")>("node:process")!;
+
+let recording = true;
+
+/** For what benchlab itself reads in a worker. */
+export function unrecorded<Value>(action: () => Value): Value {
+  const was = recording;
+  recording = false;
+  try {
+    return action();
+  } finally {
+    recording = was;
+  }
+}
+
+/** Node reads modules through the same functions as a task does. */
+function isLoader(path: string): boolean {
+  if (runtime !== "node" || !/\.[cm]?[jt]s$/.test(path)) return false;
+  const frames = new Error().stack!.split("\n").slice(1);
+  const caller = frames.find((frame) => !/[\\/]worker[\\/]reads\.|node:fs/.test(frame));
+  return caller?.includes("node:internal/") === true;
+}
 
 function pathOf(given: unknown): string | undefined {
   const text = given instanceof URL ? given.href : given;
@@ -37,11 +58,11 @@ function noting(ending: string): (args: unknown[]) => void {
   const { resolve } = builtin<typeof import("node:path")>("node:path")!;
   let latest: unknown;
   return ([given, flags]) => {
-    if (given === latest && reads.size > 0) return;
+    if (!recording || given === latest && reads.size > 0) return;
     latest = given;
     const writes = /^[wa]x?\+?$/.test(typeof flags === "string" ? flags : "");
     const path = writes ? undefined : pathOf(given);
-    if (path !== undefined) {
+    if (path !== undefined && !isLoader(path)) {
       reads.add(resolve(ending ? path.replace(/[^/]*[*{].*/, "") : path) + ending);
     }
   };

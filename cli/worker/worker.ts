@@ -16,6 +16,7 @@ import type { Plan, TaskInfo } from "../../lab/tasks/plan.ts";
 import { registry } from "../../lab/tasks/registry.ts";
 import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
+import type { Coverage } from "./coverage.ts";
 import { load, untilQuiet } from "./loading/load.ts";
 import { explained } from "./loading/load_error.ts";
 import {
@@ -44,6 +45,7 @@ export class Worker implements Service {
   #plans: Plan[] = [];
   #collector: Collector | undefined;
   #runner!: LocalRunner;
+  #coverage: Coverage | undefined;
   #stray: WorkerFault | undefined;
 
   /** `onBeat` is called several times a second while it measures and the event loop turns. */
@@ -83,6 +85,10 @@ export class Worker implements Service {
   }
 
   async load(request: LoadRequest): Promise<Listing> {
+    if (request.coverage) {
+      this.#coverage = new (await import("./coverage.ts")).Coverage();
+      await this.#coverage.start();
+    }
     this.#collector = new Collector(request, this.#onBeat);
     const { plans, collector, ...rest } = await load(
       request,
@@ -122,6 +128,21 @@ export class Worker implements Service {
     const end = await this.#runner.finish(sound);
     await this.#checkStrays();
     return end;
+  }
+
+  async look(rows: TaskInfo[]): ReturnType<Service["look"]> {
+    const loading = await this.#coverage!.take();
+    const tasks = [];
+    for (const row of rows) {
+      tasks.push(await this.#coverage!.look(this.#runnerOf(row, { alpha: 1 })));
+    }
+    await this.#checkStrays();
+    loading.modules.push(...(await this.#coverage!.take(true)).modules);
+    return { loading, tasks };
+  }
+
+  textsOf(paths: string[]): Promise<(string | null)[]> {
+    return this.#coverage!.textsOf(paths);
   }
 
   /** For a worker that runs no task. */

@@ -23,6 +23,12 @@ export const EXPLAINING = { trials: 5, seconds: 0.4 };
 /** Milliseconds a task for the figures that a script reads between its runs. */
 export const FOR_A_SCRIPT = 50;
 
+/**
+ * How long `--changed` watches a task. This many calls meet a function that runs once in 500, 49
+ * times in 50. For a task that makes fewer in the time, any function that it names may run.
+ */
+export const LOOK = { calls: 2000, milliseconds: 100 };
+
 /** Whether the user counted the calls or the samples. Those are then meant for one process. */
 export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOptions): boolean {
   return (minReps ?? maxReps) !== undefined || tasks.some(({ n, side }) => n && !side);

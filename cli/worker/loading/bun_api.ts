@@ -25,6 +25,9 @@ interface BunApi {
     loader: Loader;
     define?: Record<string, string>;
     deadCodeElimination?: boolean;
+    target?: "bun";
+    trimUnusedImports?: boolean;
+    autoImportJSX?: boolean;
   }) => {
     transformSync(source: string): string;
     scanImports(source: string): { path: string }[];

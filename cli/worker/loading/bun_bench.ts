@@ -28,6 +28,23 @@ export function redirectDenoBench(source: string, loader: Loader): string {
   return source.replace(USE, (match, at) => parsed.includes(`$code${at}$`) ? STAND_IN : match);
 }
 
+function loaderOf(path: string): Loader {
+  return /[jt]sx?$/.exec(path.toLowerCase())![0] as Loader;
+}
+
+/** JavaScript, as Bun would make it of this file. */
+export function transpileOnBun(
+  path: string,
+  source: string,
+  define: Record<string, string> = {},
+): string {
+  const loader = loaderOf(path);
+  const options = { loader, define, trimUnusedImports: loader[0] === "t", autoImportJSX: true };
+  return new bun.Transpiler({ ...options, target: "bun" }).transformSync(
+    redirectDenoBench(source, loader),
+  );
+}
+
 const visited = new Set<string>();
 
 /** Prepares a file, and the project's own files that it imports, to be imported. */
@@ -35,7 +52,7 @@ export function prepareLocalFiles(paths: string[]): void {
   for (const path of paths) {
     if (visited.has(path)) continue;
     visited.add(path);
-    const loader = /[jt]sx?$/.exec(path.toLowerCase())![0] as Loader;
+    const loader = loaderOf(path);
     try {
       const source = decodeText(fs.readFileSync(path));
       const contents = redirectDenoBench(source, loader);

@@ -14,6 +14,7 @@ import { codeOf, MODULE_FILE, ownModules, peerOf } from "../../project/imports.t
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
 import { isRemote, localPath } from "../../project/sources.ts";
 import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
+import { unrecorded } from "../reads.ts";
 import { exportedPlans } from "./exports.ts";
 import { whyNotLoaded } from "./load_error.ts";
 
@@ -106,7 +107,9 @@ async function gather(
   };
   const stuck = until(signal);
   try {
-    const modules = isRemote(url) ? new Map<string, string[]>() : ownModules(localPath(url));
+    const modules = isRemote(url)
+      ? new Map<string, string[]>()
+      : unrecorded(() => ownModules(localPath(url)));
     if (transformed) (await import("./peers.ts")).offerVitest(collector, transformed);
     else if ([...modules.values()].flat().some(peerOf)) {
       unredirect = await (await import("./peers.ts")).redirectPeers(modules, collector);
@@ -138,7 +141,12 @@ async function gather(
     ]);
     stuck.stop();
     const exportsOf = (otherwiseUsed: boolean): ReturnType<typeof exportedPlans> =>
-      exportedPlans({ module, stem: stemOf(url), source: sourceOf(url), otherwiseUsed });
+      exportedPlans({
+        module,
+        stem: stemOf(url),
+        source: unrecorded(() => sourceOf(url)),
+        otherwiseUsed,
+      });
     const declared = (): number => definitions.length + collector.count;
     if (
       declared() + measuring.length > 0 || collector.afterLoad.length > 0 ||
@@ -171,13 +179,15 @@ async function gather(
         ...registered.warnings,
         ...adapted.warnings,
         ...exported.warnings,
-        ...threadWarnings(url, modules),
+        ...unrecorded(() => threadWarnings(url, modules)),
       ],
       ownRuns,
       printed,
       registered: count,
       expected: count > early ? undefined : count,
-      stopped: collector.stages === 1 && hasOneRun(modules) ? undefined : collector.stopped,
+      stopped: collector.stages === 1 && unrecorded(() => hasOneRun(modules))
+        ? undefined
+        : collector.stopped,
       figures: collector.figures,
       collector,
     };
@@ -224,8 +234,12 @@ function sourceOf(url: string): string {
 async function importModule(url: string, ownFiles: string[], policy: FetchPolicy): Promise<Module> {
   if (runtime === "bun") {
     (await import("./bun_remote.ts")).enableUrlsOnBun(policy);
-    (await import("./bun_imports.ts")).followDenoImports(url);
-    (await import("./bun_bench.ts")).prepareLocalFiles(ownFiles);
+    const { followDenoImports } = await import("./bun_imports.ts");
+    const { prepareLocalFiles } = await import("./bun_bench.ts");
+    unrecorded(() => {
+      followDenoImports(url);
+      prepareLocalFiles(ownFiles);
+    });
   } else if (isRemote(url)) {
     if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, policy);
     throw new Error("Node cannot run a URL. Use Deno or Bun, or download the file");

@@ -1,0 +1,110 @@
+/** The files of two sides: which correspond, which differ, and what the modules among them hold. */
+
+import fs from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { remembering } from "../../platform/remember.ts";
+import { ancestors, exists, isWithin, manifestAt } from "../project/config.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
+import type { RefSide } from "../suite.ts";
+import type { Transformed } from "../worker/protocol.ts";
+import { isSame, nameIn } from "./loaded.ts";
+
+/** Files that change how any module is found or run. Of a manifest, only some fields do. */
+const SETTINGS = /^(?:\.env.*|bunfig\.toml|deno\.lock|import[-_]?map\.json|[jt]sconfig.*\.json)$/;
+const MANIFEST = /^(?:package\.json|deno\.jsonc?)$/;
+const FIELDS =
+  "type main module browser exports imports scopes importMap compilerOptions workspace links".split(
+    " ",
+  );
+
+export class SideFiles {
+  /** The folders of the earlier side and the later one. */
+  readonly roots: [string, string];
+  readonly #ref: RefSide | undefined;
+  readonly #home: string;
+  /** The source of each module that Vite has written. */
+  readonly #sources = new Map<string, string>();
+
+  constructor(
+    old: Source,
+    now: Source,
+    ref: RefSide | undefined,
+    transformed: Iterable<Transformed>,
+  ) {
+    const [before, after] = [old, now].map(({ trees, url }) =>
+      trees?.own ?? dirname(localPath(url))
+    );
+    this.roots = [before, after];
+    this.#ref = ref;
+    this.#home = ref ? old.trees!.other : after;
+    for (const { sources } of transformed) {
+      for (const entry of Object.entries(sources)) this.#sources.set(...entry);
+    }
+  }
+
+  nameOf(path: string): string {
+    return nameIn(this.roots[1], path);
+  }
+
+  /** Whether a path of the later side is the project's own, and not a package's or outside. */
+  isOwn(path: string): boolean {
+    return isWithin(this.roots[1], path) && !this.nameOf(path).includes("node_modules/");
+  }
+
+  /** Where the earlier side has a path of the later one. */
+  earlier(path: string): string {
+    const root = [this.roots[1], this.#home].find((root) =>
+      !isRemote(path) && isWithin(root, resolve(path))
+    );
+    if (!root || this.#ref?.sharesPackages && !this.isOwn(resolve(path))) return path;
+    return join(this.roots[0], relative(root, path), path.endsWith("/") ? "/" : "");
+  }
+
+  /** A file that is there on one side only differs too. */
+  readonly differs = remembering((path): boolean => {
+    const other = this.earlier(path);
+    if (other === path) return false;
+    if (!exists(path) || !exists(other)) return exists(path) !== exists(other);
+    return (path.endsWith("/") || fs.statSync(path).isFile()) && !isSame(path, other);
+  });
+
+  /** A setting that differs, in this folder or one above it. */
+  readonly settingAt: (folder: string) => string | undefined = remembering((folder) => {
+    if (!ancestors(folder).includes(this.roots[1])) return undefined;
+    const names = [folder, this.earlier(folder)].flatMap((at) =>
+      exists(at) ? fs.readdirSync(at) : []
+    );
+    const found = names.map((name) => join(folder, name)).find((path) => {
+      if (!MANIFEST.test(basename(path))) {
+        return SETTINGS.test(basename(path)) && this.differs(path);
+      }
+      const [was, is] = [this.earlier(path), path].map(manifestAt);
+      const { importMap } = is;
+      return FIELDS.some((key) => JSON.stringify(was[key]) !== JSON.stringify(is[key])) ||
+        typeof importMap === "string" && this.differs(resolve(folder, importMap));
+    });
+    return found ?? (dirname(folder) === folder ? undefined : this.settingAt(dirname(folder)));
+  });
+
+  /** Takes out of a text what only says where its side is. */
+  readonly clean = (text: string): string => {
+    const named = this.#sources.size === 0 ? text : text.replace(/file:\/\/[^"']+\.mjs/g, (url) => {
+      const source = this.#sources.get(fileURLToPath(url));
+      return source === undefined ? url : source || basename(url).replace(/^\w+-/, "");
+    });
+    return [...this.roots, this.#home].sort((a, b) => b.length - a.length)
+      .reduce((rest, root) => rest.replaceAll(root, ""), named);
+  };
+
+  /** What Vite made of each source. That of modules with no file is under the empty name. */
+  textsOf(transformed: Transformed | undefined): Map<string, string> {
+    const texts = new Map<string, string>();
+    for (const [path, source] of Object.entries(transformed?.sources ?? {})) {
+      texts.set(source, (texts.get(source) ?? "") + this.#textAt(path));
+    }
+    return texts;
+  }
+
+  readonly #textAt = remembering((path) => this.clean(fs.readFileSync(path, "utf8")));
+}

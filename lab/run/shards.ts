@@ -1,0 +1,101 @@
+/** Parts of a suite for several machines, and the run that their results make together. */
+
+import { isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import { pathWithin } from "../tasks/match.ts";
+import type { Run } from "./types.ts";
+
+type Shard = NonNullable<Run["shard"]>;
+
+/** Neighbours stay together, so that a shard loads few files. A group is never divided. */
+export function shardOf(
+  all: TaskInfo[][],
+  { index, count }: Omit<Shard, "suite">,
+): { groups: TaskInfo[][]; shard: Shard } {
+  const groups = all.flatMap((group) => isUnrelated(group) ? group.map((task) => [task]) : [group]);
+  const tasks = groups.flat();
+  let before = 0;
+  const path = pathWithin(tasks.filter(({ side }) => side !== "before"));
+  const names = JSON.stringify(
+    groups.map((group) => [path(group.at(-1)!), group.map(({ group, name }) => [group, name])]),
+  );
+  // FNV-1a. It only has to notice shards of different suites.
+  const hash = [...names].reduce(
+    (sum, char) => Math.imul(sum ^ char.charCodeAt(0), 0x01000193),
+    0x811c9dc5,
+  );
+  return {
+    groups: groups.filter(({ length }) =>
+      Math.floor(((before += length) - length / 2) / tasks.length * count) === index - 1
+    ),
+    shard: { index, count, suite: (hash >>> 0).toString(16) },
+  };
+}
+
+/** Throws unless the runs are all the shards of one run, once each. `names` are for its messages. */
+export function joinShards(runs: Run[], names: string[]): Run {
+  const refuse = (reason: string): Error => new RangeError(`Cannot join the shards: ${reason}`);
+  const whole = runs.findIndex(({ shard }) => !shard);
+  if (whole >= 0) throw refuse(`${names[whole]} is no shard. To compare two runs, use compare.`);
+  const traits: Record<string, (run: Run) => unknown> = {
+    "commits": ({ environment }) => environment.commit,
+    "base commits": ({ base }) => base?.commit,
+    "numbers of shards": ({ shard }) => shard!.count,
+    "lists of tasks": ({ shard }) => shard!.suite,
+    "thresholds": ({ threshold }) => threshold,
+  };
+  for (const [what, traitOf] of Object.entries(traits)) {
+    const odd = runs.findIndex((run) => traitOf(run) !== traitOf(runs[0]));
+    if (odd >= 0) {
+      throw refuse(
+        `${names[0]} and ${names[odd]} have different ${what}, ${traitOf(runs[0])} and ${
+          traitOf(runs[odd])
+        }`,
+      );
+    }
+  }
+  const { count } = runs[0].shard!;
+  const holders = Array.from(
+    { length: Math.min(count, 1000) },
+    (_, i) => names.filter((_, j) => runs[j].shard!.index === i + 1),
+  );
+  const faults = holders.flatMap((files, i) =>
+    files.length === 1
+      ? []
+      : `shard ${i + 1}/${count} is ${
+        files.length === 0 ? "missing" : `repeated, in ${files.join(" and ")}`
+      }`
+  );
+  if (faults.length > 0) throw refuse(faults.join("; "));
+
+  const ordered = runs.toSorted((a, b) => a.shard!.index - b.shard!.index);
+  // Each shard knows of every file that failed, and of every task that one side lacks.
+  const once = (key: keyof Run): [string, unknown[]][] => {
+    const items = ordered.flatMap((run) => (run[key] ?? []) as unknown[]);
+    const distinct = [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+    return ordered.some((run) => run[key]) ? [[key, distinct]] : [];
+  };
+  const lists = [
+    "results",
+    "comparisons",
+    "failures",
+    "warnings",
+    "added",
+    "removed",
+    "unmeasured",
+    "untouched",
+  ] as const;
+  const inAll = <Item>(listOf: (run: Run) => Item[] | undefined): Item[] | undefined => {
+    const [first, ...rest] = runs.filter((run) => run.comparisons.length || run.untouched?.length)
+      .map(listOf);
+    return first?.filter((item) =>
+      rest.every((list) => JSON.stringify(list ?? []).includes(JSON.stringify(item)))
+    );
+  };
+  return {
+    ...ordered[0],
+    ...Object.fromEntries(lists.flatMap(once)),
+    unreached: inAll(({ unreached }) => unreached),
+    unloaded: inAll(({ unloaded }) => unloaded),
+    shard: undefined,
+  };
+}
