@@ -22,6 +22,7 @@ import { isMainModule } from "./platform/runtime.ts";
 const COMMANDS = {
   run: () => import("./cli/commands/run.ts"),
   compare: () => import("./cli/commands/compare.ts"),
+  bisect: () => import("./cli/commands/bisect.ts"),
   report: () => import("./cli/commands/report.ts"),
   log: () => import("./cli/commands/log.ts"),
 };

@@ -69,6 +69,7 @@ export interface SuiteOptions extends TaskFilter {
   keepsWorkers: boolean;
   /** Whether files must load one after another. */
   sequential: boolean;
+  only?(task: TaskInfo): boolean;
   shard?: { index: number; count: number };
 }
 
@@ -82,7 +83,8 @@ export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool
 
 async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
   const { sources, before, ref, check } = sides;
-  const wanted = rowFilter(options);
+  const matches = rowFilter(options);
+  const wanted = (task: TaskInfo): boolean => matches(task) && options.only?.(task) !== false;
   const together = before !== undefined && pool.processes && !options.sequential;
   const lanes = together ? Math.ceil(availableParallelism() / 2) : 1;
   const lister = new Lister(pool, lanes, options.keepsWorkers && sources.length === 1);

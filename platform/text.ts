@@ -81,3 +81,14 @@ export function paragraph(label: string, text: string, width: number): string {
   return wrap(harmless(text), Math.max(10, width - label.length))
     .map((line, i) => `${i === 0 ? label : hang}${line}\n`).join("");
 }
+
+/** Rows as lines whose columns line up. Those whose index is in `right` are aligned on the right. */
+export function padded(rows: string[][], right: number[] = []): string[] {
+  const cells = rows.map((row) => row.map(harmless));
+  return cells.map((row) =>
+    row.map((cell, i) => {
+      const gap = " ".repeat(Math.max(...cells.map((other) => widthOf(other[i]))) - widthOf(cell));
+      return right.includes(i) ? gap + cell : cell + gap;
+    }).join("  ").trimEnd()
+  );
+}

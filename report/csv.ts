@@ -16,7 +16,7 @@ function field(value: Field): string {
   return /[",;\r\n]|^ | $/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-function csv(titles: string[], rows: Field[][]): string {
+export function csv(titles: string[], rows: Field[][]): string {
   const body = [titles, ...rows].map((row) =>
     `${titles.map((_, i) => field(row[i])).join(",")}\r\n`
   ).join("");

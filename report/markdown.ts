@@ -43,20 +43,20 @@ import { formatRatio, formatTime } from "./units.ts";
 const LONGEST_COMMENT = 65_000;
 
 /** A zero-width space keeps mentions, issue numbers, emoji codes and addresses from becoming links. */
-function text(value: string): string {
+export function text(value: string): string {
   return harmless(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")
     .replace(/[\\`*_[\]|~$#!]/g, "\\$&")
     .replace(/@|#(?=\d)|:(?=[\w/+-]\D)|www(?=\.)/gi, "$&&#8203;");
 }
 
 /** `align` has an `l` or an `r` for each column. The cells are plain text. */
-function table(titles: string[], align: string, rows: string[][]): string {
+export function table(titles: string[], align: string, rows: string[][]): string {
   const line = (cells: string[]) => `| ${cells.join(" | ")} |`;
   const rule = titles.map((_, i) => align[i] === "l" ? ":--" : "--:");
   return [line(titles), line(rule), ...rows.map((row) => line(row.map(text)))].join("\n");
 }
 
-function comment(blocks: (string | false)[]): string {
+export function comment(blocks: (string | false)[]): string {
   const whole = `${blocks.filter(Boolean).join("\n\n")}\n`;
   if (whole.length <= LONGEST_COMMENT) return whole;
   return `${whole.slice(0, whole.lastIndexOf("\n", LONGEST_COMMENT))}\n\n` +

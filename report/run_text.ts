@@ -23,7 +23,7 @@ import {
   warningsOf,
 } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
-import { harmless, paragraph, widthOf } from "../platform/text.ts";
+import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
 import { formatRatio } from "./units.ts";
 
 const TONES: Record<Comparison["verdict"], Tone> = {
@@ -112,14 +112,8 @@ function sectionText(
 
 function explanationText({ comparison }: ResultRow): string {
   if (!comparison) return "";
-  const cells = explanationCells(comparison).map((row) => row.map(harmless));
-  const gap = (row: string[], i: number): string =>
-    " ".repeat(Math.max(...cells.map((other) => widthOf(other[i]))) - widthOf(row[i]));
-  const lines = cells.map((row) =>
-    `${gap(row, 0)}${row[0]}  ${row[1]}${gap(row, 1)}  ${row[2]}${gap(row, 2)}  ${row[3]} → ${
-      row[4]
-    }`
-  );
+  const cells = explanationCells(comparison).map((row) => row.toSpliced(4, 0, "→"));
+  const lines = padded(cells, [0, 3, 5]).map((line) => line.replace(/ {2}→ {2}(?!.*→)/, " → "));
   return [...lines, unexplained(comparison)].filter(Boolean).map((line) => `        ${line}\n`)
     .join("");
 }

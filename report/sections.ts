@@ -108,7 +108,9 @@ function sideName(run: Run, side: "before" | "after"): string {
   return side === "before" ? baseName(run) : run.base ? "working tree" : side;
 }
 
-export function describeEnvironment({ environment: { runtime, cpu, os } }: Run): string {
+export function describeEnvironment(
+  { environment: { runtime, cpu, os } }: Pick<Run, "environment">,
+): string {
   return [runtime, os, cpu].filter(Boolean).join(", ");
 }
 

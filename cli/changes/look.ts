@@ -1,7 +1,7 @@
 /** `--changed`: runs each task briefly on the later side, to learn which the change can reach. */
 
 import { availableParallelism } from "node:os";
-import { basename, dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Warning } from "../../lab/run/types.ts";
 import { LOOK } from "../../lab/schedule/budgets.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
@@ -78,8 +78,10 @@ class Look implements Looked {
   constructor(suite: Suite, { before, sources, ref }: Sides, pool: Pool) {
     this.#suite = suite;
     this.#pool = pool;
-    this.#changed = ref?.changed;
     this.files = new SideFiles(before![0], sources[0], ref, pool.transformed.values());
+    this.#changed = ref?.changed.filter((name) =>
+      this.files.differs(join(this.files.roots[1], name))
+    );
   }
 
   /** `pairs` are the chosen tasks of one worker. */

@@ -53,6 +53,7 @@ export class Checkout {
   readonly #announce: Announce;
   readonly #installs: Install[];
   readonly #provided = new Map<Install, "shared" | "installed">();
+  #prepared: Promise<void> = Promise.resolve();
   readonly #built = new Set<string>();
 
   /** Unpacks the revision, or without one the working tree. */
@@ -92,7 +93,12 @@ export class Checkout {
   }
 
   /** Does what is not yet done: dependencies, builds, and then what no build has made. */
-  async prepare({ install, builds, borrowed }: Needs): Promise<void> {
+  prepare(needs: Needs): Promise<void> {
+    // A side that has once failed stays so, and is never measured half built.
+    return this.#prepared = this.#prepared.then(() => this.#prepare(needs));
+  }
+
+  async #prepare({ install, builds, borrowed }: Needs): Promise<void> {
     for (const one of this.#installs) {
       if (install || one.differs) await this.#install(one);
       else if (!this.#provided.has(one)) {

@@ -67,9 +67,9 @@ export class Project {
   }
 
   /** Frees the disk of a commit. */
-  drop(revision: Revision): void {
-    const side = this.#sides.get(revision.commit);
-    this.#sides.delete(revision.commit);
+  drop(commit: string): void {
+    const side = this.#sides.get(commit);
+    this.#sides.delete(commit);
     if (side) fs.rmSync(side.checkout.folder, { recursive: true, force: true });
   }
 

@@ -9,7 +9,7 @@ import type { Format } from "../../report.ts";
 import type { LogOptions } from "../../timer/logs/summary.ts";
 import { UsageError } from "../usage_error.ts";
 
-export type Command = "run" | "compare" | "report" | "log";
+export type Command = "run" | "compare" | "bisect" | "report" | "log";
 
 export interface Flags {
   command: Command;
@@ -62,6 +62,9 @@ const REPEATABLE = [...LOG_LISTS, "exclude"];
 const FLAGS: Record<Command, string[]> = {
   run: RUN,
   compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
+  bisect:
+    ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
+      "warmup batch timeout sequential forks isolate verbose").split(" "),
   report: ["fail-above", "fail-unsure"],
   log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
@@ -108,6 +111,7 @@ function split(
 /** `--` also lets a name start with a dash. It does so where the command still lacks its inputs. */
 function endsFlagsOnly([first, ...more]: string[], rest: string[], base: boolean): boolean {
   if (first === "report" || first === "log") return true;
+  if (first === "bisect") return more.length === 0;
   if (first === "compare") return !base && more.length < 2;
   const [input] = first === "run" ? more : [first];
   const isTask = (name: string): boolean =>
@@ -224,7 +228,7 @@ function formatOf(command: Command, given: string | undefined, json: boolean): F
     "markdown",
     "csv",
     "html",
-    ...command === "log" ? [] : ["deno-json"],
+    ...command === "log" || command === "bisect" ? [] : ["deno-json"],
   ];
   const format = given ?? (json ? "json" : "text");
   if (!formats.includes(format)) {

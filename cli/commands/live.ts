@@ -45,12 +45,18 @@ export interface Measured {
   exitCode?: number;
 }
 
+/** For one comparison among the many of a search. */
+interface Step {
+  only?(task: TaskInfo): boolean;
+  rough?: boolean;
+}
+
 /** Loads the files, and closes every worker once `action` is done. */
 export async function withSuite<Value>(
   flags: Flags,
   sides: Sides,
   action: (suite: Suite, pool: Pool) => Promise<Value>,
-  signal: AbortSignal = new AbortController().signal,
+  { signal = new AbortController().signal, only }: Step & { signal?: AbortSignal } = {},
 ): Promise<Value> {
   const { measure, forks = 1, format, list, filter, group, shard } = flags;
   const pool = new Pool({
@@ -58,7 +64,7 @@ export async function withSuite<Value>(
     timeout: measure.timeout ?? DEFAULT_TIMEOUT,
     profile: measure.profile === true,
     records: sides.before !== undefined,
-    printTo: format === "text" && !list ? "stdout" : "stderr",
+    printTo: format === "text" && !list && flags.command !== "bisect" ? "stdout" : "stderr",
     needsProcesses: forks > 1 || flags.isolate,
     startsAhead: flags.command === "run" && (measure.maxReps === undefined || forks > 1),
     allowHttp: flags.allowHttp,
@@ -75,6 +81,7 @@ export async function withSuite<Value>(
             filter,
             group,
             shard,
+            only,
             keepsWorkers,
             sequential: measure.sequential === true,
           }, pool),
@@ -86,7 +93,7 @@ export async function withSuite<Value>(
   }
 }
 
-export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
+export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Measured> {
   const interrupt = new AbortController();
   const { signal } = interrupt;
   // A second Ctrl-C does not wait for teardown.
@@ -100,7 +107,7 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
     const { measure, isolate } = flags;
     const kept = !sides.before && (flags.save !== undefined || flags.command === "compare");
     const limited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
-    const progress = new Progress(!measure.verbose);
+    const progress = new Progress(!measure.verbose && !step);
     const looked = flags.changed && suite.groups.length > 0
       ? await lookForChanges(suite, sides, pool, (doing) => progress.update(doing, 0)).catch(
         (thrown) => {
@@ -116,6 +123,7 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       ...measure,
       minSecs: measure.minSecs ?? (kept && !limited ? SECS_WHEN_KEPT : undefined),
       gate: flags.gate,
+      rough: step?.rough,
       sameResult: flags.sameResult,
       forks: flags.forks,
       ownWorkers: isolate || sides.before !== undefined && measure.sequential,
@@ -171,5 +179,5 @@ export function measureLive(flags: Flags, sides: Sides): Promise<Measured> {
       shown: groups.length === 0 && ownRuns.length > 0 && printed,
       exitCode: executor.exitCode,
     };
-  }, signal);
+  }, { ...step, signal });
 }

@@ -29,7 +29,7 @@ export class Progress {
 
   close(): void {
     clearInterval(this.#timer);
-    showProgress("");
+    if (this.#timer) showProgress("");
   }
 
   get #elapsed(): number {

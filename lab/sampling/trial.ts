@@ -19,6 +19,7 @@ export interface TrialOptions extends RunnerOptions {
   /** Each comparison's share of the run's risk. */
   alpha: number;
   gate?: Gate;
+  rough?: boolean;
   /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
   replica?: number;
   longTurns?: boolean;

@@ -21,6 +21,8 @@ export interface Question {
   /** Percent. */
   threshold: number;
   gate?: Gate;
+  /** Set if it only has to show roughly whether there is a difference, to guide a search. */
+  rough?: boolean;
 }
 
 export interface Decision {
@@ -88,7 +90,7 @@ const UNDER_THE_LINE = 0.05;
 export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
-  { alpha, fixed, threshold, gate }: Question & { fixed: boolean },
+  { alpha, fixed, threshold, gate, rough }: Question & { fixed: boolean },
 ): Decision & { budget: keyof typeof SECS } {
   const processes = ratios.length;
   const few = processes < leastProcesses(alpha);
@@ -106,6 +108,13 @@ export function acrossProcesses(
       `one that only some of them have. ${remedy}.`;
   }
   const hopeless = !few && isHopeless(estimate, sides);
+
+  if (rough) {
+    const { low, high } = ratioAcrossProcesses(ratios, UNDER_THE_LINE * 2, true);
+    const edge = Math.log(1 + threshold / 100);
+    const settled = Math.max(high, -low) < edge || Math.max(low, -high) > edge / 2;
+    return { judgement, settled, budget: "promising" };
+  }
 
   if (!gate) {
     // Do the odds favour a difference?

@@ -1,0 +1,46 @@
+/** What `bisect` finds, as plain data. */
+
+import type { Comparison, Run, TaskName, Unmeasured, Warning } from "./types.ts";
+
+export interface Commit {
+  commit: string;
+  subject: string;
+}
+
+/** A task's time at one commit, over its time at the first. `at` counts commits since that. */
+export interface Point extends Pick<Comparison, "ratio" | "low" | "high"> {
+  at: number;
+}
+
+export type Change = Comparison & Commit & {
+  /** Commits since the first. One that came in by a merge has the place of the merge. */
+  at: number;
+  /** The commits that it may be instead, where those could not be measured. */
+  candidates?: string[];
+};
+
+/** A task that differs between the two ends. */
+export interface TaskHistory extends Comparison {
+  /** Its time at the first commit. */
+  seconds: number;
+  points: Point[];
+  /** The ratio that is left when the named commits are taken out, if that is over the threshold. */
+  unexplained?: number;
+}
+
+export interface Bisection {
+  environment: Run["environment"];
+  from: { ref: string; commit: string };
+  to: { ref: string; commit: string };
+  /** How many there are after the first, along first parents. */
+  commits: number;
+  threshold: number;
+  tasks: TaskHistory[];
+  /** Oldest first. */
+  changes: Change[];
+  unchanged: TaskName[];
+  unmeasured: Unmeasured[];
+  /** After Ctrl-C: the ranges in which a change was still being looked for. */
+  open: (TaskName & { from: string; to: string; commits: number; ratio: number })[];
+  warnings: Warning[];
+}

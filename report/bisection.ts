@@ -1,0 +1,168 @@
+/** What `bisect` found, in each format. */
+
+import type { Bisection, Change, TaskHistory } from "../lab/run/bisection.ts";
+import { isSameTask, pathWithin } from "../lab/tasks/match.ts";
+import { harmless, padded, paragraph } from "../platform/text.ts";
+import { csv } from "./csv.ts";
+import { historyPlot } from "./html/history_plot.ts";
+import { listCard, markup, page, table as htmlTable } from "./html/markup.ts";
+import { toJson } from "./json.ts";
+import { comment, table, text } from "./markdown.ts";
+import {
+  baseName,
+  describeEnvironment,
+  describeUnmeasured,
+  intervalOf,
+  namesOf,
+  subjectOf,
+} from "./sections.ts";
+import { formatRatio, plural } from "./units.ts";
+
+const TITLES = ["Commit", "Subject", "Time ratio", "Function", "Source"];
+const LONGEST_SUBJECT = 50;
+
+const short = (commit: string): string => commit.slice(0, 7);
+
+interface TaskSection {
+  task: TaskHistory;
+  title: string;
+  changes: Change[];
+  rows: string[][];
+  notes: string[];
+}
+
+function sectionsOf(found: Bisection): TaskSection[] {
+  const path = pathWithin(found.tasks);
+  return found.tasks.map((task) => {
+    const changes = found.changes.filter((change) => isSameTask(change, task));
+    const { name, group, ratio, unexplained } = task;
+    const twice = found.tasks.some((other) =>
+      other !== task && other.name === name && other.group === group
+    );
+    const size = ratio >= 1 ? `${formatRatio(ratio)}× slower` : `${formatRatio(1 / ratio)}× faster`;
+    return {
+      task,
+      changes,
+      title: `${
+        [twice && path(task), group, name].filter(Boolean).join("/")
+      }  ${size} since ${found.from.ref}, over ${plural(found.commits, "commit")}`,
+      rows: changes.map((change) => [
+        short(change.commit),
+        change.subject,
+        `${formatRatio(change.ratio)}× (${intervalOf(change)})`,
+        change.explanation?.[0]?.name ?? "",
+        change.explanation?.[0]?.location ?? "",
+      ]),
+      notes: [
+        ...changes.flatMap(({ commit, candidates }) =>
+          candidates
+            ? `In place of ${short(commit)} it may be ${
+              namesOf(candidates.map(short))
+            }, which could not be measured.`
+            : []
+        ),
+        ...unexplained === undefined ? [] : [
+          `${formatRatio(unexplained)}× is ${
+            changes.length > 0 ? "left " : ""
+          }unexplained: it is spread over steps ` +
+          `of less than ${found.threshold}%, or lost in noise.`,
+        ],
+      ],
+    };
+  });
+}
+
+function headlineOf(
+  { tasks, changes, unchanged, unmeasured, from, to, threshold }: Bisection,
+): string {
+  return `From ${baseName({ base: from })} to ${baseName({ base: to })}, ${
+    plural(tasks.length, "task")
+  } changed ` +
+    `by more than ${threshold}%, at ${
+      plural(new Set(changes.map(({ commit }) => commit)).size, "named commit")
+    }. ` +
+    `${unchanged.length} did not${
+      unmeasured.length > 0 ? `, and ${unmeasured.length} could not be measured` : ""
+    }.`;
+}
+
+function warningsOf({ warnings, unmeasured, open }: Bisection): string[] {
+  return [
+    ...warnings.map(({ message }) => message),
+    ...open.map((range) =>
+      `${subjectOf(range)} changes by about ${formatRatio(range.ratio)}× in ` +
+      `${short(range.from)}..${short(range.to)}, which has ${plural(range.commits, "commit")}.`
+    ),
+    ...describeUnmeasured(unmeasured),
+  ];
+}
+
+const RENDERERS: Record<string, (found: Bisection, width: number) => string> = {
+  json: (found) => toJson(found),
+  text: (found, width) =>
+    [
+      ...sectionsOf(found).map(({ title, rows, notes }) => {
+        const cut = rows.map(([commit, subject, ...rest]) => {
+          const letters = [...subject];
+          return [
+            commit,
+            letters.length > LONGEST_SUBJECT
+              ? `${letters.slice(0, LONGEST_SUBJECT - 1).join("")}…`
+              : subject,
+            ...rest,
+          ];
+        });
+        return [harmless(title), ...padded(cut).map((line) => `  ${line}`), ""].join("\n") +
+          notes.map((note) => paragraph("  ", note, width)).join("");
+      }),
+      warningsOf(found).map((warning) => paragraph("warning: ", warning, width)).join(""),
+      paragraph("", headlineOf(found), width),
+    ].filter(Boolean).join("\n"),
+  markdown: (found) =>
+    comment([
+      `**${text(headlineOf(found))}**`,
+      ...sectionsOf(found).flatMap((
+        { title, rows, notes },
+      ) => [
+        `#### ${text(title)}`,
+        rows.length > 0 && table(TITLES, "llrll", rows),
+        ...notes.map(text),
+      ]),
+      warningsOf(found).map((warning) => `- **Warning:** ${text(warning)}`).join("\n"),
+    ]),
+  csv: ({ changes, tasks, unmeasured, open }) =>
+    csv(
+      "name group origin commit subject ratio low high verdict function location candidates".split(
+        " ",
+      ),
+      [
+        ...changes.map((c) => [
+          ...[c.name, c.group, c.origin, c.commit, c.subject, c.ratio, c.low, c.high, c.verdict],
+          ...[c.explanation?.[0]?.name, c.explanation?.[0]?.location, c.candidates?.join(" ")],
+        ]),
+        ...tasks.flatMap((t) =>
+          t.unexplained ? [[t.name, t.group, t.origin, "", "unexplained", t.unexplained]] : []
+        ),
+        ...open.map((
+          t,
+        ) => [t.name, t.group, t.origin, `${t.from}..${t.to}`, "not narrowed", t.ratio]),
+        ...unmeasured.map((t) => [t.name, t.group, t.origin, "", `unmeasured: ${t.reason}`]),
+      ],
+    ),
+  html: (found) =>
+    page(headlineOf(found), describeEnvironment(found), [
+      listCard("Warnings", "unsure", warningsOf(found)),
+      sectionsOf(found).map(({ task, title, changes, rows, notes }) =>
+        markup`<section><h3>${title}</h3>${historyPlot(task, changes, found)}${
+          rows.length > 0 && htmlTable(TITLES, "llrll", rows)
+        }${notes.map((note) => markup`<small>${note}</small>`)}</section>`
+      ),
+    ]),
+};
+
+export function renderBisection(
+  found: Bisection,
+  { format = "text", width = 80 }: { format?: string; width?: number } = {},
+): string {
+  return RENDERERS[format](found, width);
+}
