@@ -23,7 +23,7 @@ import { OpenBlocks } from "./stats/open_blocks.ts";
 import { errorName } from "./platform/errors.ts";
 import { scopes } from "./stats/current.ts";
 import { wrapHandler } from "./stats/server/fetch_handler.ts";
-import { type HonoLike, timeRoutes } from "./stats/server/hono.ts";
+import { type HonoLike, timeApp } from "./stats/server/hono.ts";
 import { type Middleware, middlewareOf, type NodeRequest } from "./stats/server/node_http.ts";
 import { type Kit, type ServerOptions, statsOfRequest } from "./stats/server/request_record.ts";
 import { branchOf } from "./stats/timeline.ts";
@@ -313,8 +313,7 @@ export function statsMiddleware<Incoming extends NodeRequest = NodeRequest>(
  * ```
  */
 export function honoStats<App extends HonoLike>(app: App, options: ServerOptions = {}): App {
-  timeRoutes(app);
-  app.fetch = withStats(app.fetch, options);
+  timeApp(app, (fetch) => withStats(fetch, options));
   return app;
 }
 

@@ -80,6 +80,8 @@ export interface LogComparison extends Pick<Comparison, "ratio" | "low" | "high"
   before: number;
   /** Seconds a request in the later log. */
   after: number;
+  /** Set if the logs have another mix of statuses, so that no slowdown is ruled out. */
+  statusShift?: boolean;
 }
 
 /** Where a line is. */

@@ -21,6 +21,8 @@ export interface Flags {
   log: LogOptions & { where?: string[] };
   /** The files of an earlier log. */
   against: string[];
+  /** The inputs that come straight after one of those, as when the shell has expanded a pattern. */
+  afterAgainst: string[];
   filter?: string;
   group?: string;
   list: boolean;
@@ -199,6 +201,10 @@ export function parseFlags(args: readonly string[]): Flags {
       threshold: measure.threshold,
     },
     against: values.get("against") ?? [],
+    afterAgainst: args.filter((arg, i) =>
+      positionals.includes(arg) &&
+      /^--against\b/.test(args.slice(0, i).findLast((word) => word.startsWith("--")) ?? "")
+    ),
     filter: text("filter"),
     group: text("group"),
     list: values.has("list"),

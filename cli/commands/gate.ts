@@ -27,7 +27,7 @@ function explain(run: Judged): number {
   const level = failUnsure ? "error" : "warning";
   const why = (c: Gated): string =>
     c.inputs
-      ? `as the sides read different ${c.inputs.join(", ")}`
+      ? `as the sides differ in ${c.inputs.join(", ")}`
       : c.high <= 1 + failAbove / 100
       ? `as it takes ${TO_MEET_A_MODE} processes to rule that out`
       : "but not surely";

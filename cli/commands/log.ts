@@ -1,5 +1,6 @@
 /** `benchlab log`. */
 
+import fs from "node:fs";
 import process from "node:process";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { renderLog } from "../../report.ts";
@@ -12,6 +13,7 @@ import type { Flags } from "./flags.ts";
 import { conclude } from "./gate.ts";
 import { DamagedGzip, readLines } from "../io/lines.ts";
 import { complain, print, renderOptions, showProgress } from "../io/terminal.ts";
+import { exists } from "../project/config.ts";
 import { asUsage, fileError, UsageError } from "../usage_error.ts";
 
 /** Lines between updates of the progress line, and between looks for Ctrl-C. */
@@ -20,7 +22,8 @@ const PROGRESS_STEP = 100_000;
 type Warnings = NonNullable<LogSummary["warnings"]>;
 
 export async function execute(flags: Flags): Promise<number> {
-  const { inputs, against, log: options, format, gate } = flags;
+  const [inputs, against] = [flags.inputs, flags.against].map(distinct);
+  const { log: options, format, gate } = flags;
   if (inputs.length === 0) throw new UsageError("log takes one or more files, or - for stdin");
   if (gate && against.length === 0) {
     throw new UsageError("--fail-above needs an earlier log. Add --against FILE");
@@ -38,10 +41,9 @@ export async function execute(flags: Flags): Promise<number> {
     process.off("SIGINT", onInterrupt);
     showProgress("");
   }
-  const cutShort = warnings.length > 0;
-  const summary = analysis.summary();
-  if (cutShort) summary.warnings = [...warnings, ...summary.warnings ?? []];
-  const before = earlier?.summary();
+  const [summary, before] = [analysis.summary(), earlier?.summary()];
+  if (before && inputs.length > 1) warnings.push(...misplacedFiles(flags, before, summary));
+  if (warnings.length > 0) summary.warnings = [...warnings, ...summary.warnings ?? []];
   for (const { problems, damaged } of before ? [before, summary] : [summary]) {
     for (const problem of problems) {
       complain(`warning: ${describePlace(problem)}: skipped, as ${problem.message}`);
@@ -68,8 +70,38 @@ export async function execute(flags: Flags): Promise<number> {
   const comparisons = summary.comparisons!.map((c) => ({
     ...c,
     name: `${describeTags(c.tags)} ${c.name}`.trim(),
+    ...c.statusShift && { inputs: ["their statuses"] },
   }));
   return conclude({ comparisons, gate }, format === "text");
+}
+
+/** A file may be named twice, by two patterns or through a link. */
+function distinct(paths: string[]): string[] {
+  const real = paths.map((path) =>
+    path !== "-" && exists(path) && fs.statSync(path).isFile() ? fs.realpathSync(path) : path
+  );
+  return paths.filter((_, i) => real.indexOf(real[i]) === i);
+}
+
+/** The shell expands `--against old.*.log`, and all but the first of those then count as new. */
+function misplacedFiles(
+  { inputs, against, afterAgainst }: Flags,
+  before: LogSummary,
+  after: LogSummary,
+): Warnings {
+  const shared = (path: string): number =>
+    [...path, ""].findIndex((char, i) => char !== against.at(-1)![i]);
+  const least = Math.min(...inputs.map(shared));
+  const named = afterAgainst.filter((path) => shared(path) > least);
+  const [old, now] = [before, after].map(({ timeline }) => timeline?.dated ? timeline.spans : []);
+  if (named.length === 0 && !(now[0]?.start < old[0]?.start)) return [];
+  const sign = named.length > 0
+    ? `${named.join(", ")} counts as the later log, but is named like the earlier one`
+    : "The later log starts before the earlier one";
+  return [{
+    code: "against",
+    message: `${sign}. --against takes one file, so repeat it for each.`,
+  }];
 }
 
 async function feed(

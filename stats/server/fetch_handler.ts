@@ -66,6 +66,7 @@ function withHeader(
     headers.set("server-timing", value);
   } catch {
     // The headers of a redirect or of a fetched response are immutable.
+    if (isDecoded(response)) return response;
     response = new Response(response.body, response);
     response.headers.set("server-timing", value);
   }
@@ -73,10 +74,29 @@ function withHeader(
   return response;
 }
 
+/**
+ * `fetch` decodes a body and leaves the header that says it is encoded. The runtime allows for that
+ * when it serves the very same response, but not when it serves a copy.
+ */
+function isDecoded({ url, headers }: Response): boolean {
+  return url !== "" && headers.has("content-encoding");
+}
+
+const { Bun } = globalThis as { Bun?: { inspect(value: unknown): string } };
+
+/**
+ * Bun takes a file's ranges, its errors and a text's type from the body itself, and forgets them
+ * once `body` is read. Only its inspector tells what kind of body there is without reading it.
+ */
+function mayStream(response: Response): boolean {
+  return !Bun || /\n {2}ReadableStream\b/.test(Bun.inspect(response));
+}
+
 /** Passes each chunk on when it is asked for, and finishes the record however the body ends. */
 function watchingBody(response: Response, record: RequestRecord<Request>): Response | undefined {
-  const { status, body } = response;
-  if (!body || status < 200) return undefined;
+  const { status } = response;
+  const body = status >= 200 && !isDecoded(response) && mayStream(response) && response.body;
+  if (!body) return undefined;
   const bodyFrom = record.scope.stats.elapsed;
   const reader = body.getReader();
   const finish = (aborted = false): void => record.finish({ status, aborted, bodyFrom });

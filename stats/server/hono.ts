@@ -1,6 +1,7 @@
 /** Gives each middleware and handler of a Hono app a row. Hono's types are restated here. */
 
 import { scopes } from "../current.ts";
+import { intercept } from "./intercept.ts";
 
 /** The part of a Hono app that is used. */
 export interface HonoLike {
@@ -26,6 +27,12 @@ function isMiddleware([handler]: Entry): boolean {
   return original.length > 1;
 }
 
+/** A handler may take `next` too. It is told from a middleware by a narrower path than the one so far. */
+function mayAnswer({ method, path }: Entry[1], soFar: string | undefined): boolean {
+  if (!path.endsWith("*")) return true;
+  return soFar === undefined ? method !== "ALL" : soFar.endsWith("*") && path.length > soFar.length;
+}
+
 function timed(entry: Entry): Entry {
   const [handler, route] = entry;
   const middleware = isMiddleware(entry);
@@ -33,18 +40,34 @@ function timed(entry: Entry): Entry {
   const name = own.name || (middleware ? "middleware" : "handler");
   return [(context, next) => {
     const stats = scopes().getStore()?.stats as Timing | undefined;
-    if (!middleware) stats?.tag?.("route", route.path);
+    if (!middleware || mayAnswer(route, stats?.tag?.("route"))) stats?.tag?.("route", route.path);
     return stats?.time ? stats.time(name, () => handler(context, next)) : handler(context, next);
   }, route];
 }
 
 interface Timing {
   time?(name: string, fn: () => unknown): unknown;
-  tag?(name: string, value: string): unknown;
+  tag?(name: string, value?: string): string | undefined;
+}
+
+/** `basePath` gives a new app, which has this one's router and a `fetch` of its own. */
+export function timeApp(
+  app: HonoLike,
+  wrap: (fetch: HonoLike["fetch"]) => HonoLike["fetch"],
+): void {
+  const timeFetch = (one: HonoLike): HonoLike => {
+    one.fetch = wrap(one.fetch);
+    if ("basePath" in one) {
+      intercept(one, "basePath", (basePath, args) => timeFetch(basePath(...args) as HonoLike));
+    }
+    return one;
+  };
+  timeRoutes(app);
+  timeFetch(app);
 }
 
 /** The router is wrapped, and not the routes, so that it holds for those added before and after. */
-export function timeRoutes(app: HonoLike): void {
+function timeRoutes(app: HonoLike): void {
   const router = app.router as Router;
   const wrapped = new WeakMap<Entry, Entry>();
   const wrap = (entry: Entry): Entry =>

@@ -3,6 +3,8 @@
 import { errorName } from "../../platform/errors.ts";
 import { scopes } from "../current.ts";
 import { nodesOf } from "../timeline.ts";
+import { watchExpress } from "./express.ts";
+import { intercept } from "./intercept.ts";
 import { type Kit, RequestRecord, safely, type ServerOptions } from "./request_record.ts";
 
 /** The part of `IncomingMessage` that is used. */
@@ -37,18 +39,6 @@ export type Middleware<Incoming> = (
   response: NodeResponse,
   next?: () => unknown,
 ) => void;
-
-type Method = (...args: unknown[]) => unknown;
-
-/** Runs `around` in place of a method of one object. */
-function intercept(
-  owner: object,
-  name: string,
-  around: (original: Method, args: unknown[]) => unknown,
-): void {
-  const original = (owner as Record<string, Method>)[name];
-  (owner as Record<string, Method>)[name] = (...args) => around(original.bind(owner), args);
-}
 
 export function middlewareOf<Incoming extends NodeRequest>(
   options: ServerOptions<Incoming>,
@@ -88,72 +78,31 @@ export function middlewareOf<Incoming extends NodeRequest>(
   };
 }
 
-/** Headers among the arguments of `writeHead` replace those that were set. */
+/**
+ * Headers among the arguments of `writeHead` may be an object, a list of pairs or a flat list. The
+ * new one joins them there, since a first call of `setHeader` would change how they are all read.
+ */
 function addHeader<Incoming extends object>(
   record: RequestRecord<Incoming>,
   response: NodeResponse,
   args: unknown[],
 ): void {
-  const given = args.at(-1) as Record<string, unknown>;
-  const key = Object.keys(Object(given)).find((name) => name.toLowerCase() === "server-timing");
-  const own = [key ? given[key] : response.getHeader("server-timing")].flat().join(", ");
-  const value = record.header(own, nodesOf(record.scope.stats));
+  const at = args.findLastIndex((arg) => typeof arg === "object" && arg !== null);
+  const given = args[at] ?? {};
+  const isFlat = Array.isArray(given) && !Array.isArray(given[0]);
+  // The runtime refuses that, in its own words.
+  if (isFlat && given.length % 2 === 1) return;
+  const pairs: unknown[][] = !Array.isArray(given)
+    ? Object.entries(given)
+    : isFlat
+    ? given.flatMap((_, i) => i % 2 === 0 ? [given.slice(i, i + 2)] : [])
+    : [...given];
+  const last = pairs.findLastIndex(([name]) => String(name).toLowerCase() === "server-timing");
+  const [name, own] = pairs[last] ?? ["Server-Timing", response.getHeader("server-timing")];
+  const value = record.header([own].flat().join(", "), nodesOf(record.scope.stats));
   if (value === undefined) return;
-  if (key) args[args.length - 1] = { ...given, [key]: value };
-  else response.setHeader("Server-Timing", value);
-}
-
-interface Route {
-  path: unknown;
-  stack?: Record<string, unknown>[];
-}
-
-const THROW = Symbol("benchlab.throw");
-const watchedLayers = new WeakSet<object>();
-
-/** Express changes `baseUrl`, `params` and `route` as it goes, so they are read as they are set. */
-function watchExpress(request: object, onThrow: (thrown: unknown) => void): { route?: string } {
-  const seen: { route?: string } = {};
-  if (!("baseUrl" in request)) return seen;
-  const watch = <Value>(name: string, onSet: (value: Value) => void): void => {
-    let value = (request as Record<string, Value>)[name];
-    const set = (next: Value): void => void ((value = next) && safely(() => onSet(next)));
-    Object.defineProperty(request, name, {
-      get: () => value,
-      set,
-      configurable: true,
-      enumerable: true,
-    });
-    set(value);
-  };
-  const names = new Map<unknown, string>();
-  Object.assign(request, { [THROW]: onThrow });
-  watch<object>("params", (params) => {
-    for (const [name, value] of Object.entries(params)) {
-      if (!names.has(encodeURIComponent(value))) names.set(encodeURIComponent(value), `:${name}`);
-    }
-  });
-  watch<Route>("route", ({ path, stack = [] }) => {
-    // A router's mount path is only known with its parameters filled in.
-    const base = String(request.baseUrl).replace(/[^/]+/g, (part) => names.get(part) ?? part);
-    seen.route = base && path === "/" ? base : `${base}${path}`;
-    for (const layer of stack.filter((layer) => !watchedLayers.has(layer))) reportThrows(layer);
-  });
-  return seen;
-}
-
-/** Express catches what a route's handler throws, and hands it to `next`. */
-function reportThrows(layer: Record<string, unknown>): void {
-  watchedLayers.add(layer);
-  for (const name of ["handleRequest", "handle_request"].filter((name) => name in layer)) {
-    intercept(
-      layer,
-      name,
-      (handle, [request, response, next]) =>
-        handle(request, response, (thrown: unknown) => {
-          if (thrown && thrown !== "route" && thrown !== "router") Object(request)[THROW]?.(thrown);
-          (next as Method)(thrown);
-        }),
-    );
-  }
+  const othersSet = (response as { getHeaderNames?(): string[] }).getHeaderNames?.().length;
+  if (at < 0 || othersSet && last < 0) return void response.setHeader("Server-Timing", value);
+  pairs[last < 0 ? pairs.length : last] = [name, value];
+  args[at] = !Array.isArray(given) ? Object.fromEntries(pairs) : isFlat ? pairs.flat() : pairs;
 }

@@ -52,6 +52,8 @@ interface Interval {
 
 /** The key under which every version of OpenTelemetry's API keeps a context's span. */
 const SPAN_KEY = Symbol.for("OpenTelemetry Context Key SPAN");
+/** What its HTTP instrumentation sets for all that runs under a server span. */
+const REQUEST_KEY = Symbol.for("OpenTelemetry SDK Context Key RPC_METADATA");
 /** Where its API keeps the context manager. */
 const API_KEY = Symbol.for("opentelemetry.js.api.1");
 const [SERVER_KIND, ERROR_STATUS] = [1, 2];
@@ -73,6 +75,8 @@ function httpAttributes(tags: Iterable<[string, string]>): SpanAttributes {
   );
   const status = attributes["http.response.status_code"];
   if (Number(status) >= 500) attributes["error.type"] ??= String(status);
+  // That is the client's error, whatever was thrown to say so.
+  else if (Number(status) >= 400) delete attributes["error.type"];
   return attributes;
 }
 
@@ -109,12 +113,20 @@ export function exportSpans(
     closeTo(depth);
     const parent = open.at(-1);
     const context = parent && active.setValue(SPAN_KEY, parent.span);
-    const kind = "http.request.method" in attributes && { kind: SERVER_KIND };
+    const kind = "http.request.method" in attributes && !isInServerSpan(active) &&
+      { kind: SERVER_KIND };
     const span = tracer.startSpan(name, { startTime: at(start), attributes, ...kind }, context);
     if ("error.type" in attributes) span.setStatus?.({ code: ERROR_STATUS });
     open.push({ span, end: at(start + length) });
   }
   closeTo(0);
+}
+
+/** The span of a remote parent does not record, and some runtimes' own spans do not show their kind. */
+function isInServerSpan(context: SpanContextLike): boolean {
+  const span = context.getValue(SPAN_KEY) as { kind?: number; isRecording?(): boolean } | undefined;
+  if (context.getValue(REQUEST_KEY)) return true;
+  return span?.kind === undefined ? span?.isRecording?.() === true : span.kind === SERVER_KIND;
 }
 
 function fromStats(stats: StatsLike): [number, Interval[]] {

@@ -5,11 +5,12 @@
 
 import { studentCritical } from "../../lab/analysis/intervals.ts";
 import { blocksOf, sum } from "../../lab/analysis/summary.ts";
-import { judge, RUN_ALPHA } from "../../lab/analysis/verdict.ts";
+import { type Blur, judge, RUN_ALPHA } from "../../lab/analysis/verdict.ts";
 import type { LogComparison, LogSummary } from "../types.ts";
 import { timeAt } from "./bins.ts";
 import { type Group, type Groups, seriesOf, totalsOf } from "./groups.ts";
 import type { Series } from "./series.ts";
+import { statusShift } from "./statuses.ts";
 
 /** The fewest blocks that a log is cut into. A burst must be shorter than one of them. */
 const BLOCKS = 6;
@@ -17,12 +18,18 @@ const BLOCKS = 6;
 const PERCENTILES = [50, 95, 99];
 /** The width of the bins that percentiles come from. */
 const BIN_ERROR = 0.03;
+/** With fewer requests, a slow kind of one in seven is too often missing from a log altogether. */
+const FEWEST_REQUESTS = 30;
+/** The most seconds that rounding to milliseconds takes off a time, or adds. */
+const ROUNDING = 0.0005;
 /** Seconds that stand in for none, whose logarithm is no number. */
 const LEAST = 1e-7;
 
 /** Seconds a request, and how far down and up its logarithm may be at a given multiple of the error. */
 interface Level {
   seconds: number;
+  /** Seconds that rounding may have added or taken off, however many requests there are. */
+  rounding: number;
   reach(critical: number): number[];
 }
 
@@ -37,11 +44,13 @@ function errorOf(values: number[], counts: number[]): number {
   }));
 }
 
-function meanOf({ blocks }: Series, counts: number[]): Level {
+function meanOf(series: Series, counts: number[]): Level {
+  const { blocks } = series;
   const values = counts.map((_, i) => (blocks[i] ?? 0) / 1e6);
   const seconds = Math.max(LEAST, sum(values) / sum(counts));
   const error = errorOf(values, counts);
-  return { seconds, reach: (critical) => [0, 1].map(() => critical * error / seconds) };
+  const rounding = (series.rounding() ?? 0) * ROUNDING * series.count / sum(counts);
+  return { seconds, rounding, reach: (critical) => [0, 1].map(() => critical * error / seconds) };
 }
 
 /**
@@ -52,6 +61,7 @@ function percentilesOf(group: Group, counts: number[]): (share: number) => Level
   const totals = totalsOf(group);
   const byBlock = group.blocks.map((block) => new Map(block.entries()));
   const above = [...counts];
+  const rounding = group.total.rounding() === undefined ? 0 : ROUNDING;
   const edges = totals.entries().map(([bin]) => {
     byBlock.forEach((block, i) => above[i] -= block.get(bin) ?? 0);
     const seconds = Math.max(LEAST, timeAt((bin + 1) * 4) / 1e6);
@@ -67,7 +77,7 @@ function percentilesOf(group: Group, counts: number[]): (share: number) => Level
       const ends = [edges[first], edges[last + 1] ?? edges[last]];
       return ends.map((edge) => Math.max(BIN_ERROR, Math.abs(Math.log(edge.seconds / seconds))));
     };
-    return { seconds, reach };
+    return { seconds, rounding, reach };
   };
 }
 
@@ -78,11 +88,15 @@ function moved(share: number, by: number): number {
   return Math.sin(Math.max(0, Math.min(Math.PI / 2, angle))) ** 2;
 }
 
+function blurOf({ seconds, rounding }: Level): Blur {
+  return { time: seconds, blur: rounding };
+}
+
 export function compareLogs(
   before: Groups,
   after: Groups,
   threshold: number,
-): Required<Pick<LogSummary, "comparisons" | "unmatched">> {
+): Required<Pick<LogSummary, "comparisons" | "unmatched" | "warnings">> {
   const keyed = ({ all, rest }: Groups): Map<string, Group> =>
     new Map(
       all.filter((group) => group !== rest).map((group) => [JSON.stringify(group.tags), group]),
@@ -99,10 +113,19 @@ export function compareLogs(
     tags: Group["tags"];
     name: string;
     levels: Level[];
-    blocks: number;
+    enough: boolean;
+    shift: string | undefined;
     weight: number;
   }[] = [];
 
+  // Requests that fail may not get as far as a route, and so land in another group.
+  const overall = statusShift(
+    [before, after].map(({ all }) =>
+      [0, 1, 2, 3, 4, 5].map((i) => sum(all.map(({ statuses }) => statuses[i])))
+    ),
+    [5],
+  );
+  const shifts = overall ? [overall] : [];
   for (const [key, old] of earlier) {
     if (!later.has(key) && !after.rest) note("removed", old, old.total);
   }
@@ -114,9 +137,19 @@ export function compareLogs(
     }
     const sides = [old, now];
     const counts = sides.map(({ blocks }) => blocks.map((block) => block.above(0)));
-    const blocks = Math.min(BLOCKS, ...counts.map(({ length }) => length));
-    const ask = (name: string, levels: Level[], share: number): number =>
-      questions.push({ tags: now.tags, name, levels, blocks, weight: now.total.count * share });
+    const shift = statusShift(sides.map(({ statuses }) => statuses));
+    if (shift) shifts.push([Object.values(now.tags).join(" "), shift].filter(Boolean).join(": "));
+    const ask = (name: string, levels: Level[], share: number, requests = Infinity): void => {
+      const enough = Math.min(requests, old.total.count, now.total.count) >= FEWEST_REQUESTS;
+      questions.push({
+        tags: now.tags,
+        name,
+        levels,
+        enough,
+        shift,
+        weight: now.total.count * share,
+      });
+    };
     const [oldSteps, steps] = sides.map((side) =>
       new Map(seriesOf(side).map((series) => [series.name, series]))
     );
@@ -126,7 +159,12 @@ export function compareLogs(
       const was = oldSteps.get(name);
       if (!was) note("added", now, series);
       else if (was.sum + series.sum > 0) {
-        ask(name, [meanOf(was, counts[0]), meanOf(series, counts[1])], 1);
+        ask(
+          name,
+          [meanOf(was, counts[0]), meanOf(series, counts[1])],
+          1,
+          Math.max(was.requests, series.requests),
+        );
       }
     }
     for (
@@ -138,13 +176,12 @@ export function compareLogs(
     }
   }
 
-  const judged = questions.map(({ tags, name, levels: [old, now], blocks, weight }) => {
-    // Two logs give between one and two times the degrees of freedom of one.
-    const critical = blocks > 1
-      ? studentCritical(RUN_ALPHA / questions.length, blocks - 1 + (blocks >> 1))
-      : NaN;
+  // Two logs give between one and two times the degrees of freedom of one.
+  const asked = questions.filter(({ enough }) => enough).length;
+  const critical = studentCritical(RUN_ALPHA / Math.max(1, asked), BLOCKS - 1 + BLOCKS / 2);
+  const judged = questions.map(({ tags, name, levels: [old, now], enough, shift, weight }) => {
     const [was, is] = [old, now].map((level) =>
-      blocks > 1 ? level.reach(critical) : [Infinity, Infinity]
+      enough ? level.reach(critical) : [Infinity, Infinity]
     );
     const centre = Math.log(now.seconds / old.seconds);
     const estimate = {
@@ -155,25 +192,32 @@ export function compareLogs(
     const { ratio, low, high, verdict } = judge({ ...estimate, basis: "typical" }, {
       threshold,
       remedy: "",
-    });
+    }, [blurOf(now), blurOf(old)]);
     const comparison: LogComparison = {
       tags,
       name,
       ratio,
       low,
       high,
-      verdict,
+      verdict: shift && verdict !== "slower" ? "unsure" : verdict,
+      ...(shift ?? overall) && { statusShift: true },
       before: old.seconds,
       after: now.seconds,
     };
     return {
       comparison,
-      sure: /faster|slower/.test(verdict),
+      sure: /faster|slower/.test(comparison.verdict),
       effect: Math.abs(now.seconds - old.seconds) * weight,
     };
   }).sort((a, b) => +b.sure - +a.sure || b.effect - a.effect);
   return {
     comparisons: judged.map(({ comparison }) => comparison),
     unmatched: unmatched.sort((a, b) => b.time - a.time),
+    warnings: shifts.length === 0 ? [] : [{
+      code: "statuses",
+      message:
+        `The mix of statuses shifted (${shifts.slice(0, 4).join("; ")}), so these times are not ` +
+        "of like requests. Add --by route --by status to compare like with like.",
+    }],
   };
 }

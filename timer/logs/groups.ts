@@ -19,6 +19,8 @@ const MAX_BLOCKS = 64;
 /** The slowest share of a group that is its tail, and the fewest records that have one. */
 const TAIL = { share: 0.05, records: 20 };
 
+const STATUS = tagName("status");
+
 export interface Group {
   tags: Record<string, string>;
   total: Series;
@@ -28,6 +30,8 @@ export interface Group {
   /** The records by the coarse bin of their total: in each block of `blockSize`, or all in one. */
   blocks: Bins[];
   blockSize: number;
+  /** For a comparison: the records by the first digit of their status. */
+  statuses: number[];
 }
 
 /** The groups by the value of one tag, then of the next. */
@@ -58,6 +62,8 @@ export class Groups {
     const request = group.total.count;
     const block = this.#blocked ? blockFor(group) : 0;
     group.blocks[block].add(bin, 1);
+    const status = this.#blocked ? Math.floor(Number(record.tag(STATUS)) / 100) : NaN;
+    if (status >= 1 && status <= 5) group.statuses[status]++;
     for (let i = -1; i < count; i++) {
       let series = group.total;
       if (i >= 0) {
@@ -109,7 +115,15 @@ export class Groups {
 
   #newGroup(tags: Record<string, string>): Group {
     const total = this.#newSeries("tot");
-    const group = { tags, total, steps: new Map(), recent: [], blocks: [new Bins()], blockSize: 1 };
+    const group = {
+      tags,
+      total,
+      steps: new Map(),
+      recent: [],
+      blocks: [new Bins()],
+      blockSize: 1,
+      statuses: [0, 0, 0, 0, 0, 0],
+    };
     this.all.push(group);
     return group;
   }

@@ -9,6 +9,9 @@ import { Tally } from "./tally.ts";
 /** Whole milliseconds below this, which is nearly all of a `Timer`'s times, are simply counted. */
 const COUNTED = 2048;
 
+/** With this power, the share left follows that of normal times: a quarter if 15% round otherwise. */
+const SCATTER = 8;
+
 export class Series {
   readonly name: string;
   count = 0;
@@ -44,6 +47,17 @@ export class Series {
     else if (!this.#exact) this.#binned.add(fineBin(time), 1);
     else return this.#exact.add(time);
     return 0;
+  }
+
+  /**
+   * If its times are whole milliseconds: how much of that rounding may be left in their mean. All of
+   * it where they are alike, and none where they scatter over neighbouring values.
+   */
+  rounding(): number | undefined {
+    const wholes = new Map(this.#wholes.entries());
+    const [[mode, most] = [0, 0]] = [...wholes].sort((a, b) => b[1] - a[1]);
+    if (this.#wholes.above(0) < this.count / 2) return undefined;
+    return (most / (most + (wholes.get(mode - 1) ?? 0) + (wholes.get(mode + 1) ?? 0))) ** SCATTER;
   }
 
   /** Trades exact values for an error of under 0.6%. */

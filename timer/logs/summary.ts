@@ -74,9 +74,13 @@ export class LogAnalysis {
       "undated": undated &&
         `${undated} lines carry no date, so only their time of day was held against the range.`,
     }).flatMap(([code, message]) => message ? [{ code, message }] : []);
+    const { warnings: first = [], ...compared } = earlier
+      ? compareLogs(earlier.groups, later.groups, this.#threshold)
+      : {};
+    warnings.unshift(...first);
     return {
       ...later.summary(),
-      ...earlier && compareLogs(earlier.groups, later.groups, this.#threshold),
+      ...compared,
       ...warnings.length > 0 && { warnings },
     };
   }
