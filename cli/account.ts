@@ -6,7 +6,7 @@ import { isSameTask, taskNameOf, unmatched } from "../lab/tasks/match.ts";
 import type { TaskInfo } from "../lab/tasks/plan.ts";
 import { namesOf } from "../report/sections.ts";
 import { differingInputs, type SideRecord } from "./changes/loaded.ts";
-import type { Looked } from "./changes/look.ts";
+import type { Look } from "./changes/look.ts";
 import { unreachedOf } from "./changes/unreached.ts";
 import { MISSING } from "./listing.ts";
 import { localPath, type Source } from "./project/sources.ts";
@@ -19,20 +19,15 @@ export function sideRecord(source: Source, records: (WorkerRecord | undefined)[]
 }
 
 /** Adds what `--changed` found. */
-export function addLook(
-  run: Run,
-  { groups }: Suite,
-  looked: Looked,
-  ref: RefSide | undefined,
-): void {
+export function addLook(run: Run, { groups }: Suite, look: Look): void {
   const tasks = groups.map(([, now]) => now);
   for (const comparison of run.comparisons) {
-    comparison.reachedBy = looked.causes.get(tasks.find((task) => isSameTask(task, comparison))!);
+    comparison.reachedBy = look.causeOf(tasks.find((task) => isSameTask(task, comparison))!);
   }
-  run.untouched = tasks.filter((task) => !looked.causes.has(task)).map(taskNameOf);
+  run.untouched = tasks.filter((task) => !look.causeOf(task)).map(taskNameOf);
   // Without coverage, nothing is known of what ran.
-  if (looked.warnings.length === 0) run.unreached = unreachedOf(looked, ref?.changed);
-  run.warnings?.push(...looked.warnings);
+  if (look.warnings.length === 0) run.unreached = unreachedOf(look);
+  run.warnings?.push(...look.warnings);
 }
 
 /** `recordOf` gives what one side of a task loaded and read. */

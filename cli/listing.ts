@@ -34,13 +34,22 @@ export async function inLanes<Item, Value>(
 ): Promise<Value[]> {
   const values: Value[] = [];
   const waiting = items.entries();
+  const errors: unknown[] = [];
+  // After an error no lane takes another item, and none is left running.
   await Promise.all(Array.from({ length: lanes }, async () => {
-    for (const [i, item] of waiting) values[i] = await action(item);
+    for (const [i, item] of waiting) {
+      if (errors.length === 0) {
+        await action(item).then((value) => values[i] = value, (thrown) => errors.push(thrown));
+      }
+    }
   }));
+  if (errors.length > 0) throw errors[0];
   return values;
 }
 
 export class Lister {
+  /** Files that need not be loaded again. */
+  known: Listings = new Map();
   readonly #pool: Pool;
   readonly #lanes: number;
   readonly #keep: boolean;
@@ -57,7 +66,9 @@ export class Lister {
       sources,
       this.#lanes,
       (source) =>
-        this.#pool.list(source, keep && sources.length === 1).catch((thrown) => {
+        Promise.resolve(
+          this.known.get(source) ?? this.#pool.list(source, keep && sources.length === 1),
+        ).catch((thrown) => {
           if (!(thrown instanceof WorkerFault)) throw thrown;
           // A temporary folder's name would mean nothing to the reader.
           for (const start of source.origin ? ["file://", ""] : []) {

@@ -64,11 +64,17 @@ export interface Suite {
   shard?: Run["shard"];
 }
 
+/** Lists files as it looks for changes. It leaves out those that must be listed as usual. */
+export interface Looker {
+  list(wanted: (task: TaskInfo) => boolean): Promise<Listings>;
+}
+
 export interface SuiteOptions extends TaskFilter {
   /** Whether the worker that lists a file may go on to measure it. */
   keepsWorkers: boolean;
   /** Whether files must load one after another. */
   sequential: boolean;
+  look?: Looker;
   only?(task: TaskInfo): boolean;
   shard?: { index: number; count: number };
 }
@@ -88,8 +94,22 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
   const together = before !== undefined && pool.processes && !options.sequential;
   const lanes = together ? Math.ceil(availableParallelism() / 2) : 1;
   const lister = new Lister(pool, lanes, options.keepsWorkers && sources.length === 1);
-  const listingOld = ref ? listRef(ref, before!, lister, pool) : listPlain(before ?? [], lister);
+  const had = new Set(
+    [...before ?? [], ...ref?.own ?? []].filter((one) => ref?.has(one)).map(({ origin }) => origin),
+  );
+  // In one process, a file could not be loaded a second time.
+  const listingOwn = lister.list(pool.processes ? ref?.own ?? [] : [], false).then(async (own) => {
+    ref?.lay();
+    if (options.look) lister.known = await options.look.list(wanted);
+    return own;
+  });
+  const listingOld = listingOwn.then(async (own) => ({
+    own,
+    had,
+    ...withOwnCopies(await lister.list(before ?? []), own, ref),
+  }));
   if (!together) await listingOld;
+  else if (options.look) await Promise.race([listingOwn, listingOld]);
   const [old, now] = await Promise.all([listingOld, lister.list(sources)]);
   if (together) { for (const listings of [old.listings, now]) await lister.retry(listings); }
   await pool.endListing();
@@ -195,32 +215,12 @@ function withRemedies(now: Listings, old: Listings): Listings {
   return now;
 }
 
-interface OldSide {
-  /** What is run. */
-  listings: Listings;
-  /** What the ref's own versions of changed files offer. */
-  own: Listings;
-  /** The origins of the files that it has of its own. */
-  had: Set<string | undefined>;
-  warnings: Warning[];
-}
-
-async function listPlain(sources: Source[], lister: Lister): Promise<OldSide> {
-  const had = new Set(sources.map(({ url }) => url));
-  return { listings: await lister.list(sources), own: new Map(), had, warnings: [] };
-}
-
-async function listRef(
-  ref: RefSide,
-  sources: Source[],
-  lister: Lister,
-  pool: Pool,
-): Promise<OldSide> {
-  const had = new Set([...sources, ...ref.own].filter(ref.has).map(({ origin }) => origin));
-  // In one process, a file could not be loaded a second time.
-  const own = await lister.list(pool.processes ? ref.own : [], false);
-  ref.lay();
-  const listings = await lister.list(sources);
+/** Where the working tree's file does not load on the ref, or is gone, the ref's `own` takes its place. */
+function withOwnCopies(
+  listings: Listings,
+  own: Listings,
+  ref?: RefSide,
+): { listings: Listings; warnings: Warning[] } {
   const warnings: Warning[] = [];
   for (const [source, listing] of own) {
     const [laid, result] = [...listings].find(([{ origin }]) => origin === source.origin) ?? [];
@@ -229,13 +229,13 @@ async function listRef(
       if (!laid) warnings.push({ code: "removed", message });
     } else if (!laid) listings.set(source, listing);
     else if (result instanceof WorkerFault) {
-      ref.lift(source);
+      ref!.lift(source);
       listings.delete(laid);
       listings.set(source, listing);
-      const message = `${source.label} ran as ${ref.name} has it, since the working tree's file ` +
+      const message = `${source.label} ran as ${ref!.name} has it, since the working tree's file ` +
         `does not load there: ${result.message}`;
       warnings.push({ code: "own-copy", message });
     }
   }
-  return { listings, own, had, warnings };
+  return { listings, warnings };
 }

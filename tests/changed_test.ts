@@ -164,7 +164,7 @@ test("each route from a change to a task is followed, and named", async () => {
     file: "rows.bin",
     wasm: "code.wasm",
     child: "a process or thread that it starts",
-    mapped: onBun ? "default in mapped/2.js" : "mapped/package.json",
+    mapped: "mapped/package.json",
   }, stderr);
   assert.deepEqual(names(json.untouched), ["idle", "noFile", "sameCommon"]);
   assert.deepEqual(json.unreached, [{ name: "area", location: "lib.ts:6" }]);

@@ -21,26 +21,22 @@ const FIELDS =
 export class SideFiles {
   /** The folders of the earlier side and the later one. */
   readonly roots: [string, string];
+  /** The files that differ, from the root, where git can tell. */
+  readonly changed: string[] | undefined;
   readonly #ref: RefSide | undefined;
   readonly #home: string;
   /** The source of each module that Vite has written. */
   readonly #sources = new Map<string, string>();
 
-  constructor(
-    old: Source,
-    now: Source,
-    ref: RefSide | undefined,
-    transformed: Iterable<Transformed>,
-  ) {
+  constructor(old: Source, now: Source, ref: RefSide | undefined) {
     const [before, after] = [old, now].map(({ trees, url }) =>
       trees?.own ?? dirname(localPath(url))
     );
     this.roots = [before, after];
     this.#ref = ref;
     this.#home = ref ? old.trees!.other : after;
-    for (const { sources } of transformed) {
-      for (const entry of Object.entries(sources)) this.#sources.set(...entry);
-    }
+    // Two commits each differ from the working tree in more than they do from each other.
+    this.changed = ref?.changed.filter((name) => this.differs(join(after, name)));
   }
 
   nameOf(path: string): string {
@@ -97,13 +93,21 @@ export class SideFiles {
       .reduce((rest, root) => rest.replaceAll(root, ""), named);
   };
 
-  /** What Vite made of each source. That of modules with no file is under the empty name. */
-  textsOf(transformed: Transformed | undefined): Map<string, string> {
-    const texts = new Map<string, string>();
-    for (const [path, source] of Object.entries(transformed?.sources ?? {})) {
-      texts.set(source, (texts.get(source) ?? "") + this.#textAt(path));
-    }
-    return texts;
+  /** Like `differs`, but by what Vite made of a module. Those with no file have the empty path. */
+  differsIn(transformed: (Transformed | undefined)[]): (path: string) => boolean {
+    const written = transformed.map((one) => Object.entries(one?.sources ?? {}));
+    for (const entry of written.flat()) this.#sources.set(...entry);
+    const [was, is] = written.map((entries) => {
+      const texts = new Map<string, string>();
+      for (const [path, source] of entries) {
+        texts.set(source, (texts.get(source) ?? "") + this.#textAt(path));
+      }
+      return texts;
+    });
+    return (path) =>
+      is.has(path)
+        ? is.get(path) !== was.get(path && this.earlier(path))
+        : path !== "" && this.differs(path);
   }
 
   readonly #textAt = remembering((path) => this.clean(fs.readFileSync(path, "utf8")));

@@ -13,15 +13,11 @@ import { transpileOnBun } from "../worker/loading/bun_bench.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";
 import { isSourceFile } from "./loaded.ts";
-import type { Looked } from "./look.ts";
+import type { Look } from "./look.ts";
 import { nameOf } from "./reach.ts";
 
-/** `changed` are the files that differ, from the root. Without it, the folders are searched. */
-export function unreachedOf(
-  { files, modules, ran, unseen }: Looked,
-  changed?: string[],
-): NonNullable<Run["unreached"]> {
-  const [, root] = files.roots;
+export function unreachedOf({ files, modules, ran }: Look): NonNullable<Run["unreached"]> {
+  const { changed, roots: [, root] } = files;
   // What is built from a source runs in its place, under the same names unless it is minified.
   const built = [...modules.values()].filter((module) =>
     changed && module && !changed.includes(module.name)
@@ -32,7 +28,9 @@ export function unreachedOf(
     const file = files.nameOf(path);
     const isSource = MODULE_FILE.test(file) && isSourceFile(file) &&
       !/(?:^|[/._])_*bench(?:es|marks?)?_*[./]/i.test(file);
-    if (!isSource || !exists(path) || !files.differs(path) || unseen.has(path)) return [];
+    if (
+      !isSource || !exists(path) || !files.differs(path) || modules.has(path) && !modules.get(path)
+    ) return [];
     const differences = modules.get(path)?.differences ??
       differencesOf(parsed(files.earlier(path)), parsed(path)!);
     const missed = new Set(

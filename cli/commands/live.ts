@@ -14,7 +14,7 @@ import { accountFor, addLook, sideRecord } from "../account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
 import { commitAt } from "../checkout/repository.ts";
 import { isRemote, localPath } from "../project/sources.ts";
-import { lookForChanges } from "../changes/look.ts";
+import { Look } from "../changes/look.ts";
 import { withProfiles } from "../explanation.ts";
 import { divertingStdout } from "../io/divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "../io/files.ts";
@@ -55,8 +55,11 @@ interface Step {
 export async function withSuite<Value>(
   flags: Flags,
   sides: Sides,
-  action: (suite: Suite, pool: Pool) => Promise<Value>,
-  { signal = new AbortController().signal, only }: Step & { signal?: AbortSignal } = {},
+  action: (suite: Suite, pool: Pool, look?: Look) => Promise<Value>,
+  { signal = new AbortController().signal, only, progress }: Step & {
+    signal?: AbortSignal;
+    progress?: Progress;
+  } = {},
 ): Promise<Value> {
   const { measure, forks = 1, format, list, filter, group, shard } = flags;
   const pool = new Pool({
@@ -71,6 +74,9 @@ export async function withSuite<Value>(
     args: flags.args,
   });
   const keepsWorkers = !list && !flags.changed && !(sides.before && measure.sequential);
+  const look = flags.changed && !list
+    ? new Look(sides, pool, (doing) => progress?.update(doing, 0))
+    : undefined;
   try {
     const divert = !pool.processes && (flags.format !== "text" || flags.list);
     return await divertingStdout(
@@ -82,10 +88,12 @@ export async function withSuite<Value>(
             group,
             shard,
             only,
+            look,
             keepsWorkers,
             sequential: measure.sequential === true,
           }, pool),
           pool,
+          look,
         ),
     );
   } finally {
@@ -96,9 +104,10 @@ export async function withSuite<Value>(
 export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Measured> {
   const interrupt = new AbortController();
   const { signal } = interrupt;
+  const progress = new Progress(!flags.measure.verbose && !step);
   // A second Ctrl-C does not wait for teardown.
   const onInterrupt = (): void => signal.aborted ? exit(130) : interrupt.abort();
-  return withSuite(flags, sides, async (suite, pool) => {
+  return withSuite(flags, sides, async (suite, pool, look) => {
     const { files, failures, warnings, ownRuns, printed } = suite;
     const unused = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
     if (ownRuns.length > 0 && unused.length > 0) {
@@ -107,16 +116,7 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
     const { measure, isolate } = flags;
     const kept = !sides.before && (flags.save !== undefined || flags.command === "compare");
     const limited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
-    const progress = new Progress(!measure.verbose && !step);
-    const looked = flags.changed && suite.groups.length > 0
-      ? await lookForChanges(suite, sides, pool, (doing) => progress.update(doing, 0)).catch(
-        (thrown) => {
-          progress.close();
-          throw thrown;
-        },
-      )
-      : undefined;
-    const groups = suite.groups.filter((pair) => !looked || looked.causes.has(pair[1]));
+    const groups = suite.groups.filter((pair) => !look || look.causeOf(pair[1]));
     const options: RunOptions = {
       // Each shard has an equal part of the run's risk, so the joined run keeps its confidence.
       alpha: alphaFor(groups) / (suite.shard?.count ?? 1),
@@ -153,7 +153,7 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
       remedy,
     );
     if (suite.shard) run.shard = suite.shard;
-    if (looked) addLook(run, suite, looked, sides.ref);
+    if (look) addLook(run, suite, look);
     const [{ url, origin = url }] = sides.sources;
     if (!isRemote(origin) && !sides.ref && (flags.save !== undefined || flags.format === "json")) {
       run.environment.commit = commitAt(dirname(localPath(origin)));
@@ -179,5 +179,5 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
       shown: groups.length === 0 && ownRuns.length > 0 && printed,
       exitCode: executor.exitCode,
     };
-  }, { ...step, signal });
+  }, { ...step, signal, progress }).finally(() => progress.close());
 }

@@ -10,7 +10,7 @@ const LOG_EVERY = 30;
 export class Progress {
   readonly #start = harnessClock.now();
   readonly #timer: ReturnType<typeof setInterval> | undefined;
-  #doing = "";
+  #doing = "loading";
   /** Seconds from the start at which it should end. */
   #end = 0;
   #logged = 0;

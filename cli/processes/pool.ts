@@ -66,7 +66,7 @@ export class Pool {
   readonly #options: PoolOptions;
   readonly #guardian = new Guardian();
   readonly #vite: ViteWorkers;
-  readonly transformed = new Map<Source, Transformed>();
+  readonly #transformed = new Map<Source, Transformed | undefined>();
   readonly #open = new Set<WorkerHandle>();
   /** A process that has started, and loaded nothing. */
   #waiting: { source: Source; worker: WorkerHandle } | undefined;
@@ -81,16 +81,17 @@ export class Pool {
   }
 
   /** Loads a file for the first time. With `keep`, its worker serves the next `open`. */
-  async list(source: Source, keep: boolean): Promise<Listing> {
+  async list(source: Source, keep: boolean, coverage?: boolean): Promise<Listing> {
     const [first, second] = this.#folders(source);
     let cwd = first;
-    const transformed = this.processes ? await this.#vite.transform(source) : undefined;
-    if (transformed) this.transformed.set(source, transformed);
-    let { worker, listing } = await this.#start(source, cwd, { repeated: keep }).catch((thrown) => {
-      const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
-      if (!elsewhere) throw thrown;
-      return this.#start(source, cwd = second, {});
-    });
+    await this.transform(source);
+    let { worker, listing } = await this.#start(source, cwd, { repeated: keep, coverage }).catch(
+      (thrown) => {
+        const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
+        if (!elsewhere) throw thrown;
+        return this.#start(source, cwd = second, { coverage });
+      },
+    );
     // It may need its figures, or what its tasks leave behind, to go on to its later runs.
     if (listing.stopped !== undefined && this.processes) {
       await this.release(worker);
@@ -114,13 +115,14 @@ export class Pool {
     return listing;
   }
 
-  async open(source: Source, stage?: number): Promise<WorkerHandle> {
+  async open(source: Source, stage?: number, coverage?: boolean): Promise<WorkerHandle> {
     const known = this.#known.get(source)!;
     const { spare, cwd, listing } = known;
     known.spare = undefined;
     return spare && this.#open.has(spare)
       ? spare
-      : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true })).worker;
+      : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true, coverage }))
+        .worker;
   }
 
   /** Runs `action` in a worker that has loaded the file under coverage. */
@@ -129,14 +131,36 @@ export class Pool {
     stage: number | undefined,
     action: (worker: WorkerHandle) => Promise<Value>,
   ): Promise<Value> {
-    const { cwd, listing } = this.#known.get(source)!;
-    const { worker } = await this.#start(source, cwd, { earlier: listing, stage, coverage: true });
+    const worker = await this.open(source, stage, true);
     try {
       return await action(worker);
     } finally {
       await worker.call("end").catch(() => {});
       await this.release(worker);
     }
+  }
+
+  /** The text that the engine would run for each of these modules of the file's side. */
+  async textsOf(source: Source, paths: string[]): Promise<(string | null)[]> {
+    const worker = new ProcessWorker(source, { ...this.#options, guardian: this.#guardian });
+    this.#open.add(worker);
+    return await worker.call("textsOf", paths).catch(() => paths.map(() => null)).finally(() =>
+      this.release(worker)
+    );
+  }
+
+  /** What the project's Vite makes of a file, if it is one of vitest's. */
+  async transform(source: Source): Promise<Transformed | undefined> {
+    if (this.processes && !this.#transformed.has(source)) {
+      this.#transformed.set(source, await this.#vite.transform(source));
+    }
+    return this.#transformed.get(source);
+  }
+
+  /** Ends the worker that listed a file, if that is still unused. */
+  async releaseSpare(source: Source): Promise<void> {
+    const spare = this.#known.get(source)?.spare;
+    if (spare) await this.release(spare);
   }
 
   /** Asks a worker what it has run since it was last asked, and adds that to its file's record. */
@@ -196,7 +220,7 @@ export class Pool {
     },
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
     const { timeout, allowHttp, args } = this.#options;
-    const transformed = this.transformed.get(source);
+    const transformed = this.#transformed.get(source);
     const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
     const start = (): WorkerHandle => {
@@ -233,7 +257,7 @@ export class Pool {
         transformed,
         coverage,
       }).finally(async () => {
-        const record = earlier
+        const record = earlier || coverage
           ? undefined
           : await this.record(source, worker, { entry: source.url, transformed });
         if (record) this.loadRecords.set(source, record);

@@ -55,11 +55,15 @@ function fileAt(path: string): string | undefined {
  * A file and the project's own files that it imports, each with the specifiers in it. `unresolved`
  * gains the paths that lead to no file, and the names of packages.
  */
-export function ownModules(entry: string, unresolved: string[] = []): Map<string, string[]> {
+export function ownModules(
+  entry: string,
+  unresolved: string[] = [],
+  read = (path: string): string[] => specifiersOf(codeOf(path)),
+): Map<string, string[]> {
   const scopes = importMapOf(dirname(entry));
   const found = new Map<string, string[]>([[entry, []]]);
   for (const path of found.keys()) {
-    const specifiers = path === entry || MODULE_FILE.test(path) ? specifiersOf(codeOf(path)) : [];
+    const specifiers = path === entry || MODULE_FILE.test(path) ? read(path) : [];
     found.set(path, specifiers);
     for (const specifier of specifiers) {
       const address = mapImport(scopes, specifier, pathToFileURL(path).href);

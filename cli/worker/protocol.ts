@@ -115,7 +115,7 @@ export interface Service {
   finish(sound: boolean): Promise<TaskEnd>;
   /** Under coverage: what loading ran, with all that was loaded later, and what each task ran. */
   look(rows: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
-  /** Under coverage: the text that the offsets are in. */
+  /** The text that the offsets are in. The worker is then under coverage. */
   textsOf(paths: string[]): Promise<(string | null)[]>;
   withVite(request: ViteRequest): Promise<ViteAnswer>;
   /** What it has run since it was last asked. */

@@ -85,10 +85,7 @@ export class Worker implements Service {
   }
 
   async load(request: LoadRequest): Promise<Listing> {
-    if (request.coverage) {
-      this.#coverage = new (await import("./coverage.ts")).Coverage();
-      await this.#coverage.start();
-    }
+    if (request.coverage) await this.#cover();
     this.#collector = new Collector(request, this.#onBeat);
     const { plans, collector, ...rest } = await load(
       request,
@@ -141,8 +138,14 @@ export class Worker implements Service {
     return { loading, tasks };
   }
 
-  textsOf(paths: string[]): Promise<(string | null)[]> {
-    return this.#coverage!.textsOf(paths);
+  async textsOf(paths: string[]): Promise<(string | null)[]> {
+    if (!this.#coverage) await this.#cover();
+    return await this.#coverage!.textsOf(paths);
+  }
+
+  async #cover(): Promise<void> {
+    this.#coverage = new (await import("./coverage.ts")).Coverage();
+    await this.#coverage.start();
   }
 
   /** For a worker that runs no task. */
