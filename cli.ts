@@ -34,7 +34,7 @@ const COMMANDS = {
 export async function main(args: readonly string[]): Promise<number> {
   try {
     const flags = parseFlags(args);
-    if (flags.help) await print(HELP);
+    if (flags.help) await print(HELP[flags.help]);
     else if (flags.version) {
       const manifest = await import("./deno.json", { with: { type: "json" } });
       await print(`benchlab ${manifest.default.version}\n`);

@@ -3,6 +3,7 @@
 //   npm run bench -- [deno | bun] [suite...] [runs=N]
 import { accuracy } from "./accuracy.ts";
 import { explanations } from "./explanations.ts";
+import { bisect, changed, gateOnEqualSides, gateOnSlowdowns, gateWhenBusy } from "./gate.ts";
 import { type Runtime, show } from "./harness.ts";
 import { logs, recording, servers } from "./timers.ts";
 import {
@@ -20,6 +21,11 @@ import { savedRuns, sensitivity } from "./verdicts.ts";
 const DEFAULT = { libraries, workers, cores: waitsAndCores, recording, servers };
 /** These run only when named. */
 const LONG = {
+  gate: gateOnEqualSides,
+  "gate-busy": gateWhenBusy,
+  "gate-slowdown": gateOnSlowdowns,
+  changed,
+  bisect,
   accuracy,
   fidelity,
   slowdown,

@@ -149,7 +149,7 @@ export function fidelity(runtime: Runtime): Figure[] {
   });
 }
 
-/** What a worker costs, and what the coordinator keeps of each file. */
+/** What a worker costs, and what the parent keeps of each file. */
 export function workers(runtime: Runtime): Figure[] {
   const nothing = scratchFile("nothing.js");
   const files = Array.from(

@@ -1,6 +1,6 @@
 /** GitHub-flavoured Markdown that fits a pull-request comment. */
 
-import type { Run } from "../lab/run/types.ts";
+import type { Comparison, Run } from "../lab/run/types.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { conclusionOf } from "./conclusion.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
@@ -26,11 +26,13 @@ import {
   explanationCells,
   figuresOf,
   figureTitles,
+  foldedOf,
   headlineOf,
   intervalOf,
   legendOf,
   needsMean,
   notesOf,
+  type Section,
   sectionsOf,
   unexplained,
   VERDICTS,
@@ -64,12 +66,29 @@ export function comment(blocks: (string | false)[]): string {
 }
 
 export function runMarkdown(run: Run): string {
-  const sections = sectionsOf(run);
-  const judged = sections.flatMap(({ title, rows }) =>
-    rows.flatMap((row) =>
-      row.comparison ? [{ ...row.comparison, title, against: row.against }] : []
-    )
-  ).sort((a, b) => VERDICTS.indexOf(a.verdict) - VERDICTS.indexOf(b.verdict));
+  const folded = foldedOf(run);
+  const sections = folded?.leading ?? sectionsOf(run);
+  const judgedIn = (some: Section[]): (Comparison & { title: string; against: string })[] =>
+    some.flatMap(({ title, rows }) =>
+      rows.flatMap(({ comparison, against }) =>
+        comparison ? [{ ...comparison, title, against }] : []
+      )
+    ).sort((a, b) => VERDICTS.indexOf(a.verdict) - VERDICTS.indexOf(b.verdict));
+  const judged = judgedIn(sections);
+  const verdicts = (some: typeof judged): string =>
+    table(
+      ["Verdict", "Task", "Against", "Time ratio", "Interval"],
+      "lllrr",
+      some.map((
+        c,
+      ) => [
+        c.verdict,
+        c.title ? `${c.title}: ${c.name}` : c.name,
+        c.against,
+        `${formatRatio(c.ratio)}×`,
+        intervalOf(c),
+      ]),
+    );
   const list = (label: string, items: string[]) =>
     items.map((item) => `- **${label}:** ${text(item)}`).join("\n");
   const conclusion = conclusionOf(run);
@@ -77,17 +96,7 @@ export function runMarkdown(run: Run): string {
   return comment([
     conclusion && `**${text(conclusion)}**`,
     `### ${headlineOf(run)}`,
-    judged.length > 0 && table(
-      ["Verdict", "Task", "Against", "Time ratio", "Interval"],
-      "lllrr",
-      judged.map((c) => [
-        c.verdict,
-        c.title ? `${c.title}: ${c.name}` : c.name,
-        c.against,
-        `${formatRatio(c.ratio)}×`,
-        intervalOf(c),
-      ]),
-    ),
+    judged.length > 0 && verdicts(judged),
     ...judged.flatMap((c) =>
       c.explanation?.length
         ? [
@@ -98,7 +107,7 @@ export function runMarkdown(run: Run): string {
     ),
     list("Error", run.failures.map(describeFailure)),
     list("Changed, but run by no benchmark", describeUnreached(run)),
-    list("Note", notesOf(judged)),
+    list("Note", notesOf(run.comparisons)),
     ...sections.flatMap(({ title, rows }) => [
       title && `#### ${text(title)}`,
       table(
@@ -120,6 +129,11 @@ export function runMarkdown(run: Run): string {
     ]),
     list("Warning", warningsOf(run)),
     text([`Measured on ${describeEnvironment(run)}.`, ...legendOf(run)].join(" ")),
+    // Last, so that nothing else is lost if the comment is cut.
+    !!folded?.summary &&
+    `<details><summary>${text(folded.summary)}</summary>\n\n${
+      verdicts(judgedIn(folded.rest))
+    }\n\n</details>`,
   ]);
 }
 

@@ -11,6 +11,7 @@ import {
   explanationCells,
   figuresOf,
   figureTitles,
+  foldedOf,
   intervalOf,
   legendOf,
   needsMean,
@@ -37,9 +38,13 @@ export function runText(run: Run, layout: Layout): string {
   const { width, paint = (_, text) => text } = layout;
   const labelled = (tone: Tone, label: string, text: string) =>
     paint(tone, label) + paragraph(label, text, width).slice(label.length);
+  const folded = foldedOf(run);
   return [
     paragraph("", describeEnvironment(run), width),
-    ...sectionsOf(run).map((section) => sectionText(section, layout, labelled)),
+    ...(folded?.leading ?? sectionsOf(run)).map((section) =>
+      sectionText(section, layout, labelled)
+    ),
+    folded?.summary && paragraph("", `${folded.summary} The other formats list them.`, width),
     notesOf(run.comparisons).map((text) => labelled("quiet", "note: ", text)).join(""),
     describeUnreached(run).map((text, i) =>
       `${i === 0 ? "Changed, but run by no benchmark:\n" : ""}  ${harmless(text)}\n`

@@ -3,6 +3,7 @@
 import { pathWithin } from "../lab/tasks/match.ts";
 import type { Comparison, Failure, Result, Run, Unmeasured } from "../lab/run/types.ts";
 import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
+import { applyGate } from "../lab/analysis/gate.ts";
 import { wordsFor } from "../lab/analysis/warnings.ts";
 import {
   formatBytes,
@@ -55,6 +56,39 @@ export function sectionsOf(run: Run): Section[] {
     });
   }
   return [...sections].map(([title, rows]) => ({ title, rows }));
+}
+
+/** With more tasks on two sides than this, a report leads with what changed. */
+const MANY = 30;
+
+/**
+ * For a run with many tasks: a section for each that changed or that the gate leaves open, the
+ * largest slowdown first, and a sentence about the rest.
+ */
+export function foldedOf(
+  run: Run,
+): { leading: Section[]; rest: Section[]; summary: string } | undefined {
+  const pairs = sectionsOf(run).flatMap(({ title, rows }) =>
+    rows.flatMap(({ comparison, result }, i) =>
+      comparison && result.side ? [{ title, rows: rows.slice(i - 1, i + 1), comparison }] : []
+    )
+  ).sort((a, b) => b.comparison.ratio - a.comparison.ratio);
+  if (pairs.length <= MANY) return undefined;
+  const open = run.gate ? applyGate(run, run.gate).open : [];
+  const leading = pairs.filter(({ comparison }) =>
+    /faster|slower/.test(comparison.verdict) || open.includes(comparison)
+  );
+  const rest = pairs.filter((pair) => !leading.includes(pair));
+  const [low, high] = [rest.at(-1), rest[0]].map((pair) =>
+    formatRatio(pair?.comparison.ratio ?? 1)
+  );
+  return {
+    leading,
+    rest,
+    summary: rest.length === 0
+      ? ""
+      : `${plural(rest.length, "task")} showed no sure change, with ratios from ${low} to ${high}.`,
+  };
 }
 
 export function figureTitles(withMean: boolean): string[] {

@@ -10,7 +10,7 @@ import { tokensOf } from "../cli/project/tokens.ts";
 import { renderRun } from "../report.ts";
 import { SEEDED } from "./support/fakes.ts";
 import { cli, folder, onBun, ROOT } from "./support/processes.ts";
-import { randomProject } from "./support/random_project.ts";
+import { randomProject } from "../bench/random_project.ts";
 import { repository } from "./support/repositories.ts";
 
 const CHANGED = ["compare", "--base", "main", "--changed", "--reps", "1", "--json"];

@@ -14,6 +14,9 @@ const PAGES = [
 ];
 const read = (page) => fs.readFileSync(join(ROOT, page), "utf8");
 
+/** What a page sets as code. */
+const codeIn = (text) => text.match(/```[^]*?```|`[^`]+`/g).join(" ");
+
 for (const page of PAGES) {
   // A block marked `ts ignore` is a fragment. One that exports is a task file.
   const examples = [...read(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, source]) => source);
@@ -41,9 +44,30 @@ test("links lead somewhere, and every flag and export is in the manual", () => {
       assert.ok(fs.existsSync(join(ROOT, dirname(page), target)), `${page}: ${target}`);
     }
   }
-  for (const [flag] of HELP.matchAll(/--[a-z-]+/g)) {
-    assert.ok(read("docs/cli.md").includes(flag), flag);
-  }
-  const manual = PAGES.map(read).join();
-  for (const name of Object.keys(library)) assert.ok(manual.includes(name), name);
+  const words = (page) => new Set(codeIn(read(page)).match(/(?<![\w-])[\w-]+/g));
+  const flags = Object.values(HELP).join().match(/--[a-z-]+/g);
+  const documented = new Set(
+    ["docs/cli.md", "docs/servers.md"].flatMap((page) => [...words(page)]),
+  );
+  assert.deepEqual(flags.filter((flag) => !documented.has(flag)), []);
+  const manual = new Set(PAGES.flatMap((page) => [...words(page)]));
+  assert.deepEqual([...Object.keys(library), "benc"].filter((name) => !manual.has(name)), ["benc"]);
+});
+
+test("every warning code is in the table of warnings, and the bare help fits a screen", () => {
+  const source = ["cli", "lab", "timer"].flatMap((part) =>
+    fs.readdirSync(join(ROOT, part), { recursive: true }).filter((name) => name.endsWith(".ts"))
+      .map((name) => read(join(part, name)))
+  ).join();
+  const ofTasks = /const MESSAGES = \{[^]*?\n\};/.exec(source)[0].matchAll(/^ {2}"([a-z-]+)":/gm);
+  const codes = [...source.matchAll(/(?:\bcode: |stopped\()"([a-z-]+)"/g), ...ofTasks].map((
+    [, code],
+  ) => code);
+  assert.ok(codes.length > 30);
+  assert.deepEqual(codes.filter((code) => !read("docs/warnings.md").includes(`\`${code}\``)), []);
+  assert.ok(HELP.benchlab.split("\n").length <= 24);
+  assert.deepEqual(
+    Object.values(HELP).join("\n").split("\n").filter(({ length }) => length > 80),
+    [],
+  );
 });

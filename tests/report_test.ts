@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
 import stringWidth from "string-width";
-import { renderLog, renderRun, Stats, summarizeLog, Timer } from "../mod.ts";
+import { compare, renderLog, renderRun, Stats, summarizeLog, Timer } from "../mod.ts";
 import { harmless, widthOf } from "../platform/text.ts";
 import { formatRatio, formatTime } from "../report/units.ts";
 import { fakeClock, SEEDED } from "./support/fakes.ts";
@@ -181,4 +181,20 @@ test("timer.ts, stats.ts and report.ts import nothing from node:", () => {
     }
   }
   assert.ok(files.size > 30);
+});
+
+test("with hundreds of tasks, text and Markdown lead with what changed and fold the rest", async () => {
+  const times = (slow) =>
+    Object.fromEntries(Array.from({ length: 200 }, (_, i) => [`t${i}`, i === 150 ? slow : 1]));
+  const [before, after] = await Promise.all(
+    [1, 3].map((slow) => runOf(times(slow), { minReps: 16, maxReps: 16 })),
+  );
+  const run = compare(before, after);
+  const [text, markdown] = ["text", "markdown"].map((format) => renderRun(run, { format }));
+  assert.match(text, /slower +t150 [^]*199 tasks showed no sure change/);
+  assert.ok(text.split("\n").length < 30, text);
+  assert.deepEqual(
+    markdown.split("<details>").map((part) => part.match(/^\| (?:slower|unsure) /gm).length),
+    [1, 199],
+  );
 });

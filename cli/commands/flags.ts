@@ -14,7 +14,8 @@ export type Command = "run" | "compare" | "bisect" | "report" | "log";
 export interface Flags {
   command: Command;
   inputs: string[];
-  help: boolean;
+  /** What help is wanted on. */
+  help?: Command | "benchlab";
   version: boolean;
   format: Format;
   measure: MeasureOptions;
@@ -188,7 +189,7 @@ export function parseFlags(args: readonly string[]): Flags {
   return {
     command,
     inputs: positionals.slice(named ? 1 : 0),
-    help: values.has("help"),
+    help: !values.has("help") ? undefined : named ? command : "benchlab",
     version: values.has("version"),
     format: formatOf(command, text("format"), values.has("json")),
     measure,

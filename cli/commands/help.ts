@@ -1,55 +1,149 @@
-export const HELP = `benchlab: where your time goes, and whether a change really made code faster
+/** The text of `--help`, alone and after each command. */
 
-Usage
-  benchlab [run] <file | folder | URL>...   benchmark tasks and Deno.bench files
-  benchlab compare <before> <after>         saved runs, files, folders or URLs
-  benchlab compare --base REF [path]...     the working tree against a git ref
-  benchlab report <saved run>               show a saved run again
-  benchlab log <file | ->...                summarise timer lines
-
-run and compare
+const CHOOSING = `Choosing tasks
   --filter TEXT        only tasks whose name has TEXT, or matches /regex/
   --group NAME         only the tasks of that group
-  --list               name the tasks and measure nothing
-  -- ARGS...           the task file's own arguments
-  --same-result        fail if compared tasks return unequal values
-  --reps N             exactly N calls: no batch, no warm-up unless --warmup
-  --min-secs S         --max-secs S     time a task (default: up to 3.5 s)
+  --exclude GLOB       leave those files out; may be repeated
+  -- ARGS...           the task file's own arguments`;
+
+const MEASURING = `Measuring
+  --min-secs S         --max-secs S     time a task, for each side
   --min-reps N         --max-reps N     samples a task
+  --reps N             exactly N calls: no batch, no warm-up unless --warmup
   --warmup N           untimed calls first (default: until times stop falling)
   --batch N|auto       calls a sample (default: auto)
   --timeout S          fail a phase that takes longer (default: 60)
-  --threshold PERCENT  smallest difference that counts (default: 1)
-  --sequential         one task after another, for setups that cannot coexist
   --forks N            use exactly N fresh processes (default: until settled)
+  --sequential         one task after another, for setups that cannot coexist
   --isolate            give each task a process of its own
-  --profile DIR        write a .cpuprofile of each doTask, show its hot spots
+  --verbose            log progress to stderr`;
+
+const RESULTS = `Results
+  --list               name the tasks and measure nothing
+  --shard I/N          only the I-th of N parts of the suite
+  --threshold PERCENT  smallest difference that counts (default: 1)
+  --same-result        fail if compared tasks return unequal values
+  --profile DIR        write CPU profiles, and name the functions that matter
   --memory             also count the bytes allocated a call
   --save FILE          also save the run as JSON
-  --allow-http         accept plain http from hosts other than this one
-  --verbose            log progress to stderr
-  --fail-above PERCENT compare: exit 1 if a task is surely slower by more
-  --fail-unsure        compare: also if it may be
+  --allow-http         accept plain http from hosts other than this one`;
 
-log
+const GATE = `  --fail-above PERCENT exit 1 if something is surely slower by more
+  --fail-unsure        exit 1 also if it may be`;
+
+const BUILDING = `  --build COMMAND      build each side so (default: its script, if needed)
+  --no-build           never build`;
+
+const FORMATS = "  --format FORMAT      text, json (or --json), markdown, csv or html";
+
+export const HELP = {
+  benchlab: `benchlab: where your time goes, and whether a change really made code faster
+
+Commands
+  benchlab [run] [file | folder | URL]...   run benchmarks
+  benchlab compare --base REF [path]...     the working tree against a git ref
+  benchlab compare <before> <after>         files, folders, URLs or saved runs
+  benchlab bisect REF[..REF] [path]...      the commits at which tasks changed
+  benchlab report <saved run>...            show a saved run, or join its shards
+  benchlab log <file | ->...                summarise a server's timer lines
+
+Examples
+  benchlab --list
+  benchlab compare --base main... --changed --fail-above 10
+  benchlab bisect v1.4.0
+
+benchlab COMMAND --help shows a command's flags, and --version the version.
+
+Exit codes: 0 done; 1 a task failed or the gate tripped; 2 wrong usage,
+unreadable input or a task that the gate could not measure; 130 interrupted.
+`,
+  run: `benchlab [run] [file | folder | URL]...
+
+Runs task files, and benchmarks for Deno.bench, mitata, tinybench, vitest,
+benchmark.js, benny and node:bench. The tasks of one group are compared.
+
+Examples
+  benchlab
+  benchlab sort.ts --filter quick --profile profiles
+  benchlab https://example.com/task.ts --save before.json
+
+${CHOOSING}
+
+${MEASURING}
+
+${RESULTS}
+${FORMATS}; deno-json
+`,
+  compare: `benchlab compare --base REF [file | folder]...
+benchlab compare <before> <after>
+
+Compares each task on two sides: a git ref and the working tree, or two files,
+folders, URLs or saved runs. With a ref, both sides' build scripts may be run.
+
+Examples
+  benchlab compare --base main... --changed --fail-above 10
+  benchlab compare --base v2.0.0 --filter parse --profile profiles
+  benchlab compare before.json after.json --format markdown
+
+The sides and the gate
+  --base REF           the earlier side; REF... is where HEAD forked from REF
+  --changed            time only the tasks that the change can reach
+${BUILDING}
+${GATE}
+
+${CHOOSING}
+
+${MEASURING}
+
+${RESULTS}
+${FORMATS}; deno-json
+`,
+  bisect: `benchlab bisect REF[..REF] [file | folder]...
+
+Finds the commits at which tasks changed, and the function that did it. It runs
+the working tree's benchmarks on each commit that it looks at, up to HEAD.
+
+Examples
+  benchlab bisect v1.4.0
+  benchlab bisect v1.4.0..v2.0.0 --filter parse --format html > history.html
+
+The search
+  --threshold PERCENT  smallest step to look for (default: 5)
+${BUILDING}
+${FORMATS}
+
+${CHOOSING}
+
+${MEASURING}
+`,
+  report: `benchlab report <saved run>...
+
+Shows a saved run again. Several files must be all the shards of one run.
+
+Examples
+  benchlab report before.json --format html > report.html
+  benchlab report shard-*.json --fail-above 10 --format markdown
+
+Flags
+${GATE}
+${FORMATS}; deno-json
+`,
+  log: `benchlab log <file | ->...
+
+Summarises the timer lines in logs, which may be gzipped.
+
+Examples
+  benchlab log app.log --by route --where 'tot>250ms'
+  benchlab log tuesday.log --against monday.log.gz --fail-above 20
+
+Flags
   --by TAG             a table for each value of the tag
   --where TAG=VALUE    only matching lines; also != ~regex < <= > >=, as tot>1
   --since TIME         --until TIME     only requests that started in that range
-  --against FILE       what changed since that earlier log; takes --fail-above
   --trace TAG=VALUE    draw the matching lines as a waterfall
-
-Everywhere
-  --format text|json|markdown|csv|html   runs also have deno-json
-  --json               the same as --format json
-  --help, --version
-
-Examples
-  benchlab sort.ts
-  benchlab https://example.com/task.ts --save before.json
-  benchlab compare --base main --fail-above 5 --format markdown
-  benchlab report before.json --format html > report.html
-  benchlab log tuesday.log --against monday.log.gz --by route
-
-Exit codes: 0 done; 1 a task failed or the gate tripped; 2 wrong usage or
-unreadable input; 130 interrupted.
-`;
+  --against FILE       what changed since that earlier log; repeat it for each
+  --threshold PERCENT  smallest difference that counts (default: 1)
+${GATE}
+${FORMATS}
+`,
+};

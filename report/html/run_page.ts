@@ -7,6 +7,7 @@ import {
   describeUnreached,
   figuresOf,
   figureTitles,
+  foldedOf,
   headlineOf,
   legendOf,
   type ResultRow,
@@ -21,9 +22,11 @@ import { sweepPlots } from "./sweep_plot.ts";
 import { distributionPlot, ratioPlot, samplePlots } from "./timing_plots.ts";
 
 export function runPage(run: Run): string {
-  const sections = sectionsOf(run).map(({ title, rows }) => [
+  const folded = foldedOf(run);
+  const threshold = run.threshold ?? DEFAULT_THRESHOLD;
+  const sections = (folded?.leading ?? sectionsOf(run)).map(({ title, rows }) => [
     title && markup`<h2>${title}</h2>`,
-    ratioPlot(rows, run.threshold ?? DEFAULT_THRESHOLD),
+    ratioPlot(rows, threshold),
     rows.map((row, i) => differentialFlameGraph(row, rows[i - 1])),
     sweepPlots(rows),
     distributionPlot(rows),
@@ -31,12 +34,23 @@ export function runPage(run: Run): string {
     figures(rows),
     rows.some(({ comparison }) => comparison?.explanation?.length) ? [] : rows.map(flameGraph),
   ]);
+  const rest = (folded?.rest ?? []).flatMap(({ title, rows }) =>
+    rows.map((row) => ({
+      ...row,
+      label: [title, row.label].filter(Boolean).join(": "),
+      against: [row.against, title].filter(Boolean).join(", in "),
+    }))
+  );
   const date = run.environment.date.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC");
   return page(conclusionOf(run) || headlineOf(run), `${describeEnvironment(run)}, ${date}`, [
     listCard("Errors", "slower", run.failures.map(describeFailure)),
     listCard("Warnings", "unsure", warningsOf(run)),
     listCard("Changed, but run by no benchmark", "unsure", describeUnreached(run)),
     sections,
+    rest.length > 0 &&
+    markup`<details><summary>${folded!.summary}</summary>${ratioPlot(rest, threshold)}${
+      figures(rest)
+    }</details>`,
     markup`<p></p><p class="quiet">${legendOf(run).join(" ")}</p>`,
   ]);
 }

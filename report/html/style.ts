@@ -15,6 +15,7 @@ h3 { margin: 0 0 2px; font-size: 16px; } p { margin: 2px 0 10px; }
 .quiet, small { color: var(--quiet); font-size: 13px; } small { display: block; }
 section { margin-top: 14px; padding: 16px; background: var(--card); border: 1px solid var(--rule);
   border-radius: 10px; }
+summary { margin-top: 20px; cursor: pointer; font-weight: 600; }
 ul { margin: 4px 0 0; padding-left: 20px; } li + li { margin-top: 4px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px; }
 th, td { padding: 5px 8px; } td { border-top: 1px solid var(--rule); }

@@ -1,13 +1,25 @@
-import { random } from "./fakes.ts";
+type Files = Record<string, string>;
+
+interface Unit
+  extends Record<"name" | "mark" | "constant" | "comment" | "extra" | "calls", string> {
+  form(name: string, body: string): string;
+  /** It calls the other function once in this many calls. */
+  every: number;
+  lazily: boolean;
+}
 
 /**
- * A random project behind a barrel, before and after a few random edits. Each function adds its
- * own mark to `trace`, so running a task shows exactly which work it does.
+ * A random project behind a barrel, before and after a few random edits. `changed` are the tasks
+ * that then do other work, which is known from how the project was made.
  */
-export function randomProject(seed, size = 12) {
-  const next = random(seed);
-  const pick = (list) => list[Math.floor(next() * list.length)];
-  const FORMS = [
+export function randomProject(
+  seed: number,
+  size = 12,
+): { before: Files; after: Files; tasks: string[]; changed: string[] } {
+  let state = seed * 7919 + 104729;
+  const next = (): number => (state = state * 48271 % 0x7fffffff) / 0x7fffffff;
+  const pick = <Item>(list: Item[]): Item => list[Math.floor(next() * list.length)];
+  const FORMS: Unit["form"][] = [
     (name, body) => `export function ${name}(n: number) { ${body} }`,
     (name, body) => `export const ${name} = (n: number): void => {\n ${body} }`,
     (name, body) =>
@@ -18,7 +30,7 @@ export function randomProject(seed, size = 12) {
       `function make${name}() { return (n) => { ${body} }; }\nexport const ${name} = make${name}();`,
     (name, body) => `export function ${name}(n) { [n].forEach(function (n) { ${body} }); }`,
   ];
-  const units = Array.from({ length: size }, (_, i) => ({
+  const units: Unit[] = Array.from({ length: size }, (_, i) => ({
     name: `f${i}`,
     form: pick(FORMS),
     mark: "a",
@@ -29,7 +41,7 @@ export function randomProject(seed, size = 12) {
     every: pick([1, 1, 300]),
     lazily: next() < 0.2,
   }));
-  const filesOf = (all) => ({
+  const filesOf = (all: Unit[]): Files => ({
     "package.json": `{ "type": "module" }`,
     "src/index.ts": all.map(({ name }) => `export * from "./${name}.ts";`).join("\n"),
     ...Object.fromEntries(all.map((unit) => {
@@ -53,7 +65,7 @@ export function randomProject(seed, size = 12) {
       } };`,
     ])),
   });
-  const EDITS = [
+  const EDITS: ((unit: Unit) => Partial<Unit>)[] = [
     () => ({ mark: "b" }),
     () => ({ mark: "b" }),
     () => ({ every: 7 }),
@@ -63,8 +75,8 @@ export function randomProject(seed, size = 12) {
     () => next() < 0.3 ? { constant: "j" } : {},
   ];
   const edited = units.map((unit) => next() < 2 / size ? { ...unit, ...pick(EDITS)(unit) } : unit);
-  const workOf = (all, name) => {
-    const { mark, constant, calls, every } = all.find((unit) => unit.name === name);
+  const workOf = (all: Unit[], name: string): string => {
+    const { mark, constant, calls, every } = all.find((unit) => unit.name === name)!;
     return `${mark}${constant}${calls && `${every}(${calls}${workOf(all, calls)})`}`;
   };
   const tasks = units.slice(0, -2).map(({ name }) => name);
