@@ -42,10 +42,11 @@ function answerOf(run: Judged, gate: Gate): string {
   }
   if (unloaded?.length) return "The gate measured none of the change.";
   if (comparisons.length === 0) return "The gate passed: the change reaches no task.";
-  if (!comparisons.every(rulesOut) || unmeasured.length > 0 || unreached?.length) {
+  const worst = comparisons.reduce((most, { high }) => Math.max(most, high), 0);
+  const isSure = comparisons.every(rulesOut) && worst <= 1 + gate.failAbove / 100;
+  if (!isSure || unmeasured.length > 0 || unreached?.length) {
     return `The gate passed: no task showed a slowdown of more than ${line}.`;
   }
-  const worst = comparisons.reduce((most, { high }) => Math.max(most, high), 0);
   return `The gate passed, and ruled out any slowdown${
     worst <= 1 ? "" : ` of more than ${Math.ceil((worst - 1) * 1000) / 10}%`
   }.`;

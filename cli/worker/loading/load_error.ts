@@ -4,6 +4,7 @@ import fs from "node:fs";
 import { failureOf } from "../../../lab/run/failure.ts";
 import type { Failure } from "../../../lab/run/types.ts";
 import { messageOf } from "../../../platform/errors.ts";
+import { runtime } from "../../../platform/runtime.ts";
 import { withoutColour } from "../../../platform/text.ts";
 
 /** One line, with the place if it is known. */
@@ -29,7 +30,12 @@ export function whyNotLoaded(thrown: unknown): string {
   const frame = /[^\s(]+:\d+:\d+/.exec(failure.stack ?? "")?.[0];
   const place = position?.line ? `${position.file}:${position.line}` : frame;
   const line = withoutColour(message).replace(/\s*\n\s*(?:at )?/g, " ");
-  return place && !line.includes(place) ? `${line} (${place})` : line;
+  // Node only strips types, and a project's own scripts often run such files through tsx.
+  const remedy =
+    runtime === "node" && /outside a module|strip-only|imported from \S+\.[cm]?ts\b/.test(line)
+      ? ". If Node cannot run this TypeScript as it is, use Deno or Bun"
+      : "";
+  return (place && !line.includes(place) ? `${line} (${place})` : line) + remedy;
 }
 
 /** Names the `Deno` API behind "Deno is not defined". */
