@@ -39,7 +39,7 @@ const FORMATS = "  --format FORMAT      text, json (or --json), markdown, csv or
 export const HELP = {
   benchlab: `benchlab: where your time goes, and whether a change really made code faster
 
-Commands
+Usage
   benchlab [run] [file | folder | URL]...   run benchmarks
   benchlab compare --base REF [path]...     the working tree against a git ref
   benchlab compare <before> <after>         files, folders, URLs or saved runs
