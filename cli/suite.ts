@@ -177,17 +177,31 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
     added: added.filter((task) => !unmeasured.includes(task)),
     removed: [...removed.filter((task) => !known.has(task.origin) || isOwn(task)), ...gone]
       .filter(({ origin }) => !failed.has(origin)),
-    unmeasured: unmeasured.map((task) => ({
-      ...taskNameOf(task),
-      reason: reasonOf(
-        ref!,
-        faults.get(task.origin) ?? "the working tree's file does not give it there",
-      ),
-    })),
+    unmeasured: [
+      ...unmeasured.map((task) => ({
+        ...taskNameOf(task),
+        reason: reasonOf(
+          ref!,
+          faults.get(task.origin) ?? "the working tree's file does not give it there",
+        ),
+      })),
+      ...selfMeasured(now).filter(matches),
+    ],
     laidOver: oldTasks.filter((task) =>
       !old.had.has(task.origin) || known.has(task.origin) && !isOwn(task)
     ),
   };
+}
+
+/** What a script measures by itself is over once it has loaded, and cannot take turns with a side. */
+function selfMeasured(listings: Listings): Unmeasured[] {
+  return [...listings].flatMap(([{ url, origin = url, label }, listing]) => {
+    const runs = listing instanceof WorkerFault ? [] : listing.ownRuns;
+    const reason = `${label} measures by itself as it loads, so its times cannot be compared. ` +
+      `Export its tasks instead, or leave it out with --exclude ${label}.`;
+    return runs.flatMap(({ results }) => results)
+      .map((result) => ({ ...taskNameOf(result), origin, reason }));
+  });
 }
 
 /** The cause and the remedy, for a task that gave no time on the ref. */

@@ -69,6 +69,28 @@ test("ignored data is borrowed and named, also when only a hook reads it", async
   assert.match(warning(json, "borrowed"), /early.local, late.local/);
 });
 
+test("data that is borrowed after a failed build is said to be possibly stale", async () => {
+  const cwd = repository({
+    "package.json": `{ "type": "module", "scripts": { "build": "exit 1" } }`,
+    "a.bench.js": `import { readFileSync } from "node:fs"; readFileSync("table.local");
+      export default { task() {} };`,
+  }, { "table.local": "1" });
+  assert.match(warning((await gate(cwd)).json, "borrowed"), /table.local.*failed.*stale/);
+});
+
+test("what a script measures by itself is unmeasured, and not left out", async () => {
+  const cwd = repository({
+    ...ESM,
+    "a.bench.js": `import { measure } from "${new URL("../lab.ts", import.meta.url)}";
+      await measure({ own() {} }, { minReps: 1, maxReps: 1 });`,
+    "b.bench.js": `export default { other() {} };`,
+  });
+  const { code, json } = await gate(cwd);
+  assert.deepEqual([code, names(json.unmeasured), names(json.comparisons)], [2, ["own"], [
+    "other",
+  ]]);
+});
+
 test("a submodule is at the ref's commit, also in a hook of a linked worktree", async () => {
   const library = repository({ "a.js": code("old"), "a.bench.js": saying("./a.js", "inner") });
   const first = repository({ ...ESM, "z.bench.js": saying("./lib/a.js") });

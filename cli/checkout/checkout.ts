@@ -54,7 +54,8 @@ export class Checkout {
   readonly #installs: Install[];
   readonly #provided = new Map<Install, "shared" | "installed">();
   #prepared: Promise<void> = Promise.resolve();
-  readonly #built = new Set<string>();
+  /** The folders whose build has been run, with what it threw if it failed. */
+  readonly #built = new Map<string, PreparationError | undefined>();
 
   /** Unpacks the revision, or without one the working tree. */
   constructor(repository: Repository, folder: string, announce: Announce, revision?: Revision) {
@@ -75,6 +76,10 @@ export class Checkout {
 
   get sharesPackages(): boolean {
     return ![...this.#provided.values()].includes("installed");
+  }
+
+  get hasFailedBuild(): boolean {
+    return [...this.#built.values()].some(Boolean);
   }
 
   /** Where a path of the working tree is on this side. */
@@ -107,12 +112,14 @@ export class Checkout {
       }
     }
     for (const [folder, { required, command }] of builds) {
-      if (this.#built.has(folder)) continue;
-      this.#built.add(folder);
-      await this.#build(folder, command).catch((thrown) => {
-        if (required || !(thrown instanceof PreparationError)) throw thrown;
-        this.#built.delete(folder);
-      });
+      if (!this.#built.has(folder)) {
+        const failure = await this.#build(folder, command).then(() => undefined, (thrown) => {
+          if (thrown instanceof PreparationError) return thrown;
+          throw thrown;
+        });
+        this.#built.set(folder, failure);
+      }
+      if (required && this.#built.get(folder)) throw this.#built.get(folder);
     }
     for (const path of borrowed) if (this.#copy(path)) this.borrowed.add(path);
   }
@@ -158,7 +165,6 @@ export class Checkout {
       );
       if (shared.length === 0) throw thrown;
       for (const one of shared) await this.#install(one).catch(() => Promise.reject(thrown));
-      this.#built.add(folder);
       await build();
     }
   }

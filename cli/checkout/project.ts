@@ -129,7 +129,11 @@ export class Project {
   warningsOf(revision: Revision): Warning[] {
     const { warnings, borrowed } = this.checkoutOf(revision);
     const names = [...borrowed].map((path) => relative(this.repository.root, path)).join(", ");
-    const message = `Git ignores ${names}, so ${revision.ref} borrowed that from the working tree.`;
+    const doubt = [...this.#sides.values()].some(({ checkout }) => checkout.hasFailedBuild)
+      ? " The build script failed. If that is what makes it, both sides read a stale copy."
+      : "";
+    const message =
+      `Git ignores ${names}, so ${revision.ref} borrowed that from the working tree.${doubt}`;
     return [...warnings, ...names ? [{ code: "borrowed", message }] : []];
   }
 
