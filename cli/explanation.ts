@@ -9,11 +9,11 @@ import type { Result } from "../lab/run/types.ts";
 import type { TaskInfo } from "../lab/tasks/plan.ts";
 import type { TaskTrial } from "../lab/sampling/trial.ts";
 import { decodeText } from "../platform/encoding.ts";
-import { remembering } from "../platform/remember.ts";
+import { oncePerPath } from "../platform/remember.ts";
 import { exists, isWithin } from "./project/config.ts";
 import { isRemote, localPath, type Source } from "./project/sources.ts";
 
-const linesOf = remembering((path): string[] =>
+const linesOf = oncePerPath((path): string[] =>
   isAbsolute(path) && exists(path) ? decodeText(fs.readFileSync(path)).split("\n") : []
 );
 
@@ -36,7 +36,7 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
   };
   return {
     results,
-    pathOf: remembering((url) =>
+    pathOf: oncePerPath((url) =>
       localPath(url) === localPath(source.url) ? pathIn(named, named.url) : pathIn(source, url)
     ),
     lineOf: (url, line) => linesOf(localPath(url))[line],

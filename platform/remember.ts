@@ -13,3 +13,9 @@ export function remembering<Value>(compute: (text: string) => Value): (text: str
     return value;
   };
 }
+
+/** Computes once for each path, however many and long they are, and whatever the answer. */
+export function oncePerPath<Value>(compute: (path: string) => Value): (path: string) => Value {
+  const known = new Map<string, Value>();
+  return (path) => (known.has(path) ? known : known.set(path, compute(path))).get(path) as Value;
+}

@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { basename, dirname } from "node:path";
 import type { Warning } from "../../lab/run/types.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import { remembering } from "../../platform/remember.ts";
+import { oncePerPath } from "../../platform/remember.ts";
 import { inLanes, type Listings } from "../listing.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { WorkerHandle } from "../processes/worker_handle.ts";
@@ -45,8 +45,8 @@ export class Look implements Looker {
   readonly #onProgress: (doing: string) => void;
   /** For each task that was looked at, why it must be timed, if it must. */
   readonly #causes = new Map<string, string | undefined>();
-  readonly #codeOf = remembering(codeOf);
-  readonly #specifiersOf = remembering((path) => specifiersOf(this.#codeOf(path)));
+  readonly #codeOf = oncePerPath(codeOf);
+  readonly #specifiersOf = oncePerPath((path) => specifiersOf(this.#codeOf(path)));
   /** Texts are fetched for one file at a time, as most of them are the next file's too. */
   #fetching: Promise<unknown> = Promise.resolve();
 

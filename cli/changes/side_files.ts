@@ -3,7 +3,7 @@
 import fs from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { remembering } from "../../platform/remember.ts";
+import { oncePerPath } from "../../platform/remember.ts";
 import { ancestors, exists, isWithin, manifestAt } from "../project/config.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
 import type { RefSide } from "../suite.ts";
@@ -58,7 +58,7 @@ export class SideFiles {
   }
 
   /** A file that is there on one side only differs too. */
-  readonly differs = remembering((path): boolean => {
+  readonly differs = oncePerPath((path): boolean => {
     const other = this.earlier(path);
     if (other === path) return false;
     if (!exists(path) || !exists(other)) return exists(path) !== exists(other);
@@ -66,7 +66,7 @@ export class SideFiles {
   });
 
   /** A setting that differs, in this folder or one above it. */
-  readonly settingAt: (folder: string) => string | undefined = remembering((folder) => {
+  readonly settingAt: (folder: string) => string | undefined = oncePerPath((folder) => {
     if (!ancestors(folder).includes(this.roots[1])) return undefined;
     const names = [folder, this.earlier(folder)].flatMap((at) =>
       exists(at) ? fs.readdirSync(at) : []
@@ -110,5 +110,5 @@ export class SideFiles {
         : path !== "" && this.differs(path);
   }
 
-  readonly #textAt = remembering((path) => this.clean(fs.readFileSync(path, "utf8")));
+  readonly #textAt = oncePerPath((path) => this.clean(fs.readFileSync(path, "utf8")));
 }

@@ -5,14 +5,14 @@
 
 import fs from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { remembering } from "../../platform/remember.ts";
+import { oncePerPath } from "../../platform/remember.ts";
 import { ancestors, isWithin, manifestAt } from "../project/config.ts";
 import { manifestsOf } from "./dependencies.ts";
 import type { Repository } from "./repository.ts";
 
 const LOCAL_VERSION = /^(?:file:|link:|portal:|workspace:|(?=\.\.?(?:\/|$)))(.*)/;
 
-const manifestIn = remembering((folder) => manifestAt(join(folder, "package.json")));
+const manifestIn = oncePerPath((folder) => manifestAt(join(folder, "package.json")));
 
 function declaredIn(folder: string): [name: string, version: string][] {
   const fields = ["dependencies", "peerDependencies", "optionalDependencies"];
@@ -91,7 +91,7 @@ export function sharePackages(
   };
 
   /** Where the side finds the package that the working tree has in the folder `real`. */
-  const placeOf = remembering((real): string => {
+  const placeOf = oncePerPath((real): string => {
     if (repository.owns(real)) return there(real);
     if (!leading.has(real) || !isWithin(repository.root, real)) return real;
     const around = ancestors(real).filter((above) => basename(above) === "node_modules");

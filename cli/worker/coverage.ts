@@ -9,7 +9,7 @@ import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
 import { LOOK } from "../../lab/schedule/budgets.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { decodeText } from "../../platform/encoding.ts";
-import { remembering } from "../../platform/remember.ts";
+import { oncePerPath } from "../../platform/remember.ts";
 import { runtime } from "../../platform/runtime.ts";
 import { isEsModule } from "../project/tokens.ts";
 import { transpileOnBun } from "./loading/bun_bench.ts";
@@ -159,7 +159,7 @@ export class Coverage {
   }
 }
 
-const sourceAt = remembering((url): string | undefined => {
+const sourceAt = oncePerPath((url): string | undefined => {
   const path = unrecorded(() => moduleAt(url));
   return path && (transformedSources.get(path) ?? path);
 });
