@@ -68,7 +68,7 @@ function causeOf(before, after, few = false) {
     differences: differencesOf(parseModule(before), top),
   }]);
   const scopes = new Set(scopesIn(top).filter(({ name }) => name === "run"));
-  return reach.causeOf({ scopes, mayRun: () => few });
+  return reach.causeOf({ scopes, mayRun: () => few, registers: (scope) => scope === top });
 }
 
 test("what counts as a change, and what does not", () => {
@@ -107,6 +107,13 @@ test("what counts as a change, and what does not", () => {
     "rare in m",
     undefined,
   ]);
+});
+
+test("a title does not lead to the function of that name, and another string does", () => {
+  const causes = [`bench("slow", () => {});`, `run(lib["slow"]);`].map((use) =>
+    causeOf(...[1, 2].map((n) => `function slow() { return ${n}; } ${use}`), true)
+  );
+  assert.deepEqual(causes, [undefined, "slow in m"]);
 });
 
 test("in random projects, no task whose work changed is untouched", async () => {

@@ -50,6 +50,7 @@ export function causesOf(
     const inCode = reach.causeOf({
       scopes: new Set([...loaded, ...early, ...steady]),
       mayRun: (scope) => (calls < LOOK.calls || once.scopes.has(scope)) && !isTask(scope),
+      registers: (scope) => scope === top || loaded.has(scope) && withParents(scope).at(-1) === top,
     });
     const read = [...once.files, ...first.files, ...later.files].find(files.differs);
     once.starts ||= first.starts && !later.starts;

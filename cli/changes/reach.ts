@@ -16,12 +16,21 @@ export interface Ran {
   scopes: Set<Scope>;
   /** Whether a function that did not run still counts, if one that did can get at it. */
   mayRun(scope: Scope): boolean;
+  /** Whether it is code of the benchmark file that ran as the file loaded. */
+  registers(scope: Scope): boolean;
 }
 
 /** A property may be named by a string. */
 function namesIn({ kind, name, tokens }: Part): string[] {
   if (kind === "import") return tokens[0] === name ? [] : [tokens[0]];
   return tokens.map((text) => text.replace(/^["']|["']$/g, ""));
+}
+
+/** A task's title is often a function's name, as in `bench("parse", () => …)`, but leads to none. */
+function withoutTitles(part: Part): Part {
+  const isTitle = (text: string, i: number, all: string[]): boolean =>
+    /^["']/.test(text) && all[i - 1] === "(" && all[i + 1] === "," && all[i + 2] === "=>{}";
+  return { ...part, tokens: part.tokens.filter((...token) => !isTitle(...token)) };
 }
 
 export class Reach {
@@ -70,7 +79,7 @@ export class Reach {
   }
 
   /** Follows the names that the running functions use, and the functions written inside them. */
-  #withThoseThatMayRun({ scopes, mayRun }: Ran): Set<Scope> {
+  #withThoseThatMayRun({ scopes, mayRun, registers }: Ran): Set<Scope> {
     const running = new Set([...this.#modules.map(({ top }) => top), ...scopes]);
     const seen = new Set<string>();
     const add = (functions: Scope[]): void =>
@@ -78,7 +87,7 @@ export class Reach {
     for (const scope of running) {
       const code = scope.parts.filter(({ kind }) => kind === "code");
       add(code.flatMap(({ functions }) => functions));
-      const names = code.flatMap(namesIn);
+      const names = (registers(scope) ? code.map(withoutTitles) : code).flatMap(namesIn);
       for (const name of names) {
         const { functions = [], uses = [] } = seen.has(name) ? {} : this.#named.get(name) ?? {};
         seen.add(name);
