@@ -195,6 +195,21 @@ test("two folders are looked at too, and without coverage every task is timed", 
   assert.match(json.warnings[0].message, /--allow-sys/);
 });
 
+test("deno.lock reaches only the tasks that load a module from outside the project", async () => {
+  const outside = `${folder({ "package.mjs": "export default 1;" })}/package.mjs`;
+  const cwd = folder(Object.fromEntries(["old", "new"].flatMap((side, i) => [
+    [`${side}/deno.json`, "{}"],
+    [`${side}/deno.lock`, `{ "version": "5" }${"\n".repeat(i)}`],
+    [`${side}/a.bench.mjs`, `import x from "${outside}"; export default { far: () => x };`],
+    [`${side}/b.bench.mjs`, `export default { near() {} };`],
+  ])));
+  const { json } = await cli(["compare", "old", "new", ...CHANGED.slice(3)], { cwd });
+  assert.deepEqual([json.comparisons.map((c) => [c.name, c.reachedBy]), names(json.untouched)], [
+    [["far", "deno.lock"]],
+    ["near"],
+  ]);
+});
+
 test("shards divide a suite, and report joins all of them or names what is wrong", async () => {
   const cwd = repository({
     "a.bench.js": "export default { a() {}, b() {}, c() {} };",

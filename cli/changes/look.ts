@@ -185,6 +185,7 @@ export class Look implements Looker {
       record.modules.find((path) => !known.has(path) && differs(path)),
       record.files.find(files.differs),
       ...own.map((path) => files.settingAt(dirname(path))),
+      files.lockFor(entry, record.modules),
     ].find(Boolean);
     if (path) return files.nameOf(path);
     if (differs("")) return "the vitest config";

@@ -11,12 +11,13 @@ import type { Transformed } from "../worker/protocol.ts";
 import { isSame, nameIn } from "./loaded.ts";
 
 /** Files that change how any module is found or run. Of a manifest, only some fields do. */
-const SETTINGS = /^(?:\.env.*|bunfig\.toml|deno\.lock|import[-_]?map\.json|[jt]sconfig.*\.json)$/;
+const SETTINGS = /^(?:\.env.*|bunfig\.toml|import[-_]?map\.json|[jt]sconfig.*\.json)$/;
 const MANIFEST = /^(?:package\.json|deno\.jsonc?)$/;
 const FIELDS =
-  "type main module browser exports imports scopes importMap compilerOptions workspace links".split(
-    " ",
-  );
+  "type main module browser exports imports scopes importMap lock compilerOptions workspace links"
+    .split(
+      " ",
+    );
 
 export class SideFiles {
   /** The folders of the earlier side and the later one. */
@@ -82,6 +83,13 @@ export class SideFiles {
     });
     return found ?? (dirname(folder) === folder ? undefined : this.settingAt(dirname(folder)));
   });
+
+  /** Deno keeps packages outside the project, where only its lock file tells two sides apart. */
+  lockFor(entry: string, modules: string[]): string | undefined {
+    const isOutside = (path: string): boolean => isRemote(path) || !isWithin(this.roots[1], path);
+    if (!modules.some(isOutside)) return undefined;
+    return ancestors(dirname(entry)).map((folder) => join(folder, "deno.lock")).find(this.differs);
+  }
 
   /** Takes out of a text what only says where its side is. */
   readonly clean = (text: string): string => {

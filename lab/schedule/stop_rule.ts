@@ -130,7 +130,8 @@ export function acrossProcesses(
   const under = gate.failUnsure ? metModes && judgement.high <= line : judgement.atMost <= line;
   if (under && !fixed && judgement.verdict === "unsure") {
     judgement.noteCode = "under-the-line";
-    judgement.note = "Measuring stopped once it was plainly under the gate's line.";
+    judgement.note = "Measuring stopped once it was plainly under the gate's line. The interval " +
+      "is for a verdict, which asks for more evidence, so it may reach past that line.";
   }
   return {
     judgement,
