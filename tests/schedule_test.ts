@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { applyGate } from "../lab/analysis/gate.ts";
 import { resultOf } from "../lab/run/result.ts";
-import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
+import { MOST_TRIALS_OVER_THE_LINE } from "../lab/schedule/budgets.ts";
 import { runGroups } from "../lab/schedule/run_groups.ts";
 import { conclusionOf } from "../report/conclusion.ts";
 import { legendOf } from "../report/sections.ts";
@@ -80,10 +80,19 @@ test("slowdowns of 15% and 10% trip the gate, also as one task among 200", async
   }
 });
 
+test("a task right on the line trips the gate no more often than the run's risk", async () => {
+  const next = random(9);
+  const tripped = await howOften(
+    600,
+    async () => (await simulate(1, library(next, 1, 0.05), GATE)).outcome === "tripped",
+  );
+  assert.ok(tripped <= 0.05, `${tripped}`);
+});
+
 test("a task that stays in doubt goes on to the cap, and the gate is undecided", async () => {
   let sign = 1;
   const run = await simulate(1, () => 0.3 + 0.9 * (sign = -sign), GATE);
-  assert.deepEqual([run.comparisons[0].processes, run.exitCode], [MOST_TRIALS, 0]);
+  assert.deepEqual([run.comparisons[0].processes, run.exitCode], [MOST_TRIALS_OVER_THE_LINE, 0]);
   assert.equal(
     conclusionOf(run),
     'The gate is undecided: "0" may be slower by more than 5%. 1 compared.',

@@ -13,7 +13,7 @@ import type { RunPart } from "../run/result.ts";
 import type { Result } from "../run/types.ts";
 import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import { isCounted, MOST_TRIALS, SECS } from "./budgets.ts";
+import { isCounted, MOST_TRIALS, MOST_TRIALS_OVER_THE_LINE, SECS } from "./budgets.ts";
 import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
@@ -62,7 +62,7 @@ export class Schedule {
   due(): TaskInfo[] {
     const { alive, trials } = this;
     if (trials.length < (this.#fixed ?? 1)) return alive;
-    if (this.#fixed || trials.length >= MOST_TRIALS || !alive.includes(this.#baseline)) return [];
+    if (this.#fixed || !alive.includes(this.#baseline)) return [];
     const due = alive.filter((task) => task === this.#baseline || this.#wantsMore(task));
     return due.length > 1 ? due : [];
   }
@@ -81,7 +81,7 @@ export class Schedule {
     if (this.#fixed) return options;
     const least = leastProcesses(alpha);
     // Time that was asked for, and that short trials could not use up, makes the later ones longer.
-    const share = maxSecs && done >= least
+    const share = maxSecs && done >= least && done < MOST_TRIALS
       ? (maxSecs - this.spent / this.tasks.length) / (MOST_TRIALS - done)
       : 0;
     return {
@@ -160,7 +160,8 @@ export class Schedule {
     const { alpha, maxSecs = SECS[budget] } = this.#options;
     const done = this.trials.length;
     const halfwayThroughNext = this.spent + this.spent / done / 2;
-    return !settled &&
+    const most = budget === "overTheLine" ? MOST_TRIALS_OVER_THE_LINE : MOST_TRIALS;
+    return !settled && done < most &&
       (done < leastProcesses(alpha) || halfwayThroughNext < maxSecs * this.tasks.length);
   }
 
