@@ -6,6 +6,7 @@ import fc from "fast-check";
 import { differencesOf } from "../cli/changes/differences.ts";
 import { parseModule, scopesIn } from "../cli/changes/functions.ts";
 import { Reach } from "../cli/changes/reach.ts";
+import { withoutNewEntries } from "../cli/changes/side_files.ts";
 import { tokensOf } from "../cli/project/tokens.ts";
 import { renderRun } from "../report.ts";
 import { SEEDED } from "./support/fakes.ts";
@@ -114,6 +115,14 @@ test("a title does not lead to the function of that name, and another string doe
     causeOf(...[1, 2].map((n) => `function slow() { return ${n}; } ${use}`), true)
   );
   assert.deepEqual(causes, [undefined, "slow in m"]);
+});
+
+test("a new entry point is no change of exports, unless it takes over from a pattern", () => {
+  const was = { ".": "./a.js", "./parts/*": "./parts/*.js" };
+  assert.deepEqual(withoutNewEntries(was, { ...was, "./new": "./new.js" }), was);
+  for (const more of [{ "./parts/x": "./x.js" }, { ".": "./b.js" }, { bun: "./b.js" }]) {
+    assert.deepEqual(withoutNewEntries(was, { ...was, ...more }), { ...was, ...more });
+  }
 });
 
 test("in random projects, no task whose work changed is untouched", async () => {

@@ -3,6 +3,7 @@
 import fs from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { isObject } from "../../lab/tasks/task.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import { ancestors, exists, isWithin, manifestAt } from "../project/config.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
@@ -18,6 +19,17 @@ const FIELDS =
     .split(
       " ",
     );
+
+/** A new entry point leads no import elsewhere, unless an earlier pattern had covered its path. */
+export function withoutNewEntries(was: unknown, is: unknown): unknown {
+  if (!isObject(was) || !isObject(is) || Array.isArray(is)) return is;
+  const stems = Object.keys(was).filter((key) => /\*|\/$/.test(key)).map((key) =>
+    key.split("*")[0]
+  );
+  const isNew = (key: string): boolean =>
+    key.startsWith("./") && !(key in was) && !stems.some((stem) => key.startsWith(stem));
+  return Object.fromEntries(Object.entries(is).filter(([key]) => !isNew(key)));
+}
 
 export class SideFiles {
   /** The folders of the earlier side and the later one. */
@@ -78,7 +90,8 @@ export class SideFiles {
       }
       const [was, is] = [this.earlier(path), path].map(manifestAt);
       const { importMap } = is;
-      return FIELDS.some((key) => JSON.stringify(was[key]) !== JSON.stringify(is[key])) ||
+      const now: typeof is = { ...is, exports: withoutNewEntries(was.exports, is.exports) };
+      return FIELDS.some((key) => JSON.stringify(was[key]) !== JSON.stringify(now[key])) ||
         typeof importMap === "string" && this.differs(resolve(folder, importMap));
     });
     return found ?? (dirname(folder) === folder ? undefined : this.settingAt(dirname(folder)));
