@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { applyGate } from "../lab/analysis/gate.ts";
 import { resultOf } from "../lab/run/result.ts";
-import { MOST_TRIALS_OVER_THE_LINE } from "../lab/schedule/budgets.ts";
+import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
 import { runGroups } from "../lab/schedule/run_groups.ts";
 import { conclusionOf } from "../report/conclusion.ts";
 import { legendOf } from "../report/sections.ts";
@@ -89,10 +89,16 @@ test("a task right on the line trips the gate no more often than the run's risk"
   assert.ok(tripped <= 0.05, `${tripped}`);
 });
 
+test("a task that is near a trip at the cap goes on until it trips", async () => {
+  let sign = 1;
+  const run = await simulate(1, () => Math.log(1.1) + 0.085 * (sign = -sign), GATE);
+  assert.deepEqual([run.outcome, run.comparisons[0].processes > MOST_TRIALS], ["tripped", true]);
+});
+
 test("a task that stays in doubt goes on to the cap, and the gate is undecided", async () => {
   let sign = 1;
   const run = await simulate(1, () => 0.3 + 0.9 * (sign = -sign), GATE);
-  assert.deepEqual([run.comparisons[0].processes, run.exitCode], [MOST_TRIALS_OVER_THE_LINE, 0]);
+  assert.deepEqual([run.comparisons[0].processes, run.exitCode], [MOST_TRIALS, 0]);
   assert.equal(
     conclusionOf(run),
     'The gate is undecided: "0" may be slower by more than 5%. 1 compared.',

@@ -11,10 +11,13 @@ export const SECS = {
   /** A gate is likely to fail, and must not end undecided for want of time. */
   overTheLine: 60,
 };
-/** No comparison gets more trials than this, unless --forks asks or a gate is likely to fail. */
+/** No comparison gets more trials than this, unless --forks asks or it is near a trip. */
 export const MOST_TRIALS = 30;
-/** A gate can trip by mistake on one side only, which leaves it the risk for these further looks. */
-export const MOST_TRIALS_OVER_THE_LINE = 60;
+/**
+ * For one that would trip a gate by then, if its estimate and spread held. A gate can trip by
+ * mistake on one side only, which leaves it the risk for these further looks.
+ */
+export const MOST_TRIALS_NEAR_A_TRIP = 60;
 /** Times that will be set against another run's need more seconds than a ratio does. */
 export const SECS_WHEN_KEPT = 0.5;
 /** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */

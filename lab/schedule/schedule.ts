@@ -13,7 +13,7 @@ import type { RunPart } from "../run/result.ts";
 import type { Result } from "../run/types.ts";
 import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import { isCounted, MOST_TRIALS, MOST_TRIALS_OVER_THE_LINE, SECS } from "./budgets.ts";
+import { isCounted, MOST_TRIALS, MOST_TRIALS_NEAR_A_TRIP, SECS } from "./budgets.ts";
 import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
@@ -156,11 +156,11 @@ export class Schedule {
   }
 
   #wantsMore(task: TaskInfo): boolean {
-    const { settled, budget = "usual" } = this.#decisions.get(task) ?? {};
+    const { settled, nearATrip, budget = "usual" } = this.#decisions.get(task) ?? {};
     const { alpha, maxSecs = SECS[budget] } = this.#options;
     const done = this.trials.length;
     const halfwayThroughNext = this.spent + this.spent / done / 2;
-    const most = budget === "overTheLine" ? MOST_TRIALS_OVER_THE_LINE : MOST_TRIALS;
+    const most = nearATrip ? MOST_TRIALS_NEAR_A_TRIP : MOST_TRIALS;
     return !settled && done < most &&
       (done < leastProcesses(alpha) || halfwayThroughNext < maxSecs * this.tasks.length);
   }

@@ -13,7 +13,7 @@ import {
 import { sum } from "../analysis/summary.ts";
 import { type Blur, judge, type RatioVerdict } from "../analysis/verdict.ts";
 import type { Gate } from "../run/types.ts";
-import type { SECS } from "./budgets.ts";
+import { MOST_TRIALS_NEAR_A_TRIP, type SECS } from "./budgets.ts";
 
 export interface Question {
   /** This comparison's share of the run's risk. */
@@ -91,7 +91,7 @@ export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
   { alpha, fixed, threshold, gate, rough }: Question & { fixed: boolean },
-): Decision & { budget: keyof typeof SECS } {
+): Decision & { budget: keyof typeof SECS; nearATrip?: boolean } {
   const processes = ratios.length;
   const few = processes < leastProcesses(alpha);
   const sampled = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES, few);
@@ -133,8 +133,10 @@ export function acrossProcesses(
     judgement.note = "Measuring stopped once it was plainly under the gate's line. The interval " +
       "is for a verdict, which asks for more evidence, so it may reach past that line.";
   }
+  const margin = (estimate.centre - estimate.low) * Math.sqrt(processes / MOST_TRIALS_NEAR_A_TRIP);
   return {
     judgement,
+    nearATrip: estimate.centre - margin > Math.log(line),
     settled: under || !few && judgement.low > line || hopeless && metModes,
     budget: judgement.ratio > line || gate.failUnsure ? "overTheLine" : "promising",
   };
