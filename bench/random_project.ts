@@ -52,7 +52,7 @@ export function randomProject(
         `src/${name}.ts`,
         `${comment}${calls && `import { ${calls} } from "./${calls}.ts";`}
         let cache; const K = "${constant}"; function build() { return "${mark}"; }
-        ${form(name, `globalThis.trace?.add("${name}" + ${own} + K); ${call}`)}\n${extra}`,
+        ${form(name, `globalThis.work = "${name}" + ${own} + K; ${call}`)}\n${extra}`,
       ];
     })),
     ...Object.fromEntries([0, 1].map((half) => [
