@@ -153,7 +153,7 @@ const RENDERERS: Record<string, (found: Bisection, width: number) => string> = {
     page(headlineOf(found), describeEnvironment(found), [
       listCard("Warnings", "unsure", warningsOf(found)),
       sectionsOf(found).map(({ task, title, changes, rows, notes }) =>
-        markup`<section><h3>${title}</h3>${historyPlot(task, changes, found)}${
+        markup`<section class="steps"><h3>${title}</h3>${historyPlot(task, changes, found)}${
           rows.length > 0 && htmlTable(TITLES, "llrll", rows)
         }${notes.map((note) => markup`<small>${note}</small>`)}</section>`
       ),

@@ -47,6 +47,7 @@ async function search(
   await found.run(line, await compare(line[0], line.at(-1), Object.keys(tasks), true));
   return {
     asked,
+    points: found.points,
     changes: found.changes.map(([, change]) => change),
     named: found.changes.map(([task, { commit }]) => `${task} ${commit}`),
   };
@@ -62,6 +63,17 @@ test("every step is found, faster ones and several for a task too, oldest first"
   assert.deepEqual(timed.named, ["b c1", "a c30", "b c30", "a c170", "b c200"]);
   assert.deepEqual(pruned.named, timed.named);
   assert.ok(pruned.asked < timed.asked);
+});
+
+test("what the halves miss of the whole is shared between them in the plot", async () => {
+  const { points } = await search(2, { a: stepping({ 1: 2 }) }, {
+    noise: (asked) => asked === 1 ? 0.04 : 0,
+  });
+  const logs = points.get("a").map(({ ratio }) => Math.log(ratio));
+  assert.deepEqual([logs[1] - Math.LN2, logs[2] - logs[1]].map((x) => x.toFixed(3)), [
+    "0.010",
+    "0.010",
+  ]);
 });
 
 test("in noise, a 15% step is named, no innocent commit is, and the cost grows slowly", async () => {

@@ -142,6 +142,7 @@ test("each route from a change to a task is followed, and named", async () => {
   const side = (n) => ({
     "lib.ts": `${"// moved\n".repeat(n)}export const idle = (x${n === 1 ? "" : ": number"}) => x;
       export function hook() { return ${n}; }
+      export function each(list) { list.forEach(() => { idle(${n}); }); }
       export class Shape {
         area() { return ${n}; }
       }`,
@@ -162,6 +163,7 @@ test("each route from a change to a task is followed, and named", async () => {
     "mapped/1.js": "export default 1;",
     "mapped/2.js": "export default 2;",
     ...task("idle", `import { idle } from "./lib.ts"`, "() => idle(1)"),
+    ...task("each", `import { each } from "./lib.ts"`, "() => each([])"),
     ...task("hook", `import { hook } from "./lib.ts"`, "{ afterTask: hook, doTask() {} }"),
     ...task("common", `import c from "./common.cjs"`, "() => c.used(), sameCommon: () => c.same()"),
     ...task("late", "", `() => import("./la" + "te.js")`),
@@ -182,10 +184,13 @@ test("each route from a change to a task is followed, and named", async () => {
     child: "a process or thread that it starts",
     mapped: "mapped/package.json",
   }, stderr);
-  assert.deepEqual(names(json.untouched), ["idle", "noFile", "sameCommon"]);
-  assert.deepEqual(json.unreached, [{ name: "area", location: "lib.ts:6" }]);
+  assert.deepEqual(names(json.untouched), ["each", "idle", "noFile", "sameCommon"]);
+  assert.deepEqual(json.unreached, [{ name: "a function in each", location: "lib.ts:5" }, {
+    name: "area",
+    location: "lib.ts:7",
+  }]);
   for (const format of ["text", "markdown", "csv", "html"]) {
-    assert.match(renderRun(json, { format }).replaceAll("&#8203;", ""), /area.*lib\.ts:6/, format);
+    assert.match(renderRun(json, { format }).replaceAll("&#8203;", ""), /area.*lib\.ts:7/, format);
   }
 });
 

@@ -39,12 +39,15 @@ export function unreachedOf({ files, modules, ran }: Look): NonNullable<Run["unr
     const outermost = [...missed].filter(({ parent }) => !missed.has(parent!));
     const source = decodeText(fs.readFileSync(path));
     return [...new Set(outermost.map(nameOf))].filter((name) => !ranInBuild.includes(name))
-      .map((name) => ({
-        name,
-        location: `${file}:${
-          lineOf(name, source, outermost.find((scope) => nameOf(scope) === name)!)
-        }`,
-      }));
+      .map((name) => {
+        const scope = outermost.find((scope) => nameOf(scope) === name)!;
+        // A callback goes by the name of the function around it, which may well have run.
+        const inside = !scope.name && scope.parent!.parent && ran.has(scope.parent!);
+        return {
+          name: inside ? `a function in ${name}` : name,
+          location: `${file}:${lineOf(name, source, scope)}`,
+        };
+      });
   });
 }
 

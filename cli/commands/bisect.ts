@@ -11,6 +11,7 @@ import { taskNameOf } from "../../lab/tasks/match.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { renderBisection } from "../../report/bisection.ts";
 import { describeFailure } from "../../report/sections.ts";
+import { plural } from "../../report/units.ts";
 import { branchOf, lineOf } from "../checkout/history.ts";
 import type { Project } from "../checkout/project.ts";
 import { Progress } from "../io/progress.ts";
@@ -262,7 +263,7 @@ class Bisect implements History<string> {
     const left = ranges.reduce((sum, { low, high }) => sum + high - low, 0);
     const due = ranges.reduce((sum, { low, high }) => sum + 2 * Math.log2(high - low) + 3, 0);
     const { comparisons, seconds } = this.#pace;
-    const doing = `${left} commits left, comparing ${from.commit.slice(0, 7)} and ${
+    const doing = `${plural(left, "commit")} left, comparing ${from.commit.slice(0, 7)} and ${
       to.commit.slice(0, 7)
     }`;
     this.progress.update(doing, comparisons && due * seconds / comparisons);

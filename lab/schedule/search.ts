@@ -146,7 +146,7 @@ export class Search<Task> {
           all.map((one) => one[side]).sort((a, b) => a - b)[all.length >> 1];
         found.set(task, addsUp ? reading : [middleOf(0), middleOf(1)]);
         if (at === undefined) {
-          this.#place(task, low, middle, found.get(task)![0], isExact ? undefined : first);
+          this.#place(task, low, middle, found.get(task)!, isExact ? undefined : first);
         }
         return !addsUp;
       });
@@ -154,12 +154,16 @@ export class Search<Task> {
     return found;
   }
 
-  #place(task: Task, from: number, at: number, step: number, measured?: Comparison): void {
+  /** The halves share what they miss of the whole, or it would all show as a step in the last. */
+  #place(task: Task, from: number, at: number, halves: number[], measured?: Comparison): void {
     const points = this.points.get(task)!.filter((point) => point.at !== at);
     const start = points.find((point) => point.at === from)!;
-    const ratio = start.ratio * Math.exp(step);
-    const { low, high, ratio: centre } = measured ??
-      (step === 0 ? start : points.find((point) => point.at > at)!);
+    const end = points.find((point) => point.at > at)!;
+    const twin = halves[0] === 0 ? start : end;
+    const ratio = measured
+      ? Math.sqrt(start.ratio * end.ratio * Math.exp(halves[0] - halves[1]))
+      : twin.ratio;
+    const { low, high, ratio: centre } = measured ?? twin;
     points.push({ at, ratio, low: ratio * low / centre, high: ratio * high / centre });
     this.points.set(task, points.sort((a, b) => a.at - b.at));
   }

@@ -18,6 +18,7 @@ section { margin-top: 14px; padding: 16px; background: var(--card); border: 1px 
 summary { margin-top: 20px; cursor: pointer; font-weight: 600; }
 ul { margin: 4px 0 0; padding-left: 20px; } li + li { margin-top: 4px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px; }
+@media (min-width: 900px) { .steps td:nth-child(n + 4) { overflow-wrap: break-word; } }
 th, td { padding: 5px 8px; } td { border-top: 1px solid var(--rule); }
 th { color: var(--quiet); font-weight: 600; white-space: nowrap; }
 .text { text-align: left; min-width: 8em; } .number { text-align: right; white-space: nowrap; }
