@@ -14,7 +14,7 @@ import { accountFor, addLook, sideRecord } from "../account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
 import { commitAt } from "../checkout/repository.ts";
 import { isRemote, localPath } from "../project/sources.ts";
-import { Look } from "../changes/look.ts";
+import type { Look } from "../changes/look.ts";
 import { withProfiles } from "../explanation.ts";
 import { divertingStdout } from "../io/divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "../io/files.ts";
@@ -75,7 +75,7 @@ export async function withSuite<Value>(
   });
   const keepsWorkers = !list && !flags.changed && !(sides.before && measure.sequential);
   const look = flags.changed && !list
-    ? new Look(sides, pool, (doing) => progress?.update(doing, 0))
+    ? new (await import("../changes/look.ts")).Look(sides, pool, (doing) => progress?.update(doing, 0))
     : undefined;
   try {
     const divert = !pool.processes && (flags.format !== "text" || flags.list);

@@ -48,7 +48,9 @@ function plainLoop(
   calling: Calling,
 ): Loop {
   const { span, number } = state;
-  const { withoutContext, awaits } = calling;
+  const { awaits } = calling;
+  // V8 folds a captured boolean away, but tests a captured undefined in every call, for 2 ns.
+  const withoutContext = calling.withoutContext === true;
 
   // Methods, as a bundler renames functions, or wraps them in a helper that a copy would lack.
   const loop = {
@@ -132,7 +134,7 @@ export function createLoop(
  * Hides a task from the loop's compiler. V8 would inline it, and since a loop around a slow task
  * runs too seldom to reach the top tier, the task would be held back with it.
  */
-function hidden(task: Phase<unknown>, self: unknown, withoutContext?: boolean): Phase<unknown> {
+function hidden(task: Phase<unknown>, self: unknown, withoutContext: boolean): Phase<unknown> {
   // Engines treat a captured variable as a constant, but not an element.
   const held = [task];
   return {
@@ -154,7 +156,7 @@ export function createCallingLoop(
     for (const decoy of decoys) hidden(decoy, null, round % 2 === 0)(null);
   }
   confused = true;
-  return createLoop(hidden(task, self, calling?.withoutContext), undefined, context, now, calling);
+  return createLoop(hidden(task, self, calling?.withoutContext === true), undefined, context, now, calling);
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
