@@ -5,7 +5,7 @@ import process from "node:process";
 
 const env = { ...process.env, PATH: resolve("node_modules/.bin") + delimiter + process.env.PATH };
 const commands = [
-  "deno test -A --no-check tests/",
+  "deno test -A --no-check --parallel tests/",
   "deno test -A --doc mod.ts lab.ts timer.ts stats.ts report.ts cli.ts stats/ timer/",
   "bun test --timeout 120000 ./tests/",
 ];

@@ -75,7 +75,11 @@ export async function withSuite<Value>(
   });
   const keepsWorkers = !list && !flags.changed && !(sides.before && measure.sequential);
   const look = flags.changed && !list
-    ? new (await import("../changes/look.ts")).Look(sides, pool, (doing) => progress?.update(doing, 0))
+    ? new (await import("../changes/look.ts")).Look(
+      sides,
+      pool,
+      (doing) => progress?.update(doing, 0),
+    )
     : undefined;
   try {
     const divert = !pool.processes && (flags.format !== "text" || flags.list);

@@ -156,7 +156,13 @@ export function createCallingLoop(
     for (const decoy of decoys) hidden(decoy, null, round % 2 === 0)(null);
   }
   confused = true;
-  return createLoop(hidden(task, self, calling?.withoutContext === true), undefined, context, now, calling);
+  return createLoop(
+    hidden(task, self, calling?.withoutContext === true),
+    undefined,
+    context,
+    now,
+    calling,
+  );
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
