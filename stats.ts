@@ -39,6 +39,7 @@ import type {
   Uid,
   WidthOptions,
 } from "./stats/types.ts";
+import { sortedKeys } from "./timer/line.ts";
 
 export type { Clock } from "./platform/clock.ts";
 export type { HonoLike } from "./stats/server/hono.ts";
@@ -49,7 +50,7 @@ export * from "./stats/server/spans.ts";
 export type * from "./stats/types.ts";
 
 /** Hands `time`'s block to the constructor of the child that records under it. */
-let adopted: { tree: Tree; root: Point; wall: number; tagged?: Stats } | undefined;
+let adopted: { outer: Stats; root: Point; ownTags: boolean } | undefined;
 /** Stats with tags and a start of their own, whose records also show in `outer`. */
 let viewOf: (outer: Stats) => Stats;
 
@@ -59,8 +60,6 @@ export class Stats implements StatsLike {
   readonly #tree: Tree;
   readonly #root: Point;
   readonly #open: OpenBlocks;
-  /** Epoch milliseconds of the root's start. */
-  readonly #wall: number;
   #value: StatsValue | undefined;
   /** The stats that hold the tags: for a child, those of the whole. */
   readonly #tagged: Stats;
@@ -70,25 +69,29 @@ export class Stats implements StatsLike {
     viewOf = (outer) => {
       const root = outer.#tree.add(outer.#open.top, "", undefined, outer.#clock.now());
       root.kind = "view";
-      return outer.#under(root, undefined);
+      return outer.#under(root, true);
     };
   }
 
   /** Starts the clock, with collection enabled. */
   constructor(options?: { clock?: Clock }) {
-    const clock = this.#clock = options?.clock ?? systemClock;
-    const now = adopted?.root.at ?? clock.now();
-    this.#wall = adopted?.wall ?? clock.wall();
-    this.#tree = adopted?.tree ?? new Tree();
-    this.#root = adopted?.root ?? this.#tree.add(undefined, "", undefined, now);
+    const outer = adopted?.outer;
+    const clock = this.#clock = outer ? outer.#clock : options?.clock ?? systemClock;
+    this.#tree = outer ? outer.#tree : new Tree(clock.now(), clock.wall());
+    this.#root = adopted?.root ?? this.#tree.root;
     this.#open = new OpenBlocks(this.#root);
-    this.#tagged = adopted?.tagged ?? this;
+    this.#tagged = outer && !adopted!.ownTags ? outer.#tagged : this;
     adopted = undefined;
   }
 
-  #under(root: Point, tagged: Stats | undefined): Stats {
-    adopted = { tree: this.#tree, root, wall: this.#wall + root.at - this.#root.at, tagged };
-    return new Stats({ clock: this.#clock });
+  #under(root: Point, ownTags: boolean): Stats {
+    adopted = { outer: this, root, ownTags };
+    return new Stats();
+  }
+
+  /** Epoch milliseconds of the root's start. */
+  get #wall(): number {
+    return this.#tree.wall + (this.#root.at - this.#tree.root.at);
   }
 
   /** Sets a tag, for the request's log line and span, if given a value. Returns the tag's value. */
@@ -103,7 +106,7 @@ export class Stats implements StatsLike {
   /** The names of the tags, sorted. */
   get tags(): string[] {
     const tags = this.#tagged.#tags;
-    return tags ? [...tags.keys()].sort() : [];
+    return tags ? sortedKeys(tags) : [];
   }
 
   /** Turns collection on or off, children included. Returns whether it is on. */
@@ -166,35 +169,43 @@ export class Stats implements StatsLike {
    */
   time<Value>(name: string, fn: (child: Stats) => Value): Value {
     if (!this.#tree.enabled) return fn(this);
-    const open = this.#open;
     const block = this.#begin(name);
-    const close = <Result>(
-      result: Result,
-    ): Result => (open.close(block, this.#clock.now()), result);
-    const fail = (thrown: unknown): never => {
-      (this.#tree.errors ??= new Map()).set(block, errorName(thrown));
-      throw close(thrown);
-    };
-    const child = this.#under(block, this.#tagged);
+    const child = this.#under(block, false);
     const storage = scopes();
     let value: Value;
     try {
       value = storage.run({ stats: child, request: storage.getStore()?.request }, fn, child);
     } catch (thrown) {
-      return fail(thrown);
+      return this.#fail(block, thrown);
     }
-    if (typeof (value as PromiseLike<unknown> | undefined)?.then !== "function") {
-      return close(value);
-    }
+    const pending = typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+    return pending ? this.#endLater(block, value) as Value : this.#end(block, value);
+  }
+
+  #end<Value>(block: Point, value: Value): Value {
+    this.#open.close(block, this.#clock.now());
+    return value;
+  }
+
+  #fail(block: Point, thrown: unknown): never {
+    (this.#tree.errors ??= new Map()).set(block, errorName(thrown));
+    throw this.#end(block, thrown);
+  }
+
+  #endLater(block: Point, promise: unknown): Promise<unknown> {
     // What the caller records while this waits is beside the block, not inside it.
-    open.close(block, RUNNING);
-    return Promise.resolve(value).then(close, fail) as Value;
+    this.#open.close(block, RUNNING);
+    return Promise.resolve(promise).then(
+      (value) => this.#end(block, value),
+      (thrown) => this.#fail(block, thrown),
+    );
   }
 
   /** When it was created, as Unix seconds and microseconds. */
   get created(): [seconds: number, microseconds: number] {
     const micros = Math.round(this.#wall * 1000);
-    return [Math.floor(micros / 1e6), micros % 1e6];
+    const seconds = Math.floor(micros / 1e6);
+    return [seconds, micros - seconds * 1e6];
   }
 
   /** Seconds since it was created. */

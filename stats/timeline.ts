@@ -3,8 +3,8 @@
 import type { StatsBranch, StatsLike, StatsNode, StatsValue } from "./types.ts";
 
 /** Epoch milliseconds. */
-export function createdAt({ created: [seconds, microseconds] }: StatsLike): number {
-  return seconds * 1000 + microseconds / 1000;
+export function createdAt({ created }: StatsLike): number {
+  return created[0] * 1000 + created[1] / 1000;
 }
 
 export function rootValue(stats: StatsLike): StatsValue {

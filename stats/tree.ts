@@ -41,6 +41,7 @@ interface Owner {
   children: StatsNode[];
   depth: number;
   last: Point | undefined;
+  outer: Owner | undefined;
 }
 
 function parentsFirst(top: StatsNode[]): StatsNode[] {
@@ -60,6 +61,15 @@ export class Tree {
   #count = 0;
   /** Made when a UID is first given or looked for, so that other recording pays nothing for it. */
   #byUid: Map<Uid, Point> | undefined;
+
+  readonly root: Point;
+  /** Epoch milliseconds of the root's start. */
+  readonly wall: number;
+
+  constructor(now: number, wall: number) {
+    this.root = this.add(undefined, "", undefined, now);
+    this.wall = wall;
+  }
 
   add(outer: Point | undefined, action: string, comment: string | undefined, at: number): Point {
     const point: Point = {
@@ -91,34 +101,34 @@ export class Tree {
 
   #index(): Map<Uid, Point> {
     return this.#byUid ??= new Map(
-      this.#since(undefined).slice(1).map((point) => [point.uid, point]),
+      this.#since(this.root).map((point) => [point.uid, point]),
     );
   }
 
   /** The points recorded after `start`, in order. */
-  #since(start: Point | undefined): Point[] {
-    const points: Point[] = [];
-    for (let point = this.#latest; point && point !== start; point = point.previous) {
-      points.push(point);
+  #since(start: Point): Point[] {
+    const points: Point[] = Array(this.#count - (start.order + 1));
+    for (let point = this.#latest!; point !== start; point = point.previous!) {
+      points[point.order - (start.order + 1)] = point;
     }
-    return points.reverse();
+    return points;
   }
 
   /** The nodes under `root`, each before its children. */
   snapshot(root: Point, now: () => number): StatsNode[] {
-    const top: Owner = { children: [], depth: 0, last: undefined };
+    const top: Owner = { children: [], depth: 0, last: undefined, outer: undefined };
     const points = this.#since(root);
     // By `order`, counted from the root's. Points outside it have none.
-    const owners: (Owner | undefined)[] = [top];
+    const owners: (Owner | undefined)[] = Array(points.length + 1);
     const nodes: StatsNode[] = [];
-    const path = [top];
+    let latest = owners[0] = top;
     let ordered = true;
     for (const point of points) {
       const { uid, action, comment, at, to } = point;
       const parent = point.parent ?? point.outer!;
       const owner = parent.order >= root.order ? owners[parent.order - root.order] : undefined;
       if (!owner || point.kind === "view") {
-        owners.push(owner && { ...owner, last: undefined });
+        owners[point.order - root.order] = owner && { ...owner, last: undefined };
         continue;
       }
       const { last, depth } = owner;
@@ -145,13 +155,12 @@ export class Tree {
       if (this.errors?.has(point)) node.error = this.errors.get(point);
       owner.children.push(node);
       owner.last = point;
-      const own = { children: node.children, depth: depth + 1, last: undefined };
-      owners.push(own);
       nodes.push(node);
       // Only work that overlaps is recorded in another order than that of the tree.
-      ordered &&= path[depth] === owner;
-      path.length = Math.min(path.length, depth + 1);
-      path.push(own);
+      while (ordered && latest.depth > depth) latest = latest.outer!;
+      ordered &&= latest === owner;
+      latest = { children: node.children, depth: depth + 1, last: undefined, outer: owner };
+      owners[point.order - root.order] = latest;
     }
     return ordered ? nodes : parentsFirst(top.children);
   }

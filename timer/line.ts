@@ -2,6 +2,7 @@
 
 import { toSeconds } from "../platform/clock.ts";
 import { quote } from "../platform/errors.ts";
+import { remembering } from "../platform/remember.ts";
 import { threeDigits } from "./calendar.ts";
 import { escapeStep, escapeTag, escapeValue } from "./escape.ts";
 import { Head } from "./head.ts";
@@ -35,19 +36,42 @@ export function writeLine(
   return line;
 }
 
+const tagStarts = remembering((name) => ({
+  first: [escapeTag(name), "="].join(""),
+  later: ["; ", escapeTag(name), "="].join(""),
+}));
+
 export function writeTags(tags: Map<string, string>): string {
   let text = "";
-  for (const name of [...tags.keys()].sort()) {
-    text += `${escapeTag(name)}=${escapeValue(tags.get(name)!, text === "")}; `;
+  for (const name of sortedKeys(tags)) {
+    const { first, later } = tagStarts(name);
+    text += (text === "" ? first : later) + escapeValue(tags.get(name)!, text === "");
   }
-  return text;
+  return text && `${text}; `;
 }
+
+/** They are mostly in order already, and to see that costs far less than `sort` does. */
+export function sortedKeys(tags: Map<string, string>): string[] {
+  const names: string[] = [];
+  let sorted = true;
+  for (const name of tags.keys()) {
+    sorted &&= names.length === 0 || names[names.length - 1] < name;
+    names.push(name);
+  }
+  return sorted ? names : names.sort();
+}
+
+/** Most blocks are this short, and what a line costs goes by the number of its pieces. */
+const underAMilli: (string | undefined)[] = Array(1000).fill(undefined);
 
 /** Whole microseconds as seconds: three decimals, or six if the last three are not zero. */
 export function microsText(micros: number): string {
+  if (micros > 0 && micros < 1000) return underAMilli[micros] ??= (micros / 1e6).toFixed(6);
   const millis = Math.floor(micros / 1000);
-  const text = `${Math.floor(millis / 1000)}.${threeDigits(millis % 1000)}`;
-  return micros % 1000 === 0 ? text : text + threeDigits(micros % 1000);
+  const text = millis === 0
+    ? "0.000"
+    : `${Math.floor(millis / 1000)}.${threeDigits(millis % 1000)}`;
+  return micros === millis * 1000 ? text : text + threeDigits(micros - millis * 1000);
 }
 
 function withError(seconds: number, interval: (seconds: number) => FormattedInterval) {

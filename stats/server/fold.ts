@@ -3,16 +3,12 @@
 import { describe } from "../tree.ts";
 import type { StatsNode } from "../types.ts";
 
-export interface Folded {
-  depth: number;
-  description: string;
-  /** Seconds, of all its calls together. */
-  time: number;
-  calls: number;
-  unfinished: boolean;
-}
+/** `elapsed` is that of all its calls together. */
+export type Folded = Pick<StatsNode, "depth" | "action" | "comment" | "elapsed" | "unfinished"> & {
+  calls?: number;
+};
 
-type Branch = Folded & { children?: Map<string, Branch> };
+type Branch = Folded & { calls: number; children?: Map<string, Branch> };
 
 /** Up to this many nodes, comparing all with all is quicker than building maps. */
 const FEW = 16;
@@ -28,29 +24,16 @@ function hasNamesakes(nodes: StatsNode[]): boolean {
 
 /** `nodes` has each before its children, and so has the result. Repeats pool their children. */
 export function foldRepeats(nodes: StatsNode[]): Folded[] {
-  if (nodes.length <= FEW && !hasNamesakes(nodes)) {
-    return nodes.map((node) => ({
-      depth: node.depth,
-      description: describe(node),
-      time: node.elapsed,
-      calls: 1,
-      unfinished: node.unfinished === true,
-    }));
-  }
+  if (nodes.length <= FEW && !hasNamesakes(nodes)) return nodes;
   const root: Pick<Branch, "children"> = {};
   const path: Pick<Branch, "children">[] = [root];
   for (const node of nodes) {
-    const { depth } = node;
+    const { depth, action, comment } = node;
     const description = describe(node);
     const siblings = path[depth].children ??= new Map();
     let row = siblings.get(description);
-    if (!row) {
-      siblings.set(
-        description,
-        row = { depth, description, time: 0, calls: 0, unfinished: false, children: undefined },
-      );
-    }
-    row.time += node.elapsed;
+    if (!row) siblings.set(description, row = { depth, action, comment, elapsed: 0, calls: 0 });
+    row.elapsed += node.elapsed;
     row.calls++;
     row.unfinished ||= node.unfinished === true;
     path[depth + 1] = row;

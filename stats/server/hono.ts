@@ -13,7 +13,8 @@ export interface HonoLike {
 
 type Handler = (context: unknown, next: unknown) => unknown;
 type Entry = [Handler, { method: string; path: string }];
-type Match = [[Entry, unknown][], ...unknown[]];
+type Found = [entry: Entry, params: unknown];
+type Match = [Found[], ...unknown[]];
 
 interface Router {
   name: string;
@@ -22,7 +23,7 @@ interface Router {
 }
 
 /** As for Hono itself, a middleware is a function that takes `next`. */
-function isMiddleware([handler]: Entry): boolean {
+function isMiddleware({ 0: handler }: Entry): boolean {
   const original = (handler as { __COMPOSED_HANDLER?: Handler }).__COMPOSED_HANDLER ?? handler;
   return original.length > 1;
 }
@@ -70,19 +71,22 @@ export function timeApp(
 function timeRoutes(app: HonoLike): void {
   const router = app.router as Router;
   const wrapped = new WeakMap<Entry, Entry>();
-  const wrap = (entry: Entry): Entry =>
-    wrapped.get(entry) ?? wrapped.set(entry, timed(entry)).get(entry)!;
+  const wrap = (found: Found): Found => {
+    const entry = found[0];
+    return [wrapped.get(entry) ?? wrapped.set(entry, timed(entry)).get(entry)!, found[1]];
+  };
+  const isHandler = (found: Found): boolean => !isMiddleware(found[0]);
   app.router = {
     get name(): string {
       return router.name;
     },
     add: (...args) => router.add(...args),
     match(method, path): Match {
-      const match = [...router.match(method, path)] as Match;
+      const match = router.match(method, path).slice() as Match;
       // A middleware may answer before the handler is reached.
-      const route = match[0].find(([entry]) => !isMiddleware(entry))?.[0][1].path;
+      const route = match[0].find(isHandler)?.[0][1].path;
       if (route !== undefined) scopes().getStore()?.stats.tag?.("route", route);
-      match[0] = match[0].map(([entry, params]) => [wrap(entry), params]);
+      match[0] = match[0].map(wrap);
       return match;
     },
   } satisfies Router;

@@ -1,5 +1,6 @@
 /** Writes a stats tree as a timer's line, so that `log` can read it. */
 
+import { remembering } from "../../platform/remember.ts";
 import { localStamp } from "../../timer/calendar.ts";
 import { escapeStep } from "../../timer/escape.ts";
 import { microsText, writeTags } from "../../timer/line.ts";
@@ -31,62 +32,77 @@ export function logLineOf(
   tags: Map<string, string>,
 ): string {
   const total = Math.round(seconds * 1e6);
-  const negligible = Math.min(GAP.micros, total * GAP.share);
-  const path: string[] = [];
+  const head = `${writeTags(tags)}0=${localStamp(createdAt(stats))}; tot=${microsText(total)}`;
+  return head + fieldsOf(spansOf(nodes), total);
+}
+
+/** The latest path of each name. Nearly always it is the next one too, and need not be built. */
+const latestPath = remembering(() => ({ parent: undefined as string | undefined, path: "" }));
+
+/** In the order of their starts. */
+function spansOf(nodes: StatsNode[]): Span[] {
+  const paths: string[] = [];
   const spans: Span[] = [];
+  let sorted = true;
   for (const node of nodes) {
     const { depth } = node;
     if (depth >= MAX_DEPTH) continue;
-    const own = escapeStep(nameOf(node));
-    const name = path[depth] = depth > 0 ? `${path[depth - 1]}/${own}` : own;
+    const own = nameOf(node);
+    const parent = depth > 0 ? paths[depth - 1] : "";
+    const latest = latestPath(own);
+    if (latest.parent !== parent) {
+      latest.parent = parent;
+      latest.path = (parent ? [parent, escapeStep(own)] : [escapeStep(own)]).join("/");
+    }
     const start = Math.round(node.start * 1e6);
-    spans.push({ name, start, end: start + Math.round(node.elapsed * 1e6), mark: -1 });
+    const end = start + Math.round(node.elapsed * 1e6);
+    sorted &&= spans.length === 0 || spans[spans.length - 1].start <= start;
+    spans.push({ name: paths[depth] = latest.path, start, end, mark: -1 });
   }
-  if (spans.some((span, i) => i > 0 && span.start < spans[i - 1].start)) {
-    spans.sort((a, b) => a.start - b.start);
-  }
+  return sorted ? spans : spans.sort((a, b) => a.start - b.start);
+}
 
-  let line = `${writeTags(tags)}0=${localStamp(createdAt(stats))}; tot=${microsText(total)}`;
+const fieldOf = remembering((name) => ["; ", name, "="].join(""));
+
+function fieldsOf(spans: Span[], total: number): string {
+  const negligible = Math.min(GAP.micros, Math.floor(total * GAP.share));
+  let line = "";
   /** Where a reader has got to, where the latest mark is and how many there are. */
   let cursor = 0;
-  let marked = -Infinity;
+  let marked = 0;
   let marks = 0;
   /** The steps that have begun and not ended, the first to end last. */
   const open: Span[] = [];
-  const closeUntil = (time: number): void => {
-    while (open.length > 0 && open[open.length - 1].end <= time) {
+  // One more round than there are spans closes what is open and fills the time up to the total.
+  for (let i = 0;; i++) {
+    const last = i === spans.length;
+    const start = last ? total : spans[i].start;
+    while (open.length > 0 && (last || open[open.length - 1].end <= start + 1)) {
       const { name, start, end, mark } = open.pop()!;
       line += `; m${mark}:${name}=${microsText(end - start)}`;
       cursor = Math.max(cursor, end);
     }
-  };
-  const fillUntil = (time: number): void => {
-    if (open.length > 0 || time - cursor <= negligible) return;
-    line += `; ${OTHER}=${microsText(time - cursor)}`;
-    cursor = time;
-  };
-  for (let i = 0; i < spans.length; i++) {
+    if (open.length === 0 && start - cursor > negligible) {
+      line += fieldOf(OTHER) + microsText(start - cursor);
+      cursor = start;
+    }
+    if (last) return line;
     const span = spans[i];
-    const { name, start, end } = span;
-    closeUntil(start + 1);
-    fillUntil(start);
-    const interrupted = (spans[i + 1]?.start ?? Infinity) < end - 1 ||
-      (open.at(-1)?.end ?? Infinity) < end - 1;
+    const { name, end } = span;
+    const interrupted = i + 1 < spans.length && spans[i + 1].start < end - 1 ||
+      open.length > 0 && open[open.length - 1].end < end - 1;
     if (!interrupted && start - cursor <= negligible) {
-      line += `; ${name}=${microsText(end - start)}`;
+      line += fieldOf(name) + microsText(end - start);
       cursor += end - start;
       continue;
     }
-    if (start - marked > negligible) {
+    if (marks === 0 || start - marked > negligible) {
       line += `; m${marks++}:${POSITION}=${microsText(Math.max(0, start - cursor))}`;
       marked = cursor = Math.max(cursor, start);
     }
     span.mark = marks - 1;
-    let at = open.length;
-    while (at > 0 && open[at - 1].end < end) at--;
-    open.splice(at, 0, span);
+    let at = open.push(span) - 1;
+    for (; at > 0 && open[at - 1].end < end; at--) open[at] = open[at - 1];
+    open[at] = span;
   }
-  closeUntil(Infinity);
-  fillUntil(total);
-  return line;
 }

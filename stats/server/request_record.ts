@@ -5,6 +5,7 @@ import { messageOf } from "../../platform/errors.ts";
 import { harmless } from "../../platform/text.ts";
 import { type Scope, scopes } from "../current.ts";
 import { nameOf, nodesOf, tagsOf } from "../timeline.ts";
+import { describe } from "../tree.ts";
 import type { StatsBranch, StatsLike, StatsNode, StatsRow } from "../types.ts";
 import { Attached } from "./attached.ts";
 import { type Folded, foldRepeats } from "./fold.ts";
@@ -143,37 +144,38 @@ export class RequestRecord<Incoming extends object> {
   }
 
   #tags({ status, route, aborted }: Outcome, nodes: StatsNode[]): Map<string, string> {
-    const tags = new Map<string, string>().set("method", this.#method).set(
-      "path",
-      pathOf(this.#url),
-    );
+    const { stats } = this.scope;
+    const tags = new Map<string, string>().set("method", this.#method);
+    tags.set("path", pathOf(this.#url));
+    // Hono's route is a tag of the stats. Here it keeps the tags in order, which saves a sort.
+    route ??= stats.tag?.("route");
+    if (route !== undefined) tags.set("route", String(route));
     if (status !== undefined) tags.set("status", `${status}`);
-    if (route !== undefined) tags.set("route", route);
     if (aborted) tags.set("aborted", "true");
     // A framework turns a throw into a status, but the block that it came through has seen it.
     const error = this.error ??
       (status! >= 500 ? nodes.find((node) => node.error)?.error : undefined);
     if (error) tags.set("error", error);
-    const running = nodes.filter((node) => node.unfinished);
-    if (running.length > 0) tags.set("unfinished", [...new Set(running.map(nameOf))].join());
-    for (const [name, value] of this.#given ? Object.entries(this.#given) : []) {
-      if (value === undefined) tags.delete(name);
-      else tags.set(name, String(value));
+    if (nodes.some(isRunning)) {
+      tags.set("unfinished", [...new Set(nodes.filter(isRunning).map(nameOf))].join());
     }
-    for (const [name, value] of tagsOf(this.scope.stats)) {
-      if (!(this.#given && name in this.#given && this.#given[name] === undefined)) {
-        tags.set(name, value);
-      }
+    for (const name of stats.tags ?? []) tags.set(name, String(stats.tag?.(name)));
+    if (!this.#given) return tags;
+    for (const [name, value] of Object.entries(this.#given)) {
+      if (value === undefined) tags.delete(name);
+      else if (stats.tag?.(name) === undefined) tags.set(name, String(value));
     }
     return tags;
   }
 }
 
-function rowOf({ depth, description, time, calls, unfinished }: Folded): Omit<StatsRow, "rollup"> {
-  const notes = [calls > 1 && `${calls} calls`, unfinished && "unfinished"].filter(Boolean).join(
-    ", ",
-  );
-  return { depth, time, description: notes ? `${description} (${notes})` : description };
+const isRunning = (node: StatsNode): boolean => node.unfinished === true;
+
+function rowOf(row: Folded): Omit<StatsRow, "rollup"> {
+  const { depth, elapsed, calls = 1, unfinished } = row;
+  const notes = [calls > 1 && `${calls} calls`, unfinished && "unfinished"].filter(Boolean);
+  const description = describe(row) + (notes.length > 0 ? ` (${notes.join(", ")})` : "");
+  return { depth, time: elapsed, description };
 }
 
 /** The query is left out, as it often holds secrets. */

@@ -1,6 +1,7 @@
 import { quote } from "../../platform/errors.ts";
 import { remembering } from "../../platform/remember.ts";
 import { nodesOf } from "../timeline.ts";
+import { describe } from "../tree.ts";
 import type { StatsLike, StatsNode } from "../types.ts";
 import { foldRepeats } from "./fold.ts";
 
@@ -35,12 +36,13 @@ export function serverTiming(stats: StatsLike, maxBytes: number = MAX_HEADER_BYT
 export function headerOf(total: number, nodes: StatsNode[], maxBytes: number): string {
   let header = `total${durationOf(total)}`;
   if (header.length > maxBytes) return "";
-  for (const { description, time, calls, unfinished } of foldRepeats(nodes)) {
-    const { token, text } = wordingOf(description);
+  for (const row of foldRepeats(nodes)) {
+    const { calls = 1, unfinished } = row;
+    const { start, text } = wordingOf(describe(row));
     let notes = text;
     if (calls > 1) notes += `${notes && ", "}${calls} calls`;
     if (unfinished) notes += `${notes && ", "}unfinished`;
-    const entry = `, ${token}${durationOf(time)}${notes && `;desc="${notes}"`}`;
+    const entry = start + durationOf(row.elapsed) + (notes && `;desc="${notes}"`);
     if (header.length + entry.length > maxBytes) break;
     header += entry;
   }
@@ -50,14 +52,16 @@ export function headerOf(total: number, nodes: StatsNode[], maxBytes: number): s
 function durationOf(seconds: number): string {
   if (!Number.isFinite(seconds)) return "";
   const micros = Math.max(0, Math.round(seconds * 1e6));
-  return `;dur=${Math.floor(micros / 1000)}${DECIMALS[micros % 1000]}`;
+  const millis = Math.floor(micros / 1000);
+  return millis === 0 ? UNDER_A_MILLI[micros] : `;dur=${millis}${DECIMALS[micros - millis * 1000]}`;
 }
 
 /** Thousandths without trailing zeros, as printing a fraction is slow. */
 const DECIMALS = Array.from({ length: 1000 }, (_, i) => String(i / 1000).slice(1));
+const UNDER_A_MILLI = DECIMALS.map((decimals) => [";dur=0", decimals].join(""));
 
 /** `text` is empty if the token says it all. */
-const wordingOf = remembering((description): { token: string; text: string } => {
+const wordingOf = remembering((description): { start: string; text: string } => {
   const name = description.replace(/^- /, "");
   const token = name.slice(0, LONGEST_NAME).match(/[\w.-]+/g)?.join("_") ?? "step";
   const encoded = (run: string): string =>
@@ -66,5 +70,8 @@ const wordingOf = remembering((description): { token: string; text: string } => 
       (byte) => `%${byte.toString(16).padStart(2, "0").toUpperCase()}`,
     ).join("");
   const text = token === name ? "" : name.slice(0, LONGEST_DESCRIPTION);
-  return { token, text: text.replace(/["\\]/g, "\\$&").replace(/[^ -~]+/g, encoded) };
+  return {
+    start: [", ", token].join(""),
+    text: text.replace(/["\\]/g, "\\$&").replace(/[^ -~]+/g, encoded),
+  };
 });
