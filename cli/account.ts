@@ -6,8 +6,6 @@ import { isSameTask, taskNameOf, unmatched } from "../lab/tasks/match.ts";
 import type { TaskInfo } from "../lab/tasks/plan.ts";
 import { namesOf } from "../report/sections.ts";
 import { differingInputs, type SideRecord } from "./changes/loaded.ts";
-import type { Look } from "./changes/look.ts";
-import { unreachedOf } from "./changes/unreached.ts";
 import { MISSING } from "./listing.ts";
 import { localPath, type Source } from "./project/sources.ts";
 import { reasonOf, type RefSide, type Suite } from "./suite.ts";
@@ -16,18 +14,6 @@ import { joinRecords, type WorkerRecord } from "./worker/protocol.ts";
 export function sideRecord(source: Source, records: (WorkerRecord | undefined)[]): SideRecord {
   const { trees, url } = source;
   return { ...joinRecords(records), root: trees?.own ?? dirname(localPath(url)) };
-}
-
-/** Adds what `--changed` found. */
-export function addLook(run: Run, { groups }: Suite, look: Look): void {
-  const tasks = groups.map(([, now]) => now);
-  for (const comparison of run.comparisons) {
-    comparison.reachedBy = look.causeOf(tasks.find((task) => isSameTask(task, comparison))!);
-  }
-  run.untouched = tasks.filter((task) => !look.causeOf(task)).map(taskNameOf);
-  // Without coverage, nothing is known of what ran.
-  if (look.warnings.length === 0) run.unreached = unreachedOf(look);
-  run.warnings?.push(...look.warnings);
 }
 
 /** `recordOf` gives what one side of a task loaded and read. */

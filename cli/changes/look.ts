@@ -2,7 +2,8 @@
 
 import { availableParallelism } from "node:os";
 import { basename, dirname } from "node:path";
-import type { Warning } from "../../lab/run/types.ts";
+import type { Run, Warning } from "../../lab/run/types.ts";
+import { isSameTask, taskNameOf } from "../../lab/tasks/match.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import { inLanes, type Listings } from "../listing.ts";
@@ -24,6 +25,7 @@ import { parseModule, type Scope } from "./functions.ts";
 import { nameIn } from "./loaded.ts";
 import type { Module } from "./reach.ts";
 import { SideFiles } from "./side_files.ts";
+import { unreachedOf } from "./unreached.ts";
 
 /** A file on the two sides, with what Vite made of it. */
 interface Pair {
@@ -60,6 +62,17 @@ export class Look implements Looker {
   /** The function or file for which a task of the later side is timed. Undefined if it is untouched. */
   causeOf(task: TaskInfo): string | undefined {
     return this.#causes.has(keyOf(task)) ? this.#causes.get(keyOf(task)) : "a lack of coverage";
+  }
+
+  /** Adds what it found to the run of these tasks. */
+  addTo(run: Run, tasks: TaskInfo[]): void {
+    for (const comparison of run.comparisons) {
+      comparison.reachedBy = this.causeOf(tasks.find((task) => isSameTask(task, comparison))!);
+    }
+    run.untouched = tasks.filter((task) => !this.causeOf(task)).map(taskNameOf);
+    // Without coverage, nothing is known of what ran.
+    if (this.warnings.length === 0) run.unreached = unreachedOf(this.files, this.modules, this.ran);
+    run.warnings?.push(...this.warnings);
   }
 
   /** Nothing is timed, so the files may share the machine. */

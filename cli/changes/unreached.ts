@@ -13,10 +13,14 @@ import { transpileOnBun } from "../worker/loading/bun_bench.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";
 import { isSourceFile } from "./loaded.ts";
-import type { Look } from "./look.ts";
-import { nameOf } from "./reach.ts";
+import { type Module, nameOf } from "./reach.ts";
+import type { SideFiles } from "./side_files.ts";
 
-export function unreachedOf({ files, modules, ran }: Look): NonNullable<Run["unreached"]> {
+export function unreachedOf(
+  files: SideFiles,
+  modules: Map<string, Module | undefined>,
+  ran: Set<Scope>,
+): NonNullable<Run["unreached"]> {
   const { changed, roots: [, root] } = files;
   // What is built from a source runs in its place, under the same names unless it is minified.
   const built = [...modules.values()].filter((module) =>

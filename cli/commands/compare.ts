@@ -1,7 +1,6 @@
 /** `benchlab compare`. */
 
 import fs from "node:fs";
-import { compare } from "../../lab.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { deliver, wasInterrupted } from "./deliver.ts";
 import { differing, isSourceFile, loadedSameCode, nameIn } from "../changes/loaded.ts";
@@ -61,7 +60,9 @@ function compareWithRef(ref: string, flags: Flags): Promise<number> {
       (sides) => measureLive(flags, sides),
     );
     const warnings = [...run.warnings ?? [], ...project.warningsOf(base)];
-    if (!repository.isAncestor(base.commit, "HEAD") && !repository.isShallow) {
+    const commit = commitAt(repository.root);
+    const isBehind = base.commit !== commit && !repository.isAncestor(base.commit, "HEAD");
+    if (isBehind && !repository.isShallow) {
       const message = `${ref} has commits that this branch lacks, and their effect is in these ` +
         `ratios. To compare with the commit where the branch forked, use --base ${ref}...`;
       warnings.push({ code: "not-ancestor", message });
@@ -88,7 +89,7 @@ function compareWithRef(ref: string, flags: Flags): Promise<number> {
     const unloaded = source.length > 0 &&
       run.comparisons.length + (run.untouched?.length ?? 0) > 0 &&
       loadedSameCode(loaded, named(project.files));
-    const environment = { ...run.environment, commit: commitAt(repository.root) };
+    const environment = { ...run.environment, commit };
     return conclude({
       run: { ...run, environment, warnings, base, ...unloaded && { unloaded: source } },
     }, flags);
@@ -100,6 +101,7 @@ function conclude(measured: Measured, flags: Flags): Promise<number> {
 }
 
 async function compareSaved(flags: Flags): Promise<Run> {
+  const { compare } = await import("../../lab.ts");
   const matches = rowFilter(flags);
   const runs: Run[] = [];
   // A saved side is read first, so that a bad file is found before any measuring.

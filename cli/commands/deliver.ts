@@ -2,7 +2,6 @@
 
 import type { Run } from "../../lab/run/types.ts";
 import { describeFailure } from "../../report/sections.ts";
-import { renderRun } from "../../report.ts";
 import { writeAtomically, writeProfiles } from "../io/files.ts";
 import { runText } from "../../report/run_text.ts";
 import { conclude } from "./gate.ts";
@@ -27,7 +26,8 @@ export async function deliver({ run, shown, exitCode }: Measured, flags: Flags):
   if (!text || !shown && !nothing) {
     const options = renderOptions(flags.format);
     // The conclusion waits for the diagnostics, to be the last line.
-    await print(text ? runText(printed, { width: 80, ...options }) : renderRun(run, options));
+    if (text) await print(runText(printed, { width: 80, ...options }));
+    else await print((await import("../../report.ts")).renderRun(run, options));
   }
   for (const failure of run.failures) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));

@@ -10,7 +10,7 @@ import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import { accountFor, addLook, sideRecord } from "../account.ts";
+import { accountFor, sideRecord } from "../account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
 import { commitAt } from "../checkout/repository.ts";
 import { isRemote, localPath } from "../project/sources.ts";
@@ -157,7 +157,7 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
       remedy,
     );
     if (suite.shard) run.shard = suite.shard;
-    if (look) addLook(run, suite, look);
+    look?.addTo(run, suite.groups.map(([, now]) => now));
     const [{ url, origin = url }] = sides.sources;
     if (!isRemote(origin) && !sides.ref && (flags.save !== undefined || flags.format === "json")) {
       run.environment.commit = commitAt(dirname(localPath(origin)));

@@ -6,12 +6,14 @@
 import { runtime } from "../../platform/runtime.ts";
 import { type Child, startRuntime } from "./child_process.ts";
 
-const PROGRAM = `let text = "";
-  process.on("SIGINT", () => {});
-  process.stdin.on("data", (chunk) => text += chunk).on("end", () => {
+/** It starts beside the first workers, so it keeps clear of Node's streams, which are slow to load. */
+const PROGRAM = `const { Deno, Bun } = globalThis;
+  Deno ? Deno.addSignalListener("SIGINT", () => {}) : process.on("SIGINT", () => {});
+  new Response(Deno?.stdin.readable ?? Bun?.stdin.stream() ?? process.stdin).text().then((text) => {
     const alive = new Set();
     for (const pid of text.split(" ").map(Number)) pid > 0 ? alive.add(pid) : alive.delete(-pid);
     for (const pid of alive) try { process.kill(pid, "SIGKILL"); } catch {}
+    process.exit();
   });`;
 
 export class Guardian {
