@@ -115,6 +115,17 @@ test("a vitest project gets its config, as plain modules with their source lines
   assert.deepEqual([url, lineNumber], [`file://${cwd}/src/area.ts`, 4]);
 });
 
+test("a jsdom environment has its window's events, and leaves the runtime its own", async () => {
+  const cwd = installed({
+    "vitest.config.js": `export default { test: { environment: "jsdom" } };`,
+    "dom.bench.js": `import { bench } from "vitest";
+      window.addEventListener("ping", ({ type }) => bench(type, () => document.createElement("p")));
+      window.dispatchEvent(new Event("ping"));`,
+  });
+  const { json, stderr } = await cli(["--reps", "2", "--json"], { cwd });
+  assert.deepEqual([names(json), json.failures], [["ping"], []], stderr);
+});
+
 test("an entry is found through its helper, and a dependency may require an ES module", async () => {
   const cwd = folder({
     "package.json": "{}",

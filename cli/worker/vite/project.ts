@@ -93,14 +93,24 @@ export async function answer(request: ViteRequest): Promise<ViteAnswer> {
     `globalThis.__benchlab_env = { ...${stringify(server.config.env)}, ...process.env };`,
     `Object.assign(globalThis, ${stringify(config.defines ?? {})});`,
     config.globals ? "Object.assign(globalThis, vitest);" : "",
-    environment === "node"
-      ? ""
-      : `await (await import(${
-        stringify(entryPoint(file, ["./runtime", "./environments"]))
-      })).builtinEnvironments[${stringify(environment)}]
-      .setup(globalThis, ${stringify(config.environmentOptions ?? {})});`,
+    environment === "node" ? "" : setUpOf(environment, config.environmentOptions ?? {}, file),
     ...config.setupFiles.map((path) => `await import(${stringify(path)});`),
     `vitest.afterSetupFiles(); await import(${stringify(file)});`,
   ];
   return { files: [], transformed: await plain.write(lines.join("\n"), file) };
+}
+
+/**
+ * The code that sets up an environment such as jsdom. That replaces `dispatchEvent`, through which
+ * Deno sends its own events, and it would throw at those.
+ */
+function setUpOf(environment: string, options: object, file: string): string {
+  const { stringify } = JSON;
+  const entry = entryPoint(file, ["./runtime", "./environments"]);
+  return `const { dispatchEvent: dispatchOwn, Event: OwnEvent } = globalThis;
+    await (await import(${stringify(entry)})).builtinEnvironments[${stringify(environment)}]
+      .setup(globalThis, ${stringify(options)});
+    const dispatchOther = globalThis.dispatchEvent;
+    if (globalThis.Deno) globalThis.dispatchEvent = (event) =>
+      (event instanceof OwnEvent ? dispatchOwn : dispatchOther).call(globalThis, event);`;
 }
