@@ -3,7 +3,14 @@
 import { availableParallelism } from "node:os";
 import { shardOf } from "../lab/run/shards.ts";
 import type { Failure, Run, Unmeasured, Warning } from "../lab/run/types.ts";
-import { isSameTask, matchTasks, noTaskInCommon, taskNameOf } from "../lab/tasks/match.ts";
+import {
+  differInNumbers,
+  isSameTask,
+  matchTasks,
+  noTaskInCommon,
+  quotedName,
+  taskNameOf,
+} from "../lab/tasks/match.ts";
 import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
 import {
   checkHasTasks,
@@ -158,9 +165,22 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
     const lost = removed.find((task) => task.origin === origin);
     if (lost) suite.failures.push({ ...taskNameOf(lost), phase: "load", message, side: "after" });
   }
+  // A name that holds something of its side would count as added in every run, and never be timed.
+  const ownCopies = [...old.own.keys()].filter((source) => old.listings.has(source));
+  const oldNameOf = (task: TaskInfo): TaskInfo | undefined =>
+    ownCopies.some(({ origin }) => origin === task.origin)
+      ? undefined
+      : removed.find((one) => differInNumbers(one, task));
   const unmeasured = added.filter((task) =>
-    ref && (isOwn(task) || faults.has(task.origin) && old.had.has(task.origin))
+    ref && (isOwn(task) || oldNameOf(task) || faults.has(task.origin) && old.had.has(task.origin))
   );
+  const whyUnmeasured = (task: TaskInfo): string => {
+    const [fault, other] = [faults.get(task.origin), oldNameOf(task)];
+    return other && fault === undefined
+      ? `On ${ref!.name} the same file calls it ${quotedName(other)}. Take the ` +
+        "numbers that vary out of its name, or leave its file out with --exclude GLOB."
+      : reasonOf(ref!, fault ?? "the working tree's file does not give it there");
+  };
   // Nothing is known of the tasks of a file that failed, and it is reported as that.
   const failed = new Set(
     suite.failures.filter(({ phase }) => phase === "load").map((f) => f.origin),
@@ -176,15 +196,11 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
     groups: pairs,
     added: added.filter((task) => !unmeasured.includes(task)),
     removed: [...removed.filter((task) => !known.has(task.origin) || isOwn(task)), ...gone]
-      .filter(({ origin }) => !failed.has(origin)),
+      .filter((task) =>
+        !failed.has(task.origin) && !unmeasured.some((one) => oldNameOf(one) === task)
+      ),
     unmeasured: [
-      ...unmeasured.map((task) => ({
-        ...taskNameOf(task),
-        reason: reasonOf(
-          ref!,
-          faults.get(task.origin) ?? "the working tree's file does not give it there",
-        ),
-      })),
+      ...unmeasured.map((task) => ({ ...taskNameOf(task), reason: whyUnmeasured(task) })),
       ...selfMeasured(now).filter(matches),
     ],
     laidOver: oldTasks.filter((task) =>
@@ -210,7 +226,7 @@ export function reasonOf({ name, lacks }: RefSide, cause: string): string {
     ? [...lacks, "If a build makes what is missing, name it with --build COMMAND."]
     : [];
   return [
-    `It cannot run on ${name}: ${cause.replace(/\.?$/, ".")}`,
+    `It cannot run on ${name}: ${cause.replace(/(?<![.?])$/, ".")}`,
     ...remedies,
     "To leave its file out, use --exclude GLOB.",
   ].join(" ");
@@ -223,7 +239,7 @@ function withRemedies(now: Listings, old: Listings): Listings {
     if (!(listing instanceof WorkerFault) || !faulty.some(([one]) => one.origin === origin)) {
       continue;
     }
-    listing.message = `${listing.message.replace(/\.?$/, ".")} It fails on both sides; ` +
+    listing.message = `${listing.message.replace(/(?<![.?])$/, ".")} It fails on both sides; ` +
       `--exclude ${label} leaves it out.`;
   }
   return now;

@@ -91,6 +91,21 @@ test("what a script measures by itself is unmeasured, and not left out", async (
   ]]);
 });
 
+test("a task whose name has other numbers on the ref is unmeasured, and not added", async () => {
+  const cwd = repository({
+    ...ESM,
+    "lib.js": `export const names = ["parse 1.9", "dropped"];`,
+    "a.bench.js": `import { names } from "./lib.js";
+      export default Object.fromEntries(names.map((name) => [name, () => {}]));`,
+  }, { "lib.js": `export const names = ["parse 1.10", "fresh"];` });
+  const { code, json } = await gate(cwd);
+  assert.deepEqual(
+    [code, ...["unmeasured", "added", "removed"].map((key) => names(json[key]))],
+    [2, ["parse 1.10"], ["fresh"], ["dropped"]],
+  );
+  assert.match(json.unmeasured[0].reason, /On main the same file calls it "parse 1.9"/);
+});
+
 test("a submodule is at the ref's commit, also in a hook of a linked worktree", async () => {
   const library = repository({ "a.js": code("old"), "a.bench.js": saying("./a.js", "inner") });
   const first = repository({ ...ESM, "z.bench.js": saying("./lib/a.js") });

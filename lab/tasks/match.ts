@@ -21,6 +21,12 @@ export function isSameTask(a: Named, b: Named): boolean {
   return a.origin === b.origin && a.name === b.name && a.group === b.group;
 }
 
+/** Whether one file's two tasks have the same name but for its numbers, such as a count or a date. */
+export function differInNumbers(a: Named, b: Named): boolean {
+  const [one, other] = [a, b].map((task) => keyOf(task).replace(/\d+(?:[.,]\d+)*/g, "0"));
+  return a.origin === b.origin && one === other;
+}
+
 /** Matches by path, group and name. A task that is left may have moved, if its name is unique. */
 export function matchTasks<Item extends Named>(
   before: Item[],
@@ -90,9 +96,12 @@ export function unmatched(
   };
 }
 
+export function quotedName({ group, name }: Named): string {
+  return quote(group ? `${group}/${name}` : name);
+}
+
 function list(tasks: Named[]): string {
-  return tasks.map(({ group, name }) => quote(group ? `${group}/${name}` : name)).join(", ") ||
-    "none";
+  return tasks.map(quotedName).join(", ") || "none";
 }
 
 /** Gives a row's origin without the folder that all the rows share. */
