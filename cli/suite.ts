@@ -232,6 +232,8 @@ export function reasonOf({ name, lacks }: RefSide, cause: string): string {
   ].join(" ");
 }
 
+const NO_SUCH_EXPORT = /does not provide an export named|export \S+ not found/;
+
 /** A file that fails on both sides is no fault of the change, and may just be stale. */
 function withRemedies(now: Listings, old: Listings): Listings {
   const faulty = [...old].filter(([, listing]) => listing instanceof WorkerFault);
@@ -239,8 +241,11 @@ function withRemedies(now: Listings, old: Listings): Listings {
     if (!(listing instanceof WorkerFault) || !faulty.some(([one]) => one.origin === origin)) {
       continue;
     }
-    listing.message = `${listing.message.replace(/(?<![.?])$/, ".")} It fails on both sides; ` +
-      `--exclude ${label} leaves it out.`;
+    const ofTypes = /\.[cm]?tsx?$/.test(url) && NO_SUCH_EXPORT.test(listing.message)
+      ? " If that is a type, the code only runs after tsc, until it is exported with `export type`."
+      : "";
+    listing.message = `${listing.message.replace(/(?<![.?])$/, ".")}${ofTypes} It fails on both ` +
+      `sides; --exclude ${label} leaves it out.`;
   }
   return now;
 }

@@ -5,7 +5,7 @@ import * as acorn from "acorn";
 import fc from "fast-check";
 import { differencesOf } from "../cli/changes/differences.ts";
 import { parseModule, scopesIn } from "../cli/changes/functions.ts";
-import { Reach } from "../cli/changes/reach.ts";
+import { nameOf, Reach } from "../cli/changes/reach.ts";
 import { withoutNewEntries } from "../cli/changes/side_files.ts";
 import { tokensOf } from "../cli/project/tokens.ts";
 import { renderRun } from "../report.ts";
@@ -71,6 +71,11 @@ function causeOf(before, after, few = false) {
   const scopes = new Set(scopesIn(top).filter(({ name }) => name === "run"));
   return reach.causeOf({ scopes, mayRun: () => few, registers: (scope) => scope === top });
 }
+
+test("a wrapped function goes by the name that it is given", () => {
+  const top = parseModule(`export const filter = curry(() => () => 1); setUp(() => 2);`);
+  assert.deepEqual(scopesIn(top).map(nameOf), ["", "filter", "filter", "(anonymous)"]);
+});
 
 test("what counts as a change, and what does not", () => {
   const base =

@@ -99,8 +99,14 @@ export class Reach {
   }
 }
 
-/** An anonymous function goes by the name of the one that it is in. Empty at the top level. */
+/**
+ * An anonymous function goes by the name of the one that it is in, or else by what it helps to
+ * define, as in `const filter = curry(() => …)`. Empty at the top level.
+ */
 export function nameOf(scope: Scope): string {
   if (scope.name || !scope.parent) return scope.name;
-  return nameOf(scope.parent) || "(anonymous)";
+  const { tokens } = scope.parent.parts.find(({ functions }) => functions.includes(scope))!;
+  const defined = /^(?:export )?(?:const|let|var) ([\p{ID_Continue}$]+) = /u
+    .exec(tokens.slice(0, 5).join(" "))?.[1];
+  return nameOf(scope.parent) || defined || "(anonymous)";
 }
