@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { shardOf } from "../lab/run/shards.ts";
 import type { Failure, Run, Unmeasured, Warning } from "../lab/run/types.ts";
 import {
-  differInNumbers,
+  formerNames,
   isSameTask,
   matchTasks,
   noTaskInCommon,
@@ -167,18 +167,18 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
   }
   // A name that holds something of its side would count as added in every run, and never be timed.
   const ownCopies = [...old.own.keys()].filter((source) => old.listings.has(source));
-  const oldNameOf = (task: TaskInfo): TaskInfo | undefined =>
-    ownCopies.some(({ origin }) => origin === task.origin)
-      ? undefined
-      : removed.find((one) => differInNumbers(one, task));
+  const ofOneFile = removed.filter((task) =>
+    !ownCopies.some(({ origin }) => origin === task.origin)
+  );
+  const former = formerNames({ pairs, added, removed: ref ? ofOneFile : [] });
   const unmeasured = added.filter((task) =>
-    ref && (isOwn(task) || oldNameOf(task) || faults.has(task.origin) && old.had.has(task.origin))
+    ref && (isOwn(task) || former.has(task) || faults.has(task.origin) && old.had.has(task.origin))
   );
   const whyUnmeasured = (task: TaskInfo): string => {
-    const [fault, other] = [faults.get(task.origin), oldNameOf(task)];
+    const [fault, other] = [faults.get(task.origin), former.get(task)];
     return other && fault === undefined
-      ? `On ${ref!.name} the same file calls it ${quotedName(other)}. Take the ` +
-        "numbers that vary out of its name, or leave its file out with --exclude GLOB."
+      ? `On ${ref!.name} the same file calls it ${quotedName(other)}. Take what ` +
+        "varies out of its name, or leave its file out with --exclude GLOB."
       : reasonOf(ref!, fault ?? "the working tree's file does not give it there");
   };
   // Nothing is known of the tasks of a file that failed, and it is reported as that.
@@ -196,9 +196,7 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
     groups: pairs,
     added: added.filter((task) => !unmeasured.includes(task)),
     removed: [...removed.filter((task) => !known.has(task.origin) || isOwn(task)), ...gone]
-      .filter((task) =>
-        !failed.has(task.origin) && !unmeasured.some((one) => oldNameOf(one) === task)
-      ),
+      .filter((task) => !failed.has(task.origin) && ![...former.values()].includes(task)),
     unmeasured: [
       ...unmeasured.map((task) => ({ ...taskNameOf(task), reason: whyUnmeasured(task) })),
       ...selfMeasured(now).filter(matches),

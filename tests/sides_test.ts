@@ -91,17 +91,20 @@ test("what a script measures by itself is unmeasured, and not left out", async (
   ]]);
 });
 
-test("a task whose name has other numbers on the ref is unmeasured, and not added", async () => {
+test("a task whose name varies with its side is compared or unmeasured, and not added", async () => {
   const cwd = repository({
     ...ESM,
-    "lib.js": `export const names = ["parse 1.9", "dropped"];`,
+    "lib.js": `export const names = ["parse 1.9", "dropped"], word = "old";`,
     "a.bench.js": `import { names } from "./lib.js";
-      export default Object.fromEntries(names.map((name) => [name, () => {}]));`,
-  }, { "lib.js": `export const names = ["parse 1.10", "fresh"];` });
+      const all = [...names, import.meta.url, import.meta.dirname + "/input"];
+      export default Object.fromEntries(all.map((name) => [name, () => {}]));`,
+    "b.bench.js": `import { word } from "./lib.js"; export default { [word]() {} };`,
+  }, { "lib.js": `export const names = ["parse 1.10", "fresh"], word = "new";` });
+  const paths = [`file://${cwd}/a.bench.js`, `${cwd}/input`];
   const { code, json } = await gate(cwd);
   assert.deepEqual(
-    [code, ...["unmeasured", "added", "removed"].map((key) => names(json[key]))],
-    [2, ["parse 1.10"], ["fresh"], ["dropped"]],
+    [code, ...["comparisons", "unmeasured", "added", "removed"].map((key) => names(json[key]))],
+    [2, paths, ["parse 1.10", "new"], ["fresh"], ["dropped"]],
   );
   assert.match(json.unmeasured[0].reason, /On main the same file calls it "parse 1.9"/);
 });

@@ -247,6 +247,7 @@ export class Pool {
         url: source.url,
         args,
         cwd: this.processes && (cwd !== process.cwd() || process.versions.bun) ? cwd : undefined,
+        copy: source.origin ? source.trees : undefined,
         timeout,
         allowHttp,
         seconds: Math.max(SHORTEST_DOWNLOAD, Math.min(timeout, LONGEST_DOWNLOAD)),

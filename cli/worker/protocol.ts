@@ -15,6 +15,8 @@ export interface LoadRequest extends FetchPolicy, Script {
   /** The file's own arguments. */
   args: string[];
   cwd?: string;
+  /** For a file in a temporary folder: that folder, and the one that stands for it in names. */
+  copy?: { own: string; other: string };
   /** Seconds to wait for a phase. */
   timeout: number;
   /** How many benchmarks an earlier worker saw registered, so that this one need not wait for more. */

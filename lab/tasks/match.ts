@@ -21,12 +21,6 @@ export function isSameTask(a: Named, b: Named): boolean {
   return a.origin === b.origin && a.name === b.name && a.group === b.group;
 }
 
-/** Whether one file's two tasks have the same name but for its numbers, such as a count or a date. */
-export function differInNumbers(a: Named, b: Named): boolean {
-  const [one, other] = [a, b].map((task) => keyOf(task).replace(/\d+(?:[.,]\d+)*/g, "0"));
-  return a.origin === b.origin && one === other;
-}
-
 /** Matches by path, group and name. A task that is left may have moved, if its name is unique. */
 export function matchTasks<Item extends Named>(
   before: Item[],
@@ -51,6 +45,23 @@ export function matchTasks<Item extends Named>(
     added: after.filter((task) => !partners.get(task)),
     removed: [...left.values()].flat(),
   };
+}
+
+/**
+ * For each added task that is probably a removed one under another name, that one. Their names differ
+ * only in numbers, such as a count or a date, or else no name in their file is on both sides.
+ */
+export function formerNames<Item extends Named>(
+  { pairs, added, removed }: Matched<Item>,
+): Map<Item, Item> {
+  const wordsOf = (task: Item): string => keyOf(task).replace(/\d+(?:[.,]\d+)*/g, "0");
+  return new Map(added.flatMap((task): [Item, Item][] => {
+    const isHere = ({ origin }: Item): boolean => origin === task.origin;
+    const former = pairs.some(([, now]) => isHere(now))
+      ? removed.find((one) => isHere(one) && wordsOf(one) === wordsOf(task))
+      : removed.filter(isHere)[added.filter(isHere).indexOf(task)];
+    return former ? [[task, former]] : [];
+  }));
 }
 
 function indexed<Item>(items: Item[], key: (item: Item) => string): Map<string, Item[]> {

@@ -171,7 +171,13 @@ async function gather(
     const adapted = collector.selection();
     const exported = ownRuns.length > 0 ? { plans: [], warnings: [] } : exportsOf(count > 0);
     const plans = [...registered.plans, ...adapted.plans, ...exported.plans]
-      .map((plan) => ({ ...plan, origin: url, guardExit: plan.guardExit ?? true }));
+      .map((plan) => ({
+        ...plan,
+        name: asAtHome(plan.name, request),
+        group: plan.group && asAtHome(plan.group, request),
+        origin: url,
+        guardExit: plan.guardExit ?? true,
+      }));
     return {
       plans: withUniqueNames(plans),
       failures: registered.failures,
@@ -199,6 +205,14 @@ async function gather(
     console.log = log;
     unguard();
   }
+}
+
+/** A name may hold a path, and must still be the same on both sides. */
+function asAtHome(name: string, { copy }: LoadRequest): string {
+  if (!copy) return name;
+  const { own, other } = copy;
+  return name.split(pathToFileURL(own).href).map((part) => part.split(own).join(other))
+    .join(pathToFileURL(other).href);
 }
 
 /** Whether the text shows that no stage can follow the first: one call of `run`, at the top level. */
