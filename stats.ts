@@ -50,7 +50,7 @@ export * from "./stats/server/spans.ts";
 export type * from "./stats/types.ts";
 
 /** Hands `time`'s block to the constructor of the child that records under it. */
-let adopted: { outer: Stats; root: Point; ownTags: boolean } | undefined;
+let adopted: { outer: Stats; root: Point } | undefined;
 /** Stats with tags and a start of their own, whose records also show in `outer`. */
 let viewOf: (outer: Stats) => Stats;
 
@@ -69,7 +69,7 @@ export class Stats implements StatsLike {
     viewOf = (outer) => {
       const root = outer.#tree.add(outer.#open.top, "", undefined, outer.#clock.now());
       root.kind = "view";
-      return outer.#under(root, true);
+      return outer.#under(root);
     };
   }
 
@@ -80,12 +80,12 @@ export class Stats implements StatsLike {
     this.#tree = outer ? outer.#tree : new Tree(clock.now(), clock.wall());
     this.#root = adopted?.root ?? this.#tree.root;
     this.#open = new OpenBlocks(this.#root);
-    this.#tagged = outer && !adopted!.ownTags ? outer.#tagged : this;
+    this.#tagged = outer && this.#root.kind !== "view" ? outer.#tagged : this;
     adopted = undefined;
   }
 
-  #under(root: Point, ownTags: boolean): Stats {
-    adopted = { outer: this, root, ownTags };
+  #under(root: Point): Stats {
+    adopted = { outer: this, root };
     return new Stats();
   }
 
@@ -170,7 +170,7 @@ export class Stats implements StatsLike {
   time<Value>(name: string, fn: (child: Stats) => Value): Value {
     if (!this.#tree.enabled) return fn(this);
     const block = this.#begin(name);
-    const child = this.#under(block, false);
+    const child = this.#under(block);
     const storage = scopes();
     let value: Value;
     try {

@@ -224,10 +224,14 @@ export function reasonOf({ name, lacks }: RefSide, cause: string): string {
     ? [...lacks, "If a build makes what is missing, name it with --build COMMAND."]
     : [];
   return [
-    `It cannot run on ${name}: ${cause.replace(/(?<![.?])$/, ".")}`,
+    `It cannot run on ${name}: ${asSentence(cause)}`,
     ...remedies,
     "To leave its file out, use --exclude GLOB.",
   ].join(" ");
+}
+
+function asSentence(text: string): string {
+  return text.replace(/(?<![.?])$/, ".");
 }
 
 const NO_SUCH_EXPORT = /does not provide an export named|export \S+ not found/;
@@ -242,7 +246,7 @@ function withRemedies(now: Listings, old: Listings): Listings {
     const ofTypes = /\.[cm]?tsx?$/.test(url) && NO_SUCH_EXPORT.test(listing.message)
       ? " If that is a type, the code only runs after tsc, until it is exported with `export type`."
       : "";
-    listing.message = `${listing.message.replace(/(?<![.?])$/, ".")}${ofTypes} It fails on both ` +
+    listing.message = `${asSentence(listing.message)}${ofTypes} It fails on both ` +
       `sides; --exclude ${label} leaves it out.`;
   }
   return now;

@@ -36,6 +36,7 @@ export function writeLine(
   return line;
 }
 
+/** `join` makes one flat string, where `+` would leave pieces for every line to walk. */
 const tagStarts = remembering((name) => ({
   first: [escapeTag(name), "="].join(""),
   later: ["; ", escapeTag(name), "="].join(""),
@@ -68,9 +69,7 @@ const underAMilli: (string | undefined)[] = Array(1000).fill(undefined);
 export function microsText(micros: number): string {
   if (micros > 0 && micros < 1000) return underAMilli[micros] ??= (micros / 1e6).toFixed(6);
   const millis = Math.floor(micros / 1000);
-  const text = millis === 0
-    ? "0.000"
-    : `${Math.floor(millis / 1000)}.${threeDigits(millis % 1000)}`;
+  const text = `${Math.floor(millis / 1000)}.${threeDigits(millis % 1000)}`;
   return micros === millis * 1000 ? text : text + threeDigits(micros - millis * 1000);
 }
 

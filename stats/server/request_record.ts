@@ -159,7 +159,7 @@ export class RequestRecord<Incoming extends object> {
     if (nodes.some(isRunning)) {
       tags.set("unfinished", [...new Set(nodes.filter(isRunning).map(nameOf))].join());
     }
-    for (const name of stats.tags ?? []) tags.set(name, String(stats.tag?.(name)));
+    for (const [name, value] of tagsOf(stats)) tags.set(name, value);
     if (!this.#given) return tags;
     for (const [name, value] of Object.entries(this.#given)) {
       if (value === undefined) tags.delete(name);
