@@ -3,6 +3,7 @@
 import { runtimeLabel } from "../../platform/runtime.ts";
 import { isObject } from "../tasks/task.ts";
 import { type Collector, type Declared, isPromise, type Reader } from "./collector.ts";
+import { notify, TaskProgress } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 type Code = Fn | string | undefined;
@@ -38,9 +39,10 @@ class Emitter {
     return this.events[type] ??= [];
   }
 
-  emit(type: string, target: unknown = this): void {
-    const event = { type, target, currentTarget: this, timeStamp: Date.now() };
-    [...this.listeners(type)].some((listener) => listener.call(this, event) === false);
+  emit(type: string, target: unknown = this, more?: object): void {
+    if (!this.events[type]?.length) return;
+    const event = { type, target, currentTarget: this, timeStamp: Date.now(), ...more };
+    [...this.events[type]].some((listener) => notify(() => listener.call(this, event)) === false);
   }
 
   abort(): this {
@@ -57,14 +59,19 @@ function bodyOf(code: Code): string {
   return /^[^{]+\{([^]*)\}\s*$/.exec(String(code))?.[1] ?? `(${code}).apply(this, arguments)`;
 }
 
+/** How a benchmark's code is run. `begin` and `finish` surround each sample. */
+interface Work {
+  doTask: Fn;
+  prepare?(): unknown;
+  begin?(count: number): void;
+  finish?(): void;
+}
+
 /**
  * With a `setup` or `teardown`, benchmark.js pastes all three into one function, so the task sees
  * the setup's variables, and runs that for each sample. If it throws, the task is called as it is.
  */
-function pasted(
-  bench: Options,
-  call: (task: Fn) => unknown,
-): Pick<Declared, "phases" | "beforeSample"> {
+function pasted(bench: Options, call: (task: Fn) => unknown): Work {
   const { fn, setup, teardown } = bench as Record<string, Code>;
   const parameter = typeof fn === "function" &&
     /^[^(=]*?\(?\s*([\w$]+)\s*(?:[,)]|=>)/.exec(String(fn))?.[1];
@@ -86,7 +93,6 @@ function pasted(
     last?.call(bench);
   };
   const begin = (count: number): void => {
-    finish();
     bench.count = count;
     [task, leave] = enter.call(bench) as Fn[];
   };
@@ -105,10 +111,7 @@ function pasted(
       return next(thrown);
     }
   };
-  return {
-    phases: { setup: () => choose(), doTask: () => call(task!), teardown: finish },
-    beforeSample: begin,
-  };
+  return { prepare: () => choose(), doTask: () => call(task!), begin, finish };
 }
 
 function formatNumber(number: number | string): string {
@@ -124,20 +127,14 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
   let [ids, suites] = [0, 0];
 
   /** A run is asynchronous if it is told to be, or if a task defers. */
-  const runStage = (
-    all: Benchmark[],
-    group: string | undefined,
-    async: unknown,
-    then: (one?: Benchmark) => void,
-  ): void => {
-    const declared = all.map((one) => one.declared(group));
+  const runStage = (all: Benchmark[], async: unknown, suite?: Suite, group?: string): void => {
+    const declared = all.map((one) => one.declared(group, suite));
     const finish = (readers: Reader[]): void => {
       for (const [i, one] of all.entries()) {
         one.reader = readers[i];
-        one.emit("complete");
-        then(one);
+        if (!one.completed) one.complete(suite);
       }
-      then();
+      suite?.emit("complete", all.at(-1));
     };
     if (async || all.some((one) => one.defer || one.async)) collector.run(declared).then(finish);
     else finish(collector.runSync(declared));
@@ -148,6 +145,8 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
     id = ++ids;
     count = 1;
     reader: Reader | undefined;
+    completed = false;
+    declare error: unknown;
     declare fn: Code;
     declare setup: Code;
     declare teardown: Code;
@@ -202,7 +201,7 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
     }
 
     run(options: Options = {}): this {
-      runStage([this], undefined, options.async, () => {});
+      runStage([this], options.async);
       return this;
     }
 
@@ -212,7 +211,61 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
         `±${rme.toFixed(2)}% (${sample.length} runs sampled)`;
     }
 
-    declared(group: string | undefined): Declared {
+    /** The events that end its run, in benchmark.js's order. */
+    complete(suite?: Pick<Emitter, "emit">): void {
+      this.completed = true;
+      this.emit("complete");
+      if (this.error) suite?.emit("error", this);
+      suite?.emit("cycle", this);
+    }
+
+    declared(group: string | undefined, suite?: Pick<Emitter, "emit">): Declared {
+      const progress = new TaskProgress();
+      let work: Work;
+      let sampled = false;
+      const endSample = (): void => {
+        if (!sampled) return;
+        sampled = false;
+        work.finish?.();
+        this.emit("cycle");
+      };
+      const phases: Declared["phases"] = {
+        setup: () => {
+          this.reader = progress.reader;
+          this.emit("start");
+          // A listener may have changed the code.
+          work = this.#work();
+          phases.doTask = work.doTask;
+          return work.prepare?.();
+        },
+        doTask(): void {},
+        teardown: () => {
+          if (progress.failure) {
+            this.error = progress.failure.error;
+            this.emit("error", this, { message: this.error });
+            for (const type of ["abort", "reset", "cycle"]) this.emit(type);
+          } else endSample();
+          this.complete(suite);
+        },
+      };
+      this.completed = false;
+      return {
+        name: String(this.name ?? `<Test #${this.id}>`),
+        group,
+        self: this,
+        apart: ["start", "complete"].some((type) => this.listeners(type).length > 0),
+        awaits: () => this.defer === true,
+        phases,
+        ...progress.hooks,
+        beforeSample(count: number): void {
+          endSample();
+          work.begin?.(count);
+          sampled = true;
+        },
+      };
+    }
+
+    #work(): Work {
       const { fn, setup, teardown, defer } = this;
       const call = (task: Fn): unknown =>
         defer
@@ -221,20 +274,9 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
             task.call(this, deferred);
           })
           : task.call(this);
-      const hooked = setup !== undefined || teardown !== undefined;
-      const work: Pick<Declared, "phases"> = hooked || typeof fn !== "function"
+      return setup !== undefined || teardown !== undefined || typeof fn !== "function"
         ? pasted(this as unknown as Options, call)
-        : { phases: { doTask: defer ? () => call(fn) : fn } };
-      const prepare = work.phases.setup;
-      work.phases.setup = () => (this.emit("start"), prepare?.(undefined));
-      return {
-        name: String(this.name ?? `<Test #${this.id}>`),
-        group,
-        self: this,
-        apart: this.listeners("start").length > 0,
-        awaits: () => defer === true,
-        ...work,
-      };
+        : { doTask: defer ? () => call(fn) : fn };
     }
   }
 
@@ -286,12 +328,7 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
       const group = this.name ?? (this.#number > 1 ? `suite ${this.#number}` : undefined);
       const all = Array.from(this);
       this.emit("start", all[0]);
-      runStage(
-        all,
-        group,
-        options.async ?? this.options.async,
-        (one) => this.emit(one ? "cycle" : "complete", one ?? all.at(-1)),
-      );
+      runStage(all, options.async ?? this.options.async, this, group);
       return this;
     }
   }

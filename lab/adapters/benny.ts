@@ -1,28 +1,38 @@
 /** The API of benny 3. It prints and saves nothing, as benchlab's report takes the place of that. */
 
+import { benchmarkJs } from "./benchmark_js.ts";
 import { type Collector, type Declared, isPromise, lazily, type Reader } from "./collector.ts";
+import { notify } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 
-/** What `add`, `cycle` and `complete` give to `suite`. */
-interface Entry {
-  declared?: Declared;
+/** What `add`, `configure`, `cycle` and `complete` give to `suite`. */
+interface Entry extends Pick<Declared, "only" | "skip"> {
+  added?: { name: string; test: Fn; options?: object };
+  cases?: object;
   onCycle?: Fn;
   onComplete?: Fn;
 }
 
+/** The part of benchmark.js's class that benny needs. benny hands it each case, with its options. */
+interface Benchmark {
+  fn: Fn;
+  reader?: Reader;
+  declared(group: string, suite: { emit(type: string): void }): Declared;
+}
+
 /** benny calls the function to see what it is: the task, or what prepares and returns the task. */
-function caseOf(name: string, test: Fn): Declared {
-  const phases: Declared["phases"] = {
-    async setup(): Promise<void> {
-      const first = test();
-      // A thenable that is no promise is not awaited.
-      const [value] = isPromise(first) ? [await first] : [first];
-      if (typeof value === "function") phases.doTask = value as Fn;
-    },
-    doTask: test,
+function caseOf(benchmark: Benchmark, group: string, onCycle: () => void): Declared {
+  const declared = benchmark.declared(group, { emit: (type) => type === "cycle" && onCycle() });
+  const [test, start] = [benchmark.fn, declared.phases.setup!];
+  declared.phases.setup = async (): Promise<void> => {
+    const first = test();
+    // A thenable that is no promise is not awaited.
+    const [value] = isPromise(first) ? [await first] : [first];
+    if (typeof value === "function") benchmark.fn = value as Fn;
+    await start(undefined);
   };
-  return { name: String(name), phases, awaits: isPromise };
+  return { ...declared, awaits: isPromise };
 }
 
 function summaryOf(name: string, cases: Declared[], readers: Reader[]): { results: object[] } {
@@ -44,32 +54,45 @@ function summaryOf(name: string, cases: Declared[], readers: Reader[]): { result
 }
 
 export function benny(collector: Collector): Record<string, unknown> {
-  const adding = (mode: Pick<Declared, "only" | "skip">) => (name: string, test: Fn): Entry => ({
-    declared: { ...caseOf(name, test), ...mode },
+  const Benchmark = benchmarkJs(collector).Benchmark as new (...args: unknown[]) => Benchmark;
+  const adding = (mode: Entry) => (name: string, test: Fn, options?: object): Entry => ({
+    added: { name: String(name), test, options },
+    ...mode,
   });
   const api = {
     add: Object.assign(adding({}), { only: adding({ only: true }), skip: adding({ skip: true }) }),
     cycle: (onCycle?: Fn): Entry => ({ onCycle }),
     complete: (onComplete?: Fn): Entry => ({ onComplete }),
-    configure: (): Entry => ({}),
+    configure: ({ cases }: Entry = {}): Entry => ({ cases }),
     save: (): Entry => ({}),
     async suite(group: string, ...entries: Entry[]): Promise<object> {
-      const all = entries.flatMap(({ declared }) => declared ?? []);
+      const shared = entries.find(({ cases }) => cases)?.cases;
       // `only` holds within its suite.
-      const exclusive = all.some(({ only }) => only);
-      const cases = all.map((one) => ({
-        ...one,
-        group,
-        only: false,
-        skip: one.skip || exclusive && !one.only,
-      }));
-      const chosen = cases.filter(({ skip }) => !skip);
-      collector.declare(cases.filter(({ skip }) => skip));
-      const readers = await collector.run(chosen);
-      const summary = lazily(() => summaryOf(group, chosen, readers));
-      for (const { onCycle } of entries) {
-        for (const i of chosen.keys()) onCycle?.(lazily(() => summary.results[i]), summary);
+      const exclusive = entries.some(({ only }) => only);
+      const benchmarks: Benchmark[] = [];
+      const chosen: Declared[] = [];
+      const cycled = new Set<number>();
+      const summaryNow = (): { results: object[] } =>
+        lazily(() => summaryOf(group, chosen, benchmarks.map((one) => one.reader ?? (() => null))));
+      const cycle = (i: number): void => {
+        const summary = summaryNow();
+        cycled.add(i);
+        for (const { onCycle } of entries) {
+          notify(() => onCycle?.(lazily(() => summary.results[i]), summary));
+        }
+      };
+      for (const { added, only, skip } of entries) {
+        if (!added) continue;
+        const options = { ...shared, ...added.options, defer: false };
+        const [benchmark, i] = [new Benchmark(added.name, added.test, options), chosen.length];
+        const declared = caseOf(benchmark, group, () => cycle(i));
+        if (skip || exclusive && !only) collector.declare([{ ...declared, skip: true }]);
+        else [benchmarks[i], chosen[i]] = [benchmark, declared];
       }
+      const readers = await collector.run(chosen);
+      for (const [i, benchmark] of benchmarks.entries()) benchmark.reader = readers[i];
+      for (const i of chosen.keys()) if (!cycled.has(i)) cycle(i);
+      const summary = summaryNow();
       for (const { onComplete } of entries) onComplete?.(summary);
       return summary;
     },

@@ -8,13 +8,10 @@ import type { Phases } from "../tasks/task.ts";
 import { type Figures, timeBriefly } from "./figures.ts";
 
 /** One benchmark of another tool. */
-export interface Declared extends
-  Partial<
-    Pick<
-      Plan,
-      "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "beforeSample" | "awaits"
-    >
-  > {
+export interface Declared
+  extends
+    Partial<Pick<Plan, "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "awaits">>,
+    Pick<Plan, "beforeSample" | "afterSample" | "onFailure"> {
   name: string;
   phases: Phases;
   /** `this` for the phases. */

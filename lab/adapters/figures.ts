@@ -23,14 +23,16 @@ export function figuresOf(samples: number[]): Figures {
   };
 }
 
-type Task = Pick<Plan, "phases" | "selfTimed" | "beforeSample" | "awaits"> & { self?: unknown };
+type Task =
+  & Pick<Plan, "phases" | "selfTimed" | "beforeSample" | "afterSample" | "awaits">
+  & { self?: unknown };
 
 /**
  * Runs a task's phases, and yields each promise that must be awaited, so that a synchronous run can
  * use it too. Without `measures` it makes one call. Gives null if the task fails.
  */
 export function* timeBriefly(
-  { phases, self, selfTimed, beforeSample, awaits = isThenable }: Task,
+  { phases, self, selfTimed, beforeSample, afterSample, awaits = isThenable }: Task,
   measures: boolean,
 ): Generator<Promise<unknown>, Figures | null, unknown> {
   function* hook(name: keyof typeof phases): Generator<Promise<unknown>, void, unknown> {
@@ -53,6 +55,7 @@ export function* timeBriefly(
       const span = harnessClock.now() - start;
       const report = selfTimed?.read(value);
       samples.push(report ? report.milliseconds / (report.operations ?? 1) : span / batch);
+      afterSample?.(samples.at(-1)!);
       yield* hook("afterTask");
       if (span < 1 && !report && !phases.beforeTask && !phases.afterTask) batch *= 2;
     }

@@ -1,93 +1,15 @@
 /** The API of tinybench, from version 2 on. */
 
-import { harnessClock } from "../../platform/clock.ts";
-import { isThenable } from "../sampling/loop.ts";
-import type { SelfTimed } from "../tasks/plan.ts";
+import { type Collector, type Declared, failing, type Reader, unsupported } from "./collector.ts";
 import {
-  type Collector,
-  type Declared,
-  failing,
-  lazily,
-  type Reader,
-  unsupported,
-} from "./collector.ts";
-import { figuresOf } from "./figures.ts";
-
-type Hook = (...args: unknown[]) => unknown;
-
-/** The options of a task and of its suite that change what is measured. */
-export interface TinyOptions
-  extends Partial<Record<"setup" | "teardown" | `${"before" | "after"}${"All" | "Each"}`, Hook>> {
-  name?: string;
-  concurrency?: string | null;
-  now?: unknown;
-  timestampProvider?: unknown;
-}
-
-const now = (): number => harnessClock.now();
-
-/** Has the fields of every version. */
-export function resultOf(reader: Reader): Record<string, unknown> {
-  return lazily(() => {
-    const latency = reader();
-    if (!latency) return { state: "errored", error: new Error("see benchlab's report") };
-    const { mean: period, samples } = latency;
-    const [throughput, samplesCount] = [
-      figuresOf(samples.map((time) => 1000 / time)),
-      samples.length,
-    ];
-    return {
-      ...latency,
-      ...{ state: "completed", hz: 1000 / period, period, totalTime: period * samplesCount },
-      latency: { ...latency, samplesCount },
-      throughput: { ...throughput, samplesCount },
-    };
-  });
-}
-
-const read: SelfTimed["read"] = (value) => {
-  const milliseconds = (value as { overriddenDuration?: unknown } | undefined)?.overriddenDuration;
-  return typeof milliseconds === "number" ? { milliseconds, external: true } : undefined;
-};
-
-/** tinybench's own, which are the system's clock by other names. */
-const CLOCKS = new Set<unknown>([now]);
-
-/** Stays synchronous if both are, for `runSync`. */
-function inTurn(first: () => unknown, second: () => unknown): unknown {
-  const pending = first();
-  return isThenable(pending) ? pending.then(second) : second();
-}
-
-/** A function with tinybench's hooks, which get `task`. vitest has them too. */
-export function withHooks(
-  fn: Hook,
-  suite: TinyOptions,
-  own: TinyOptions,
-  task: object,
-): Pick<Declared, "phases" | "self" | "apart" | "selfTimed"> {
-  const { concurrency, timestampProvider: provider, setup, teardown } = suite;
-  if (concurrency) return { phases: failing(`tinybench's concurrency: "${concurrency}"`) };
-  const custom = typeof provider === "object" ? (provider as { fn?: unknown }).fn : suite.now;
-  if (
-    custom && !CLOCKS.has(custom) && !/performance\.now|hrtime|nanoseconds/.test(String(custom))
-  ) {
-    return { phases: failing("a clock of the suite's own, as in tinybench's now") };
-  }
-  const { beforeAll, beforeEach, afterEach, afterAll } = own;
-  return {
-    self: task,
-    apart: Boolean(setup ?? teardown ?? beforeAll ?? afterAll),
-    selfTimed: { read },
-    phases: {
-      setup: () => inTurn(() => setup?.(task, "run"), () => beforeAll?.call(task, "run")),
-      beforeTask: beforeEach && (() => beforeEach.call(task, "run")),
-      doTask: fn,
-      afterTask: afterEach && (() => afterEach.call(task, "run")),
-      teardown: () => inTurn(() => afterAll?.call(task, "run"), () => teardown?.(task, "run")),
-    },
-  };
-}
+  CLOCKS,
+  type Hook,
+  now,
+  Task,
+  type TinyOptions,
+  type TinySuite,
+  TinyTarget,
+} from "./tinybench_task.ts";
 
 /** The members that a suite takes from the installed tinybench once it is itself being measured. */
 interface Real {
@@ -95,28 +17,6 @@ interface Real {
   run(): Promise<Task[]>;
   runSync(): Task[];
   getTask(name: string): Task | undefined;
-}
-
-class Task extends EventTarget {
-  result: unknown;
-  reader: Reader | undefined;
-  readonly name: string;
-  readonly fn: Hook;
-  readonly opts: TinyOptions;
-  readonly run: () => Promise<unknown>;
-
-  constructor(name: string, fn: Hook, opts: TinyOptions, run: (task: Task) => Promise<unknown>) {
-    super();
-    [this.name, this.fn, this.opts] = [name, fn, opts];
-    this.run = () => run(this).then(() => this);
-  }
-
-  get runs(): number {
-    return this.reader?.()?.samples.length ?? 0;
-  }
-
-  async warmup(): Promise<void> {}
-  reset(): void {}
 }
 
 /** `installed` is the real package, if there is one. */
@@ -129,19 +29,25 @@ export function tinybench(
     if (/now|TimestampProvider$/i.test(name)) CLOCKS.add(Object(value).fn ?? value);
   }
 
-  class Bench extends EventTarget {
+  // There, warm-up is a method to call, and not an option.
+  const isVersion2 = typeof Object(installed?.Bench).prototype?.warmup === "function";
+
+  class Bench extends TinyTarget {
     name: string | undefined;
     concurrency: string | null;
     readonly opts: TinyOptions;
     readonly #tasks = new Map<string, Task>();
     #number: number | undefined;
     #real: Real | undefined;
+    #warmsUp: boolean;
+    readonly #opened = new Set<string>();
 
     constructor(options: TinyOptions = {}) {
       super();
       this.opts = options;
       this.name = options.name;
       this.concurrency = options.concurrency ?? null;
+      this.#warmsUp = !isVersion2 && options.warmup !== false;
     }
 
     get tasks(): Task[] {
@@ -153,8 +59,11 @@ export function tinybench(
     }
 
     add(name: string, fn: Hook, options: TinyOptions = {}): this {
-      this.#tasks.set(name, new Task(name, fn, options, (task) => this.#run([task])));
+      const task = new Task(name, fn, options);
+      Object.assign(task, { bench: this, run: () => this.#run([task]).then(() => task) });
+      this.#tasks.set(name, task);
       this.#real = undefined;
+      this.emit("add", task);
       return this;
     }
 
@@ -164,8 +73,10 @@ export function tinybench(
     }
 
     remove(name: string): this {
+      const task = this.#tasks.get(name);
       this.#tasks.delete(name);
       this.#real = undefined;
+      if (task) this.emit("remove", task);
       return this;
     }
 
@@ -173,10 +84,19 @@ export function tinybench(
       return this.tasks.find((task) => task.name === name);
     }
 
-    async warmup(): Promise<void> {}
-    async warmupTasks(): Promise<void> {}
+    warmup(): Promise<void> {
+      this.#warmsUp = true;
+      return Promise.resolve();
+    }
+
+    warmupTasks(): Promise<void> {
+      return this.warmup();
+    }
+
     reset(): void {
       this.#real = undefined;
+      for (const task of this.#tasks.values()) task.reset();
+      this.emit("reset");
     }
 
     run(): Promise<Task[]> {
@@ -207,20 +127,29 @@ export function tinybench(
     #declared(tasks: Task[]): Declared[] {
       this.#number ??= ++suites;
       const group = this.name ?? (this.#number > 1 ? `suite ${this.#number}` : undefined);
-      const options = { ...this.opts, concurrency: this.concurrency };
-      return tasks.map((task) => ({
-        name: task.name,
-        group,
-        ...withHooks(task.fn, options, task.opts, task),
-      }));
+      const suite: TinySuite = {
+        options: { ...this.opts, concurrency: this.concurrency },
+        warmsUp: this.#warmsUp,
+        isVersion2,
+        emit: (type, task, error) =>
+          type === "warmup" || type === "start" ? this.#open(type) : this.emit(type, task, error),
+      };
+      this.#opened.clear();
+      return tasks.map((task) => ({ name: task.name, group, ...task.declared(suite) }));
+    }
+
+    /** The suite's round begins with whichever of its tasks is the first to run here. */
+    #open(type: "warmup" | "start"): void {
+      if (this.#opened.has(type)) return;
+      this.#opened.add(type);
+      this.emit(type);
     }
 
     #finish(tasks: Task[], readers: Reader[]): Task[] {
-      for (const [i, task] of tasks.entries()) {
-        task.result = resultOf(readers[i]);
-        task.reader = readers[i];
-      }
-      this.dispatchEvent(new Event("complete"));
+      for (const [i, task] of tasks.entries()) task.reader = readers[i];
+      if (this.#warmsUp) this.#open("warmup");
+      this.#open("start");
+      this.emit("complete");
       return tasks;
     }
 

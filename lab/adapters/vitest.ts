@@ -2,7 +2,7 @@
 
 import { builtin } from "../../platform/runtime.ts";
 import { type Collector, type Declared, failing, lazily, unsupported } from "./collector.ts";
-import { resultOf, type TinyOptions, withHooks } from "./tinybench.ts";
+import { resultOf, Task, type TinyOptions } from "./tinybench_task.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 type Mode = Pick<Declared, "skip" | "only">;
@@ -123,7 +123,11 @@ export function vitest(collector: Collector): Record<string, unknown> {
       else if (child.benchmark) {
         const { name, body, skip, only, benchmark } = child;
         const work = body
-          ? withHooks(body, benchmark, {}, { name })
+          ? new Task(name, body, {}).declared({
+            options: benchmark,
+            warmsUp: true,
+            isVersion2: true,
+          })
           : { phases: failing("a todo") };
         collector.declare([{ name, group: groupOf(path), skip, only, ...work }]);
       }
@@ -143,11 +147,12 @@ export function vitest(collector: Collector): Record<string, unknown> {
       all: Registration[],
       options: TinyOptions = {},
     ): Promise<Map<string, object>> => {
+      const suite = { options, warmsUp: options.warmup !== false, isVersion2: false };
       const readers = await collector.run(
         all.map(({ name, fn, fnOpts }) => ({
           name,
           group,
-          ...withHooks(fn, options, fnOpts, { name }),
+          ...new Task(name, fn, fnOpts).declared(suite),
         })),
       );
       return new Map(all.map(({ name }, i) => [name, resultOf(readers[i])]));

@@ -166,7 +166,11 @@ export class TimedTask {
   }
 
   #timeThenAfter(count: number): Pending {
-    this.plan.beforeSample?.(count, this.lastSpan / count);
+    try {
+      this.plan.beforeSample?.(count, this.lastSpan / count);
+    } catch (thrown) {
+      throw this.#failed("beforeTask", thrown);
+    }
     if (this.primed && this.perCall) this.#loop.run(0);
     this.#timer?.reset(count);
     this.around?.before();
@@ -176,7 +180,7 @@ export class TimedTask {
     try {
       pending = this.#returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
     } catch (thrown) {
-      const error = new PhaseError(this.plan, "doTask", thrown);
+      const error = this.#failed("doTask", thrown);
       if (
         !this.plan.withoutContext && takesCallback(this.plan.bench?.fn ?? this.plan.phases.doTask)
       ) {
@@ -206,6 +210,7 @@ export class TimedTask {
     this.returnsFunction = typeof value === "function";
     const returned = number[0] === NO_NUMBER ? value : number[0];
     if (this.plan.selfTimed) this.#readReport(returned);
+    this.plan.afterSample?.(this.lastSpan / count);
     this.onFirstValue?.(returned);
     this.onFirstValue = undefined;
     const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
@@ -240,17 +245,20 @@ export class TimedTask {
       const value = phase.call(this.plan.self, this.plan.context);
       return isThenable(value) ? this.#await(name, value) : undefined;
     } catch (thrown) {
-      throw new PhaseError(this.plan, name, thrown);
+      throw this.#failed(name, thrown);
     }
+  }
+
+  #failed(name: PhaseName, thrown: unknown): PhaseError {
+    this.plan.onFailure?.(thrown);
+    return new PhaseError(this.plan, name, thrown);
   }
 
   #await(name: PhaseName, pending: PromiseLike<unknown>): Promise<void> {
     return this.#watchdog.wait(pending, name !== "teardown").then(() => {}, (thrown) => {
       this.#loop.state.cancelled = true;
       const { signal } = this.#watchdog;
-      throw signal?.aborted && thrown === signal.reason
-        ? thrown
-        : new PhaseError(this.plan, name, thrown);
+      throw signal?.aborted && thrown === signal.reason ? thrown : this.#failed(name, thrown);
     });
   }
 }

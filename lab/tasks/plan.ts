@@ -37,6 +37,10 @@ export interface Plan extends TaskInfo, Calling {
   selfTimed?: SelfTimed;
   /** Runs before each sample of `count` calls, off the clock. `lastCall` is in milliseconds. */
   beforeSample?(count: number, lastCall: number): void;
+  /** Runs after each sample, with the milliseconds that a call of it took. */
+  afterSample?(milliseconds: number): void;
+  /** Is told what a phase threw, before `teardown` runs. */
+  onFailure?(thrown: unknown): void;
 }
 
 /** A task that may say itself how long a call took. */
