@@ -2,6 +2,7 @@
 //
 //   npm run bench -- [deno | bun] [suite...] [runs=N]
 import { accuracy } from "./accuracy.ts";
+import { answers, eagerEngine, jobs } from "./answers.ts";
 import { explanations } from "./explanations.ts";
 import { bisect, changed, gateOnEqualSides, gateOnSlowdowns, gateWhenBusy } from "./gate.ts";
 import { type Runtime, show } from "./harness.ts";
@@ -21,6 +22,9 @@ import { savedRuns, sensitivity } from "./verdicts.ts";
 const DEFAULT = { libraries, workers, cores: waitsAndCores, recording, servers };
 /** These run only when named. */
 const LONG = {
+  answers,
+  eager: eagerEngine,
+  jobs,
   gate: gateOnEqualSides,
   "gate-busy": gateWhenBusy,
   "gate-slowdown": gateOnSlowdowns,
@@ -55,6 +59,6 @@ function chosen<Name extends string>(names: Name[], otherwise = names): Name[] {
 const namesOf = (suites: object) => Object.keys(suites) as (keyof typeof SUITES)[];
 for (const suite of chosen(namesOf(SUITES), namesOf(DEFAULT))) {
   for (const runtime of chosen(RUNTIMES)) {
-    if (!show(`${suite} on ${runtime}`, SUITES[suite](runtime))) Deno.exitCode = 1;
+    if (!show(`${suite} on ${runtime}`, await SUITES[suite](runtime))) Deno.exitCode = 1;
   }
 }

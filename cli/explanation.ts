@@ -44,9 +44,10 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
 }
 
 export function withProfiles(
-  { profiled: trials, trials: unprofiled, ...part }: GroupPart,
+  { profiled: trials, ...part }: GroupPart,
   files: Map<TaskInfo, Source>,
 ): RunPart {
+  const unprofiled = part.trials;
   if (trials.length === 0) return part;
   const rows = [...new Set(trials.flatMap((trial) => [...trial.keys()]))];
   const trialsOf = (row: TaskInfo): TaskTrial[] => trials.flatMap((trial) => trial.get(row) ?? []);

@@ -83,35 +83,6 @@ export function mainModule(): string | undefined {
   return path && builtin<typeof import("node:url")>("node:url")?.pathToFileURL(path).href;
 }
 
-/** This process's milliseconds on a processor, and how often it has left one of its own accord. */
-export function processorUsage(): { time: number; waits: number } | undefined {
-  // Windows counts in steps of 16 ms and does not count waits.
-  if (globals.process?.platform === "win32") return undefined;
-  const usage = globals.process?.resourceUsage?.();
-  return usage && {
-    time: (usage.userCPUTime + usage.systemCPUTime) / 1000,
-    waits: usage.voluntaryContextSwitches,
-  };
-}
-
-// Taken before a task can fake it.
-const { setTimeout } = globalThis;
-
-let counted = false;
-
-/** Whether that count rises in the event loop. On macOS and in some sandboxes it does not. */
-export async function countsWaits(): Promise<boolean> {
-  // Elsewhere, another thread's wait could pass for this one's.
-  if (globals.process?.platform !== "linux") return false;
-  // On a busy machine, a timer can be due before there is time to wait for it.
-  for (let tries = 0; tries < 3 && !counted; tries++) {
-    const before = processorUsage()?.waits;
-    await new Promise((resolve) => setTimeout(resolve, 2));
-    counted = processorUsage()?.waits !== before;
-  }
-  return counted;
-}
-
 let collect: ((fully: true) => void) | undefined;
 
 /** A full collection, now. */

@@ -11,8 +11,8 @@ import {
   explanationCells,
   figuresOf,
   figureTitles,
+  findingOf,
   foldedOf,
-  intervalOf,
   legendOf,
   needsMean,
   notesOf,
@@ -25,7 +25,6 @@ import {
 } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
 import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
-import { formatRatio } from "./units.ts";
 
 const TONES: Record<Comparison["verdict"], Tone> = {
   faster: "good",
@@ -90,13 +89,8 @@ function sectionText(
   const verdicts = rows.map((row) => {
     const { comparison } = row;
     if (!comparison) return "";
-    const { name, verdict, ratio } = comparison;
-    const words = [
-      name,
-      ...`takes ${formatRatio(ratio)}× the time of`.split(" "),
-      row.against,
-      `(${intervalOf(comparison)}).`,
-    ];
+    const { name, verdict } = comparison;
+    const words = [name, ...findingOf(comparison, row.against)];
     const label = verdict.padEnd(8);
     if (!layout.wholeNames) return labelled(TONES[verdict], label, words.join(" "));
     const lines = [label + harmless(name)];

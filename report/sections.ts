@@ -2,7 +2,7 @@
 
 import { pathWithin } from "../lab/tasks/match.ts";
 import type { Comparison, Failure, Result, Run, Unmeasured } from "../lab/run/types.ts";
-import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
+import { closenessOf, DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
 import { applyGate } from "../lab/analysis/gate.ts";
 import { wordsFor } from "../lab/analysis/warnings.ts";
 import {
@@ -195,14 +195,45 @@ function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][]
   return [...groups.values()];
 }
 
+/** What follows a task's name in its verdict. `against` names its baseline. */
+export function findingOf(comparison: Comparison, against: string): string[] {
+  const { ratio, modes, noteCode } = comparison;
+  const times = (modes?.map(({ ratio }) => ratio) ?? [ratio]).map((one) => `${formatRatio(one)}×`);
+  const words = noteCode === "close" && !modes
+    ? `is within ${closenessOf(comparison)}% of`
+    : `takes ${times.join(" or ")} the time of`;
+  return [
+    ...words.split(" "),
+    ...modes ? [`${against}.`] : [against, `(${intervalOf(comparison)}).`],
+  ];
+}
+
+function modesNote({ name, baseline, modes = [] }: Comparison): string {
+  const ofTask = modes[0].of === "task";
+  const who = name === baseline
+    ? `The ${ofTask ? "later" : "earlier"} side`
+    : ofTask
+    ? "It"
+    : baseline;
+  const times = modes.map(({ seconds, processes }) =>
+    `${formatTime(seconds)} in ${processes} ${processes === 1 ? "process" : "processes"}`
+  );
+  return `${who} runs in two modes, ${times.join(" and ")}. Which one a process gets is luck.`;
+}
+
 /** Each kind of note once, after the tasks it is about, as the widest interval has it. */
 export function notesOf(comparisons: Comparison[]): string[] {
   const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
   const about = (alike: Comparison[]): string =>
     namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name));
-  const noted = comparisons.filter(({ note, unrelated }) => note && !unrelated);
+  const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
+  // Two modes explain a wide interval better than its own note does. A gate's note stays.
+  const noted = comparisons.filter(({ note, noteCode = "", modes, unrelated }) =>
+    note && !unrelated && noteCode !== "close" && !(modes && /^(?:noise|means)/.test(noteCode))
+  );
   const reached = comparisons.filter(({ reachedBy }) => reachedBy);
   return [
+    ...withModes.map((one) => `${about([one])}: ${modesNote(one)}`),
     ...groupedBy(noted, (c) => `${c.noteCode ?? c.note} ${c.inputs} ${c.processes === 1}`).map((
       alike,
     ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),

@@ -163,7 +163,15 @@ test("Ctrl-C runs teardown, prints what is finished, keeps the old file and exit
 
 test("200 tasks of a nanosecond run under a 256 MB heap", async () => {
   const source = "export default Array.from({ length: 200 }, (_, i) => () => i);";
-  const { code, json } = await cliOn(source, ["--json", "--max-secs", "0.02"], {
+  const { code, json } = await cliOn(source, [
+    "--json",
+    "--max-secs",
+    "0.02",
+    "--max-reps",
+    "200",
+    "--warmup",
+    "9",
+  ], {
     deno: ["-A", "--v8-flags=--max-old-space-size=256"],
     env: { BUN_JSC_forceRAMSize: String(256 * 2 ** 20) },
   });

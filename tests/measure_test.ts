@@ -197,7 +197,7 @@ test("samples take bounded memory, and still add up", async () => {
     batched: () => clock.tick(0.01),
     hooked: { beforeTask() {}, doTask: () => clock.tick(0.0001) },
   };
-  const { results: [batched] } = await measure(tasks.batched, { clock, minSecs: 5 });
+  const { results: [batched] } = await measure(tasks.batched, { clock, minSecs: 5, warmup: 3000 });
   assert.ok(batched.timing.length <= 2000);
   assert.equal(batched.iterations, batched.timing.length * batched.batch);
   near(batched.totalTime, 5, 0.1);

@@ -4,7 +4,7 @@ import fs from "node:fs";
 import { availableParallelism } from "node:os";
 import process from "node:process";
 import { test } from "node:test";
-import { pinTogether } from "../cli/processes/pinning.ts";
+import { Cores } from "../cli/processes/pinning.ts";
 import { measure } from "../lab.ts";
 import { acrossProcesses } from "../lab/schedule/stop_rule.ts";
 import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
@@ -76,7 +76,10 @@ test("time that a task spends waiting is never taken for stolen time", async () 
   ) {
     const runner = new LocalRunner(planTask(task), {}, watchdog);
     await runner.setup();
-    assert.equal((await runner.takeTurn({ kind: "short", samples: 3, batch: 1 })).own, 1);
+    assert.equal(
+      (await runner.takeTurn({ kind: "short", samples: 3, batch: 1 })).shares.waiting > 0.2,
+      true,
+    );
     await runner.finish(true);
   }
   watchdog.close();
@@ -84,31 +87,20 @@ test("time that a task spends waiting is never taken for stolen time", async () 
 
 const canPin = process.platform === "linux" && availableParallelism() > 1;
 
-test(
-  "only tasks that use exactly one core are pinned, and only for their trial",
-  { skip: !canPin },
-  () => {
-    const children = [0, 1].map(() => spawn("sleep", ["30"]));
-    const pids = children.map(({ pid }) => pid);
-    const cores = () =>
-      pids.map((pid) =>
-        /Cpus_allowed_list:\s*(\S+)/.exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]
-      );
-    try {
-      const all = cores();
-      for (const load of [0.1, 1.9]) {
-        pinTogether(pids, [[1], [load]]);
-        assert.deepEqual(cores(), all);
-      }
-      const unpin = pinTogether(pids, [[1], [1.05]]);
-      assert.match(cores().join(), /^(\d+),\1$/);
-      unpin();
-      assert.deepEqual(cores(), all);
-    } finally {
-      for (const child of children) child.kill();
-    }
-  },
-);
+test("each trial's workers are pinned to a core that no other has", { skip: !canPin }, () => {
+  const children = [0, 1, 2, 3].map(() => spawn("sleep", ["30"]));
+  const pids = children.map(({ pid }) => pid);
+  try {
+    const cores = new Cores();
+    for (const trial of [pids.slice(0, 2), pids.slice(2)]) cores.pin(trial);
+    const lists = pids.map((pid) =>
+      /Cpus_allowed_list:\s*(\S+)/.exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]
+    );
+    assert.match(lists.join(), /^(\d+),\1,(?!\1,)(\d+),\2$/);
+  } finally {
+    for (const child of children) child.kill();
+  }
+});
 
 test("compare works where there is no taskset", async () => {
   const cwd = folder({ "a.ts": "export default () => String(Math.random());" });
@@ -145,8 +137,8 @@ test("where the count of waits is frozen, time off the processor stays the task'
       const [watchdog, doTask] = [new Watchdog(60), () => new Promise((done) => setTimeout(done, 5))];
       const runner = new LocalRunner({ name: "a", phases: { doTask } }, {}, watchdog);
       await runner.setup();
-      console.log((await runner.takeTurn({ kind: "short", samples: 2, batch: 1 })).own);
+      console.log((await runner.takeTurn({ kind: "short", samples: 2, batch: 1 })).shares.waiting > 0.2);
       watchdog.close();`,
   });
-  assert.equal((await script(["a.ts"], { cwd })).stdout, "1\n");
+  assert.equal((await script(["a.ts"], { cwd })).stdout, "true\n");
 });

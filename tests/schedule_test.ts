@@ -14,8 +14,7 @@ const SAMPLES = { timing: [1], batch: 1, elapsed: 1, warnings: [] };
 async function simulate(count, draw, options, seconds = 0.7) {
   let time = 0;
   const executor = {
-    canRenew: true,
-    renew: () => Promise.resolve(),
+    hasWorkers: true,
     now: () => time,
     run(tasks) {
       time += seconds * 1000;

@@ -142,7 +142,7 @@ export class Look implements Looker {
       const rows = own.slice(0, own.findLastIndex(wanted) + 1).filter((task) =>
         wanted(task) || task.follows
       );
-      await pool.covering(now, stage, async (worker) => {
+      await pool.using(now, { stage, coverage: true }, async (worker) => {
         const { loading, tasks } = await worker.call("look", rows);
         const covered = [loading, ...tasks.flatMap(({ first, later }) => [first, later])];
         const record = joinRecords(covered);

@@ -32,6 +32,7 @@ export interface Flags {
   sameResult: boolean;
   allowHttp: boolean;
   forks?: number;
+  jobs?: number;
   isolate: boolean;
   profileFolder?: string;
   save?: string;
@@ -49,7 +50,7 @@ export interface Flags {
 
 export const MEASURING_FLAGS =
   ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
-    "timeout sequential forks isolate profile memory").split(" ");
+    "timeout sequential forks jobs isolate profile memory").split(" ");
 const RUN = [
   ...MEASURING_FLAGS,
   "exclude",
@@ -67,7 +68,7 @@ const FLAGS: Record<Command, string[]> = {
   compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
   bisect:
     ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
-      "warmup batch timeout sequential forks isolate verbose").split(" "),
+      "warmup batch timeout sequential forks jobs isolate verbose").split(" "),
   report: ["fail-above", "fail-unsure"],
   log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
@@ -78,6 +79,7 @@ const SWITCHES =
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
 const MAX_SHARDS = 1000;
 const MAX_FORKS = 100;
+const MAX_JOBS = 1024;
 
 /** Each flag's values in order. A switch has an empty one. */
 function split(
@@ -213,6 +215,7 @@ export function parseFlags(args: readonly string[]): Flags {
     sameResult: values.has("same-result"),
     allowHttp: values.has("allow-http"),
     forks: count("forks", 1, MAX_FORKS),
+    jobs: count("jobs", 1, MAX_JOBS),
     isolate: values.has("isolate"),
     profileFolder: text("profile"),
     save: text("save"),

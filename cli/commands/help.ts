@@ -10,12 +10,13 @@ const MEASURING = `Measuring
   --min-secs S         --max-secs S     time a task, for each side
   --min-reps N         --max-reps N     samples a task
   --reps N             exactly N calls: no batch, no warm-up unless --warmup
-  --warmup N           untimed calls first (default: until times stop falling)
+  --warmup N           untimed calls first (default: until the engine is done)
   --batch N|auto       calls a sample (default: auto)
   --timeout S          fail a phase that takes longer (default: 60)
-  --forks N            use exactly N fresh processes (default: until settled)
+  --forks N            take exactly N trials (default: until settled)
+  --jobs N             trials at once (default: one on each core)
   --sequential         one task after another, for setups that cannot coexist
-  --isolate            give each task a process of its own
+  --isolate            the same, and never call earlier tasks or share a process
   --verbose            log progress to stderr`;
 
 const RESULTS = `Results

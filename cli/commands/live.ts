@@ -1,5 +1,6 @@
 /** Measures task files for `run` and `compare`, with progress and Ctrl-C. */
 
+import { availableParallelism } from "node:os";
 import { dirname } from "node:path";
 import process from "node:process";
 import { alphaFor } from "../../lab/analysis/verdict.ts";
@@ -10,6 +11,7 @@ import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { watchOtherWork } from "../../platform/processor.ts";
 import { accountFor, sideRecord } from "../account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
 import { commitAt } from "../checkout/repository.ts";
@@ -21,6 +23,7 @@ import { checkWritable, prepareProfileFolder } from "../io/files.ts";
 import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 import { Progress } from "../io/progress.ts";
 import { buildSuite, type Sides, type Suite } from "../suite.ts";
+import { surveyTasks } from "../survey.ts";
 import { complain, exit } from "../io/terminal.ts";
 import { UsageError } from "../usage_error.ts";
 import { WorkerExecutor } from "../processes/executor.ts";
@@ -69,7 +72,6 @@ export async function withSuite<Value>(
     records: sides.before !== undefined,
     printTo: format === "text" && !list && flags.command !== "bisect" ? "stdout" : "stderr",
     needsProcesses: forks > 1 || flags.isolate,
-    startsAhead: flags.command === "run" && (measure.maxReps === undefined || forks > 1),
     allowHttp: flags.allowHttp,
     args: flags.args,
   });
@@ -130,7 +132,8 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
       rough: step?.rough,
       sameResult: flags.sameResult,
       forks: flags.forks,
-      ownWorkers: isolate || sides.before !== undefined && measure.sequential,
+      jobs: flags.jobs ?? availableParallelism(),
+      isolate,
       signal,
       onProgress: (doing, secondsLeft) => progress.update(doing, secondsLeft),
     };
@@ -138,7 +141,13 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
     executor.onRecords = () =>
       sides.check?.([...pool.records].map(([source, record]) => [source, record, false]));
     process.on("SIGINT", onInterrupt);
-    const parts = await runGroups(groups, options, executor).finally(() => {
+    const otherWork = watchOtherWork();
+    const measuring = async (): ReturnType<typeof runGroups> => {
+      if (pool.processes && !isolate) await surveyTasks(groups, files, options, pool);
+      return await runGroups(groups, options, executor);
+    };
+    const parts = await measuring().finally(async () => {
+      await executor.close();
       process.off("SIGINT", onInterrupt);
       progress.close();
     });
@@ -154,7 +163,7 @@ export function measureLive(flags: Flags, sides: Sides, step?: Step): Promise<Me
     const run = runOf(
       [...parts.map((part) => withProfiles(part, files)), rest, ...own],
       options,
-      remedy,
+      { remedy, otherWork: otherWork() },
     );
     if (suite.shard) run.shard = suite.shard;
     look?.addTo(run, suite.groups.map(([, now]) => now));

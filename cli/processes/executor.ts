@@ -12,27 +12,36 @@ import {
 } from "../../lab/sampling/trial.ts";
 import type { Executor } from "../../lab/schedule/run_groups.ts";
 import { harnessClock } from "../../platform/clock.ts";
-import { quote } from "../../platform/errors.ts";
+import { CodedError, quote } from "../../platform/errors.ts";
 import type { Source } from "../project/sources.ts";
 import { COEXIST } from "../suite.ts";
 import { LATE_LIMIT } from "../worker/loading/load.ts";
-import { pinTogether } from "./pinning.ts";
+import { Cores } from "./pinning.ts";
 import type { Pool } from "./pool.ts";
 import { WorkerFault, type WorkerRecord } from "../worker/protocol.ts";
 import type { WorkerHandle } from "./worker_handle.ts";
 
 const ONE_CALL: TrialOptions = { alpha: 1, minReps: 1, maxReps: 1, warmup: 0, batch: 1 };
+const NO_END = { overhead: 0, extras: { warnings: [] }, failures: [] };
 
-/** A fault, with the rows that may have caused it. */
+/** A worker, with the tasks that have been called in it. */
+interface Host {
+  source: Source;
+  stage: number | undefined;
+  worker: Promise<WorkerHandle>;
+  called: Set<TaskInfo>;
+}
+
+/** A fault, with the tasks that may have caused it. */
 interface Crash {
   fault: WorkerFault;
   suspects: TaskInfo[];
-  /** Whether other rows had run in that worker. */
+  /** Whether other tasks had been measured in that worker. */
   used: boolean;
 }
 
 export class WorkerExecutor implements Executor {
-  readonly canRenew: boolean;
+  readonly hasWorkers: boolean;
   readonly now = harnessClock.now;
   /** What belongs to no task. */
   readonly failures: Failure[] = [];
@@ -46,60 +55,63 @@ export class WorkerExecutor implements Executor {
   onRecords: (() => void) | undefined;
 
   readonly #pool: Pool;
-  readonly #recorded = new Set<Source>();
   readonly #files: Map<TaskInfo, Source>;
   readonly #isolate: boolean;
+  readonly #cores = new Cores();
   readonly #failed = new Set<TaskInfo>();
-  readonly #workers = new Map<
-    Source,
-    { worker: Promise<WorkerHandle>; ran: Set<TaskInfo>; stage?: number }
-  >();
+  readonly #recorded = new Set<Source>();
+  /** The workers that tasks share. One serves each task of its file once, and is then replaced. */
+  readonly #shared = new Map<Source, Host>();
 
   /** `files` has every task, in file order. With `isolate`, each runs without those before it. */
   constructor(pool: Pool, files: Map<TaskInfo, Source>, isolate: boolean) {
-    this.canRenew = pool.processes;
+    this.hasWorkers = pool.processes;
     this.#pool = pool;
     this.#files = files;
     this.#isolate = isolate;
   }
 
-  async run(
-    tasks: TaskInfo[],
-    options: TrialOptions,
-    batches: (number | undefined)[] = [],
-  ): Promise<Trial> {
+  async run(tasks: TaskInfo[], given: TrialOptions, shared: boolean): Promise<Trial> {
+    const options = { ...given, eager: this.hasWorkers };
     const found: Trial = new Map();
-    for (let rows = tasks; rows.length > 0; rows = rows.filter((row) => !found.has(row))) {
-      const ended = await this.#attempt(rows, options, (row) => batches[tasks.indexOf(row)]);
-      if (Array.isArray(ended)) {
-        rows.forEach((row, i) => found.set(row, ended[i]));
-        await Promise.all(rows.map((row) => this.#record(row)));
-      } else await this.renew();
+    for (let left = tasks; left.length > 0; left = left.filter((task) => !found.has(task))) {
+      const ended = await this.#attempt(left, options, shared);
+      if (Array.isArray(ended)) left.forEach((task, i) => found.set(task, ended[i]));
       if (this.#pool.signal.aborted) break;
-      if (!Array.isArray(ended)) await this.#blame(ended, options, found);
+      if (!Array.isArray(ended)) await this.#blame(ended, options, shared, found);
     }
-    for (const [row, { failures }] of found) {
-      const [first] = failures;
-      if (first?.phase === "setup" && tasks.length > 1 && await this.#worksAlone(row)) {
-        first.message += `. ${COEXIST}`;
+    for (const [task, { failures: [first] }] of found) {
+      // Tasks of one file that fail in workers of their own are tried in a shared one next.
+      const lastResort = shared || task.side !== undefined;
+      if (first?.phase === "setup" && tasks.length > 1 && lastResort) {
+        if (await this.#worksAlone(task, shared)) first.message += `. ${COEXIST}`;
       }
-      if (first) this.#failed.add(row);
+      if (first) this.#failed.add(task);
+      else this.#failed.delete(task);
     }
     return found;
   }
 
-  async renew(): Promise<void> {
+  /** Ends the shared workers. */
+  async close(): Promise<void> {
+    const hosts = [...this.#shared.values()];
+    this.#shared.clear();
+    await this.#end(hosts);
+  }
+
+  async #end(hosts: Host[]): Promise<void> {
     const { warnings, failures } = this;
     const recorded = this.#recorded.size;
-    await Promise.all([...this.#workers].map(async ([source, opening]) => {
+    await Promise.all(hosts.map(async ({ source, worker: opening }) => {
       const { label, url, origin = url } = source;
-      const worker = await opening.worker.catch(() => undefined);
+      const worker = await opening.catch(() => undefined);
       if (!worker) return;
       if (!this.#recorded.has(source)) await this.#pool.record(source, worker, { last: true });
       this.#recorded.add(source);
       const missed = await worker.call("end").catch((fault) => {
         // An exit or a crash has been blamed already, or is the script's own last act.
-        if (!fault.gone && !this.#pool.signal.aborted) {
+        const isNew = !failures.some((old) => old.origin === origin && old.phase === "teardown");
+        if (!fault.gone && !this.#pool.signal.aborted && isNew) {
           failures.push(failureOf({ name: label, origin }, "teardown", fault.message));
         }
         return [];
@@ -111,23 +123,14 @@ export class WorkerExecutor implements Executor {
       }
       await this.#pool.release(worker);
     }));
-    this.#workers.clear();
     if (this.#recorded.size > recorded) this.onRecords?.();
   }
 
-  async #record(row: TaskInfo): Promise<void> {
-    const source = this.#files.get(row)!;
-    const worker = await this.#workers.get(source)?.worker.catch(() => undefined);
-    if (!worker || this.records.has(row)) return;
-    this.records.set(row, await this.#pool.record(source, worker));
-  }
-
   /** Only where processes allow it, as a second setup in this one would meet the same state. */
-  async #worksAlone(row: TaskInfo): Promise<boolean> {
-    if (!this.canRenew || this.#pool.signal.aborted) return false;
-    await this.renew();
-    const ended = await this.#attempt([row], ONE_CALL);
-    await this.renew();
+  async #worksAlone(task: TaskInfo, shared: boolean): Promise<boolean> {
+    if (!this.hasWorkers || this.#pool.signal.aborted) return false;
+    const ended = await this.#attempt([task], ONE_CALL, shared);
+    await this.close();
     return Array.isArray(ended) && ended[0].failures.length === 0;
   }
 
@@ -135,106 +138,141 @@ export class WorkerExecutor implements Executor {
   async #blame(
     { fault, suspects, used }: Crash,
     options: TrialOptions,
+    shared: boolean,
     found: Trial,
   ): Promise<void> {
-    const convict = (row: TaskInfo, { message, exitCode }: WorkerFault, more = ""): void => {
-      found.set(row, { failures: [failureOf(row, "process", message + more)] });
-      if (row.guardExit === false && exitCode) this.exitCode = exitCode;
+    const convict = (
+      task: TaskInfo,
+      { message, exitCode, stuck }: WorkerFault,
+      more = "",
+    ): void => {
+      const cause = stuck ? new CodedError("timeout", message + more) : message + more;
+      found.set(task, { failures: [failureOf(task, "process", cause)] });
+      if (task.guardExit === false && exitCode) this.exitCode = exitCode;
     };
     if (suspects.length === 1 && (!used || fault.stuck)) return convict(suspects[0], fault);
-    for (const row of suspects) {
-      const alone = await this.#attempt([row], { ...options, replica: 0 });
-      await this.renew();
+    for (const task of suspects) {
+      const alone = await this.#attempt([task], { ...options, replica: 0 }, shared);
+      await this.close();
       if (this.#pool.signal.aborted) return;
-      if (!Array.isArray(alone)) convict(row, alone.fault);
+      if (!Array.isArray(alone)) convict(task, alone.fault);
     }
-    if (suspects.some((row) => found.has(row))) return;
+    if (suspects.some((task) => found.has(task))) return;
     if (used) {
-      // An earlier row left it behind, as a timer can. The suspects get another go.
+      // An earlier task left it behind, as a timer can. The suspects get another go.
       const { label, url, origin = url } = this.#files.get(suspects[0])!;
       this.failures.push(failureOf({ name: label, origin }, "process", fault.message));
-    } else for (const row of suspects) convict(row, fault, `. ${COEXIST}`);
+    } else for (const task of suspects) convict(task, fault, `. ${COEXIST}`);
   }
 
   async #attempt(
-    rows: TaskInfo[],
+    tasks: TaskInfo[],
     options: TrialOptions,
-    batchOf?: (row: TaskInfo) => number | undefined,
+    shared: boolean,
   ): Promise<TaskTrial[] | Crash> {
-    const fileOf = (row: TaskInfo): Source => this.#files.get(row)!;
-    const elsewhere = (row: TaskInfo): boolean =>
-      (this.#workers.get(fileOf(row)) ?? row).stage !== row.stage;
-    if (rows.some(elsewhere)) await this.renew();
-    const used = rows.some((row) => this.#workers.get(fileOf(row))?.ran.size);
-    const sent = rows.map((row) => ({ ...row, batch: batchOf?.(row) }));
+    const hosts = await (shared ? this.#sharedHosts(tasks) : this.#ownHosts(tasks));
+    const used = hosts.some(({ called }) => called.size > 0);
     let crash: Crash | undefined;
-    const noting = <Value>(suspects: TaskInfo[], action: Promise<Value>): Promise<Value> =>
+    const blaming = <Value>(suspects: TaskInfo[], action: Promise<Value>): Promise<Value> =>
       action.catch((fault) => {
         if (fault instanceof WorkerFault) crash ??= { fault, suspects, used };
         throw fault;
       });
-    let unpin = (): void => {};
+    let freeCore = (): void => {};
     try {
-      if (rows.every((row) => fileOf(row) === fileOf(rows[0]))) {
-        const worker = await noting(rows, this.#ready(rows));
-        return await noting(rows, worker.call("trial", sent, options));
+      let parts: TaskTrial[];
+      if (new Set(hosts).size === 1) {
+        const worker = await blaming(tasks, this.#ready(hosts[0], tasks));
+        parts = await blaming(tasks, worker.call("trial", tasks, options));
+      } else {
+        // Starting them together saves time, and none is measured yet.
+        const opening = tasks.map((task, i) => blaming([task], this.#ready(hosts[i], [task])));
+        await Promise.allSettled(opening);
+        const workers = await Promise.all(opening);
+        const runners = workers.map((worker, i): TaskRunner => ({
+          setup: () => blaming([tasks[i]], worker.call("setup", tasks[i], options)),
+          takeTurn: (turn) => blaming([tasks[i]], worker.call("takeTurn", turn)),
+          finish: (sound) => blaming([tasks[i]], worker.call("finish", sound)).catch(() => NO_END),
+        }));
+        const pids = workers.flatMap(({ pid }) => pid ?? []);
+        const { signal } = this.#pool;
+        parts = await runTrial(
+          tasks,
+          runners,
+          { ...options, signal },
+          pids.length === 0 ? undefined : {
+            // A thread or a process that a task starts would inherit the pin, as would later tasks.
+            onWarm: (warm) => {
+              if (!shared && warm.every((one) => one.usesOneCore)) freeCore = this.#cores.pin(pids);
+            },
+          },
+        );
+        if (crash && !signal.aborted) return crash;
       }
-      // Starting them together saves time, and neither is measured yet.
-      const opening = rows.map((row) => noting([row], this.#ready([row])));
-      await Promise.allSettled(opening);
-      const workers = await Promise.all(opening);
-      const runners = workers.map((worker, i): TaskRunner => ({
-        setup: () => noting([rows[i]], worker.call("setup", sent[i], options)),
-        takeTurn: (turn) => noting([rows[i]], worker.call("takeTurn", turn)),
-        finish: (sound) => noting([rows[i]], worker.call("finish", sound)).catch(() => NO_END),
-      }));
-      const pids = workers.flatMap(({ pid }) => pid ?? []);
-      const parts = await runTrial(
-        sent,
-        runners,
-        { ...options, signal: this.#pool.signal },
-        pids.length === 0 ? undefined : {
-          onWarm: (tasks) => unpin = pinTogether(pids, tasks.map(({ loads }) => loads)),
-        },
-      );
-      return crash && !this.#pool.signal.aborted ? crash : parts;
+      await Promise.all(tasks.map((task, i) => this.#record(task, hosts[i])));
+      return parts;
     } catch (thrown) {
       if (crash) return crash;
       throw thrown;
     } finally {
-      unpin();
+      freeCore();
+      if (!shared) await this.#end(hosts);
+      else if (crash) await this.close();
     }
   }
 
-  /** The rows' worker, in which the tasks that they may count on have run, if only for one call. */
-  async #ready(rows: TaskInfo[]): Promise<WorkerHandle> {
-    const row = rows.at(-1)!;
-    const source = this.#files.get(row)!;
-    if (!this.#workers.has(source)) {
-      this.#workers.set(source, {
-        worker: this.#pool.open(source, row.stage),
-        ran: new Set(),
-        stage: row.stage,
-      });
+  async #record(task: TaskInfo, { source, worker }: Host): Promise<void> {
+    if (!this.records.has(task)) {
+      this.records.set(task, await this.#pool.record(source, await worker));
     }
-    const { worker, ran } = this.#workers.get(source)!;
-    const all = [...this.#files].filter(([task, file]) =>
-      file === source && task.stage === row.stage
-    )
-      .map(([task]) => task);
-    const earlier = all.slice(0, all.indexOf(row) + 1).filter((task) =>
-      (row.follows ? task.follows : row.inOrder && task.inOrder) && !ran.has(task) &&
-      !this.#failed.has(task)
+  }
+
+  #open(task: TaskInfo): Host {
+    const [source, { stage }] = [this.#files.get(task)!, task];
+    const worker = this.#pool.open(source, stage);
+    // It is awaited later, where the fault can be laid at a task's door.
+    worker.catch(() => {});
+    return { source, stage, worker, called: new Set() };
+  }
+
+  async #ownHosts(tasks: TaskInfo[]): Promise<Host[]> {
+    // A shared worker may hold a port.
+    await this.close();
+    return tasks.map((task) => this.#open(task));
+  }
+
+  async #sharedHosts(tasks: TaskInfo[]): Promise<Host[]> {
+    const hostOf = (task: TaskInfo): Host | undefined => this.#shared.get(this.#files.get(task)!);
+    const fits = (task: TaskInfo, host = hostOf(task)): boolean =>
+      host !== undefined && host.stage === task.stage && !host.called.has(task);
+    if (!tasks.every((task) => fits(task))) await this.close();
+    for (const task of tasks) {
+      if (!hostOf(task)) this.#shared.set(this.#files.get(task)!, this.#open(task));
+    }
+    return tasks.map((task) => hostOf(task)!);
+  }
+
+  /** The tasks of its file whose state it may count on. */
+  #tasksBefore(task: TaskInfo): TaskInfo[] {
+    const { follows, needsEarlier, inOrder, stage } = task;
+    // In this process, the measured ones have left their state already.
+    if (this.#isolate || !(follows || this.hasWorkers && (needsEarlier || inOrder))) return [];
+    const [source, all] = [this.#files.get(task), [...this.#files.keys()]];
+    return all.slice(0, all.indexOf(task)).filter((one) =>
+      this.#files.get(one) === source && one.stage === stage &&
+      (follows ? one.follows : needsEarlier ? !one.follows : one.inOrder)
+    );
+  }
+
+  /** The worker, once the tasks that these may count on have run in it, if only for one call. */
+  async #ready({ worker, called }: Host, tasks: TaskInfo[]): Promise<WorkerHandle> {
+    const earlier = this.#tasksBefore(tasks.at(-1)!).filter((task) =>
+      !called.has(task) && !this.#failed.has(task)
     );
     // Those that take turns with it warm up in their order, and need no call of their own.
-    while (rows.includes(earlier.at(-1)!)) earlier.pop();
-    for (const task of this.#isolate || !this.canRenew && !row.follows ? [] : earlier) {
-      ran.add(task);
-      await (await worker).call("trial", [task], ONE_CALL);
-    }
-    for (const task of rows) ran.add(task);
+    while (tasks.includes(earlier.at(-1)!)) earlier.pop();
+    for (const task of earlier) await (await worker).call("trial", [task], ONE_CALL);
+    for (const task of [...earlier, ...tasks]) called.add(task);
     return await worker;
   }
 }
-
-const NO_END = { overhead: 0, extras: { warnings: [] }, failures: [] };

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import process from "node:process";
 import { INLINE_MAP_VARIABLE } from "../../platform/bun_profiler.ts";
+import { EAGER_BUN_VARIABLES, EAGER_V8_FLAGS } from "../../platform/engine.ts";
 import { allowed, runtime } from "../../platform/runtime.ts";
 import { denoConfigsOf, exists, isWithin, projectRoot } from "../project/config.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
@@ -24,13 +25,6 @@ const FORWARDED = new RegExp(
 const OF_A_PROJECT = /^(?:config|import-map|lock|tsconfig-override)$/;
 /** What `deno install` writes for benchlab itself. */
 const INSTALLED = /[\\/]bin[\\/]\.[^\\/]+[\\/]deno\.(?:json|lock)$/;
-
-/**
- * V8's middle tier inlines `f` into `() => { f(); }`, and then counts only the wrapper's few bytes
- * towards the top tier. The task would run slow code for long enough to look warm. The top tier
- * inlines as ever.
- */
-const V8_FLAG = "--no-maglev-inlining";
 
 /** A path in one side's project as it is in this side's, if it is there. */
 export function onThisSide(path: string, { trees }: Source): string | undefined {
@@ -100,7 +94,7 @@ function denoArguments(source: Source, cleanUps: (() => void)[]): string[] {
     "run",
     "--quiet",
     "--no-prompt",
-    `--v8-flags=${V8_FLAG}`,
+    `--v8-flags=${EAGER_V8_FLAGS}`,
     ...permissionFlags(own, [WORKER_URL, source.url]),
     ...flags.map(flagText),
     ...file && !has(/lock$|config$/) ? lockFlags(file, cleanUps) : [],
@@ -139,7 +133,10 @@ export function launchOf(
   const env = source.trees ? environmentOf(source.trees) : {};
   if (runtime === "deno") return { args: [...denoArguments(source, cleanUps), ...tail], env };
   const args = [...execArguments(source), localPath(WORKER_URL), ...tail];
-  if (runtime !== "bun") return { args: [V8_FLAG, ...args], env };
+  if (runtime !== "bun") return { args, env };
+  for (const [name, value] of Object.entries(EAGER_BUN_VARIABLES)) {
+    env[name] = process.env[name] ?? value;
+  }
   if (profile) env[INLINE_MAP_VARIABLE] = "1";
   if (isRemote(source.url)) return { args, env };
   const file = localPath(source.url);

@@ -33,8 +33,6 @@ const UNMAPPED = /not a dependency|not in import map|not prefixed with|Could not
 export interface PoolOptions extends Omit<WorkerOptions, "guardian"> {
   /** Whether the user asked for something that only processes can do. */
   needsProcesses: boolean;
-  /** Whether to start each file's next process while its current one starts. */
-  startsAhead: boolean;
   allowHttp: boolean;
   /** The files' own arguments. */
   args: string[];
@@ -68,8 +66,6 @@ export class Pool {
   readonly #vite: ViteWorkers;
   readonly #transformed = new Map<Source, Transformed | undefined>();
   readonly #open = new Set<WorkerHandle>();
-  /** A process that has started, and loaded nothing. */
-  #waiting: { source: Source; worker: WorkerHandle } | undefined;
   /** What the first worker of each file learned, and that worker itself while it is unused. */
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
@@ -85,7 +81,7 @@ export class Pool {
     const [first, second] = this.#folders(source);
     let cwd = first;
     await this.transform(source);
-    let { worker, listing } = await this.#start(source, cwd, { repeated: keep, coverage }).catch(
+    let { worker, listing } = await this.#start(source, cwd, { coverage }).catch(
       (thrown) => {
         const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
         if (!elsewhere) throw thrown;
@@ -121,17 +117,17 @@ export class Pool {
     known.spare = undefined;
     return spare && this.#open.has(spare)
       ? spare
-      : (await this.#start(source, cwd, { earlier: listing, stage, repeated: true, coverage }))
+      : (await this.#start(source, cwd, { earlier: listing, stage, coverage }))
         .worker;
   }
 
-  /** Runs `action` in a worker that has loaded the file under coverage. */
-  async covering<Value>(
+  /** Runs `action` in a worker that has loaded the file, and then ends that. */
+  async using<Value>(
     source: Source,
-    stage: number | undefined,
+    { stage, coverage }: { stage?: number; coverage?: boolean },
     action: (worker: WorkerHandle) => Promise<Value>,
   ): Promise<Value> {
-    const worker = await this.open(source, stage, true);
+    const worker = await this.open(source, stage, coverage);
     try {
       return await action(worker);
     } finally {
@@ -211,10 +207,9 @@ export class Pool {
   async #start(
     source: Source,
     cwd: string,
-    { earlier, stage, repeated, measures, coverage }: {
+    { earlier, stage, measures, coverage }: {
       earlier?: Listing;
       stage?: number;
-      repeated?: boolean;
       measures?: boolean;
       coverage?: boolean;
     },
@@ -223,26 +218,9 @@ export class Pool {
     const transformed = this.#transformed.get(source);
     const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
-    const start = (): WorkerHandle => {
-      const started = this.processes
-        ? new ProcessWorker(source, options)
-        : inProcessWorker(options);
-      this.#open.add(started);
-      return started;
-    };
-    const waiting = this.#waiting?.source === source ? this.#waiting.worker : undefined;
-    const worker = waiting && this.#open.has(waiting) ? waiting : start();
-    if (waiting) this.#waiting = undefined;
+    const worker = this.processes ? new ProcessWorker(source, options) : inProcessWorker(options);
+    this.#open.add(worker);
     try {
-      // The next process starts beside this one, and so never beside a task.
-      if (repeated && !waiting && this.processes && this.#options.startsAhead) {
-        const unused = this.#waiting?.worker;
-        this.#waiting = { source, worker: start() };
-        await Promise.allSettled([
-          this.#waiting.worker.call("ready"),
-          unused && this.release(unused),
-        ]);
-      }
       const listing = await worker.call("load", {
         url: source.url,
         args,

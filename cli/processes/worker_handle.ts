@@ -124,7 +124,7 @@ export class ProcessWorker implements WorkerHandle {
     if (!this.#pending) return;
     const { timeout, signal } = this.#options;
     // Loading gets at least the default, as a short timeout is meant for the tasks.
-    const usual = /load|ready|withVite|textsOf/.test(this.#pending.method)
+    const usual = /load|withVite|textsOf/.test(this.#pending.method)
       ? Math.max(timeout, DEFAULT_TIMEOUT)
       : timeout;
     const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;
@@ -159,7 +159,9 @@ export class ProcessWorker implements WorkerHandle {
       let printed = "";
       for (const line of lines) {
         const [text, json] = line.split(this.#token);
-        const repeated = [...this.#silent, "look", "textsOf"].includes(this.#pending?.method ?? "");
+        const repeated = [...this.#silent, "look", "textsOf", "survey"].includes(
+          this.#pending?.method ?? "",
+        );
         if (!repeated && (text || json === undefined)) printed += `${text}\n`;
         if (json === undefined) continue;
         this.#heard = harnessClock.now();

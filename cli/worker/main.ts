@@ -6,6 +6,7 @@ import * as nodeModule from "node:module";
 import process from "node:process";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { harnessClock } from "../../platform/clock.ts";
+import { EAGER_BUN_VARIABLES, makeNodeEager } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
 import { Worker } from "./worker.ts";
@@ -95,6 +96,11 @@ function serveAsMainModule(token: string): void {
 }
 
 if (process.argv[2] === WORKER_FLAG) {
+  if (runtime === "node") makeNodeEager();
+  // The engine has read them, and the programs that a task starts are to run as usual.
+  for (const [name, value] of runtime === "bun" ? Object.entries(EAGER_BUN_VARIABLES) : []) {
+    if (process.env[name] === value) delete process.env[name];
+  }
   const preloaded = runtime === "deno" && mainModule()!.endsWith("$benchlab.mjs");
   (preloaded ? serveAsMainModule : serve)(process.argv[3]);
 }

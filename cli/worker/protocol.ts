@@ -108,13 +108,13 @@ export function joinRecords(records: (WorkerRecord | undefined)[]): WorkerRecord
 
 /** What a worker can be asked. Besides whole trials, it takes one task's part in a trial. */
 export interface Service {
-  /** Resolves once it has started. */
-  ready(): Promise<void>;
   load(request: LoadRequest): Promise<Listing>;
   trial(rows: TaskInfo[], options: TrialOptions): Promise<TaskTrial[]>;
   setup(row: TaskInfo, options: TrialOptions): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   finish(sound: boolean): Promise<TaskEnd>;
+  /** Calls each of these tasks a few times, out of order and then in order. */
+  survey(rows: TaskInfo[]): Promise<Pick<TaskInfo, "needsEarlier" | "computes">[]>;
   /** Under coverage: what loading ran, with all that was loaded later, and what each task ran. */
   look(rows: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
   /** The text that the offsets are in. The worker is then under coverage. */

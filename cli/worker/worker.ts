@@ -30,10 +30,11 @@ import {
   type WorkerRecord,
 } from "./protocol.ts";
 import { takeRecord } from "./record.ts";
+import { survey, type Traits } from "./survey.ts";
 
 /** The part of a task that is plain data. */
 const INFO_FIELDS =
-  "name group origin params baseline inOrder follows apart stage n warmup guardExit"
+  "name group origin params baseline inOrder follows apart stage n warmup guardExit hasSetup"
     .split(" ");
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
@@ -80,10 +81,6 @@ export class Worker implements Service {
     for (const undo of this.#undo.splice(0).reverse()) undo();
   }
 
-  ready(): Promise<void> {
-    return Promise.resolve();
-  }
-
   async load(request: LoadRequest): Promise<Listing> {
     if (request.coverage) await this.#cover();
     this.#collector = new Collector(request, this.#onBeat);
@@ -125,6 +122,10 @@ export class Worker implements Service {
     const end = await this.#runner.finish(sound);
     await this.#checkStrays();
     return end;
+  }
+
+  survey(rows: TaskInfo[]): Promise<Traits[]> {
+    return survey(rows.map((row) => (onValue) => this.#runnerOf(row, { alpha: 1, onValue })));
   }
 
   async look(rows: TaskInfo[]): ReturnType<Service["look"]> {

@@ -166,6 +166,7 @@ export class Collector {
         self: undefined,
         withoutContext: true,
         follows: true,
+        hasSetup: rest.apart,
         ...rest,
         // A terminal's colours are no part of a name.
         name: withoutColour(rest.name),

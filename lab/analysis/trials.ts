@@ -2,10 +2,10 @@
 
 import { quote } from "../../platform/errors.ts";
 import { failureOf } from "../run/failure.ts";
-import { fold, resultOf } from "../run/result.ts";
+import { fold, joinSamples, resultOf } from "../run/result.ts";
 import type { Failure, Result, Warning } from "../run/types.ts";
 import { differenceOf } from "../sampling/snapshot.ts";
-import type { TaskTrial } from "../sampling/trial.ts";
+import type { TaskTrial, Trial } from "../sampling/trial.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 import { sum } from "./summary.ts";
 import { commonWarnings } from "./warnings.ts";
@@ -20,15 +20,26 @@ export function mergedResult(trials: TaskTrial[], exact: boolean): Result | unde
   const all = trials.flatMap(({ result }) => result ?? []);
   if (all.length < 2) return all[0];
   const [first] = all;
-  const timing = all.flatMap((part) => part.timing);
+  const batch = Math.max(...all.map((part) => part.batch));
+  const timing = all.flatMap((part) => joinSamples(part.timing, Math.round(batch / part.batch)));
   return {
     ...first,
     ...resultOf(first, {
-      ...exact || first.batch === 1 ? { timing, batch: first.batch } : fold(timing, first.batch),
+      ...exact || batch === 1 ? { timing, batch } : fold(timing, batch),
       elapsed: sum(all.map((part) => part.elapsed)),
       warnings: commonWarnings(all),
     }),
   };
+}
+
+/** Turns of fewer milliseconds in all say nothing of the machine. */
+const TELLING_TIME = 100;
+
+/** The share of the time in these trials that other programs took. */
+export function lostShareOf(trials: Trial[]): number | undefined {
+  const all = trials.flatMap((trial) => [...trial.values()].flatMap(({ taken }) => taken ?? []));
+  const wall = sum(all.map(({ wall }) => wall));
+  return wall < TELLING_TIME ? undefined : sum(all.map(({ lost }) => lost)) / wall;
 }
 
 /** `--same-result`: what is wrong with the values that a task and its baseline first returned. */

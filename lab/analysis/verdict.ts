@@ -89,6 +89,35 @@ function whatWouldSettle(
   return ["noise", remedy + (percent <= 25 ? `, or accept a threshold of ${percent}%.` : ".")];
 }
 
+/** The percentage within which the interval shows two tasks to be of each other. */
+export function closenessOf({ low, high }: Pick<Comparison, "low" | "high">): number {
+  return Math.ceil((Math.max(high, 1 / low) - 1) * 100);
+}
+
+/** The most times faster that a task has been seen to get after a plateau. */
+const PLATEAU = 20;
+
+/** Stretches the interval to where it would be if a task that may be on a plateau got past it. */
+export function allowForPlateaus(
+  judgement: RatioVerdict,
+  ofTask: boolean,
+  ofBaseline: boolean,
+): RatioVerdict {
+  if (!ofTask && !ofBaseline) return judgement;
+  const low = judgement.low / (ofTask ? PLATEAU : 1);
+  const high = judgement.high * (ofBaseline ? PLATEAU : 1);
+  const holds =
+    { slower: low > 1, faster: high < 1, same: false, unsure: false }[judgement.verdict];
+  return {
+    ...judgement,
+    low,
+    high,
+    verdict: holds ? judgement.verdict : "unsure",
+    noteCode: "plateau",
+    note: "The engine had not finished with a task, so the ratio may yet change many times over.",
+  };
+}
+
 /** For results that did not take turns. */
 export function judgeApart(
   task: Result,

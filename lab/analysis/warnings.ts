@@ -34,11 +34,13 @@ const MESSAGES = {
     "is near the clock's resolution, so its samples are mostly the clock's own noise. " +
     "Do more work in each call, or let it be batched.",
   "drift": "was still drifting: its last samples differ steadily from its first. Reset any state " +
-    "that grows in beforeTask, warm up for longer, or use a quieter machine.",
+    "that grows in beforeTask, or warm up for longer.",
+  "not-warm": "had too few calls for the engine to finish with it, and may get much faster in a " +
+    "long loop. Do less work in each call, or use the benchlab command, which needs fewer.",
   "few-samples":
     "has too few samples for its percentiles to mean much. Allow more time or repetitions.",
-  "bimodal": "has two modes, so one median describes it badly. Look for a cache, a branch, " +
-    "garbage collection or a busy machine.",
+  "bimodal": "has two modes, so one median describes it badly. Look for a cache, a branch or " +
+    "garbage collection.",
   "heavy-tail": "has a heavy tail: rare slow samples lift its mean far above its median. " +
     "Go by the mean if throughput matters.",
   "shared-loop": "ran in a loop shared with other tasks, because code generation is forbidden " +
@@ -117,7 +119,8 @@ export function commonWarnings(parts: Result[]): Warning[] {
   return [...new Map(all.filter(holds).map((warning) => [warning.code, warning])).values()];
 }
 
-const SHAPES = ["drift", "bimodal", "heavy-tail"];
+/** The warnings that are read from the samples, and that a busy machine can therefore cause. */
+export const SHAPES: string[] = ["drift", "bimodal", "heavy-tail", "used-up"];
 
 /** What the samples themselves give away. */
 export function shapeWarnings(name: string, timing: number[]): Warning[] {

@@ -1,4 +1,4 @@
-import { errorName, messageOf, quote } from "../../platform/errors.ts";
+import { CodedError, errorName, messageOf, quote } from "../../platform/errors.ts";
 import { TIMED_FRAME } from "../sampling/loop.ts";
 import { identityOf, type TaskInfo } from "../tasks/plan.ts";
 import type { Failure } from "./types.ts";
@@ -34,6 +34,7 @@ export function failureOf(
     message: messageOf(thrown),
     ...row.baseline && { baseline: true },
     ...thrown instanceof Error && { kind: errorName(thrown) },
+    ...thrown instanceof CodedError && { code: thrown.code },
     ...stack && { stack },
   };
 }

@@ -37,15 +37,19 @@ export function resultOf(
 /** Samples kept of a task whose batch benchlab chose, so that saved files stay small. */
 const KEPT_SAMPLES = 2000;
 
-/** Merges neighbouring batches into larger ones until few enough are left. */
-export function fold(timing: number[], batch: number): Pick<Result, "timing" | "batch"> {
-  const size = Math.ceil(timing.length / KEPT_SAMPLES);
-  if (size <= 1) return { timing, batch };
-  const merged = Array.from(
+/** Makes one sample of every `size` neighbours. What is left over at the end is dropped. */
+export function joinSamples(timing: number[], size: number): number[] {
+  if (size === 1) return timing;
+  return Array.from(
     { length: Math.floor(timing.length / size) },
     (_, i) => shorten(sum(timing.slice(i * size, (i + 1) * size)) / size),
   );
-  return { timing: merged, batch: batch * size };
+}
+
+/** Doubles the batch until few enough samples are left. */
+export function fold(timing: number[], batch: number): Pick<Result, "timing" | "batch"> {
+  const size = 2 ** Math.max(0, Math.ceil(Math.log2(timing.length / KEPT_SAMPLES)));
+  return { timing: joinSamples(timing, size), batch: batch * size };
 }
 
 /** Six digits are more than any clock here gives, and halve the saved file. */

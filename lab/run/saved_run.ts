@@ -113,6 +113,10 @@ const runFields = shape({
     note: optional(text),
     noteCode: optional(text),
     processes: optional(count),
+    modes: optional(listOf(
+      shape({ of: oneOf("task", "baseline"), seconds: amount, ratio: amount, processes: count }),
+      2,
+    )),
     atMost: optional(amount),
     inputs: optional(listOf(text)),
     reachedBy: optional(text),

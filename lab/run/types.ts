@@ -105,6 +105,8 @@ export interface Comparison {
   processes?: number;
   /** Set if there were several processes, but too few for a stated confidence. */
   fewProcesses?: boolean;
+  /** Set if the processes fell into two modes. The one with the lower ratio comes first. */
+  modes?: Mode[];
   /** Set if the sides are two runs from different times. The interval then allows for drift. */
   apart?: boolean;
   /** For a gate: the ratio that this task alone is under, 19 times in 20. */
@@ -117,6 +119,18 @@ export interface Comparison {
   unrelated?: boolean;
   /** From `compare --profile`: the functions that account for the change, largest change first. */
   explanation?: Explanation[];
+}
+
+/** One of two ways in which the processes of a comparison ran. */
+export interface Mode {
+  /** Which of the two compared tasks has the modes. */
+  of: "task" | "baseline";
+  /** That task's time a call in this mode. */
+  seconds: number;
+  /** The comparison's ratio in this mode. */
+  ratio: number;
+  /** How many processes ran in it. */
+  processes: number;
 }
 
 /** A function whose time changed by more than the noise between processes. */
@@ -141,6 +155,8 @@ export interface Failure {
   message: string;
   /** The name of the error, if it was one. */
   kind?: string;
+  /** The cause, for programs, where benchlab knows it. */
+  code?: string;
   /** Set if the task was declared its group's baseline. */
   baseline?: boolean;
   /** The task's group. */

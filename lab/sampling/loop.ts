@@ -144,6 +144,19 @@ function hidden(task: Phase<unknown>, self: unknown, withoutContext: boolean): P
   }.benchlabTimedCall;
 }
 
+/**
+ * Engines count the turns of loops, so this reaches the last compiler early, which then inlines the
+ * task and what it calls. It is copied as text, so it must not refer to anything outside itself.
+ */
+export function hurried(task: Phase<unknown>, self: unknown, bare: boolean): Phase<unknown> {
+  return {
+    benchlabTimedCall(context: unknown): unknown {
+      for (let left = 1000; left > 0; left--);
+      return bare ? (task as () => unknown).call(self) : task.call(self, context);
+    },
+  }.benchlabTimedCall;
+}
+
 let confused = false;
 
 /** A loop that calls the task as a function compiled on its own, at a few nanoseconds a call. */

@@ -1,13 +1,20 @@
 /** A task as turn-taking sees it. The task may be in this process or in another. */
 
 import { type Clock, harnessClock } from "../../platform/clock.ts";
-import { countsWaits, processorUsage } from "../../platform/runtime.ts";
+import {
+  ALL_OWN,
+  prepareUsage,
+  type Shares,
+  sharesBetween,
+  usageNow,
+} from "../../platform/processor.ts";
 import { runWarnings } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
 import type { Plan, Report } from "../tasks/plan.ts";
+import { isOnPlateau } from "./plateau.ts";
 import { TimedTask } from "./timed_task.ts";
 import { type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
@@ -28,10 +35,7 @@ export interface TurnTimes {
   wall: number;
   /** Whether it must be timed call by call. */
   perCall: boolean;
-  /** Processor time over wall time: near 1 for a task that computes on one thread. */
-  load: number;
-  /** The share of the wall time that was not taken away by other programs or the host. */
-  own: number;
+  shares: Shares;
   /** What the latest call said of itself. */
   report?: Report;
 }
@@ -43,6 +47,8 @@ export interface TaskEnd {
   extras: Pick<Result, "warnings" | "explicitTimers" | "allocated" | "profile">;
   /** The first value that it returned, if that was asked for. */
   returned?: Snapshot;
+  /** Whether the engine's last compiler would make it much faster, if that was asked. */
+  onPlateau?: boolean;
   failures: Failure[];
 }
 
@@ -51,12 +57,14 @@ export interface TaskRunner {
   setup(): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   /** `sound` is false after a failure or an interrupt, when only teardown is left to do. */
-  finish(sound: boolean): Promise<TaskEnd>;
+  finish(sound: boolean, looksForPlateau?: boolean): Promise<TaskEnd>;
 }
 
 export interface RunnerOptions extends MeasureOptions {
   /** Keep the first value that the task returns. */
   sameResult?: boolean;
+  /** Is told what the last call of each sample returned. */
+  onValue?(value: unknown): void;
 }
 
 /** A sample this many times as long as its turn's shortest is part of a burst. */
@@ -68,7 +76,6 @@ export class LocalRunner implements TaskRunner {
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
   #task!: TimedTask;
-  #countsWaits = false;
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
 
@@ -80,15 +87,15 @@ export class LocalRunner implements TaskRunner {
   }
 
   async setup(): Promise<void> {
-    if (this.#clock === harnessClock) this.#countsWaits = await countsWaits();
+    if (this.#clock === harnessClock) await prepareUsage();
     if (this.#options.profile) {
       this.#recorder = await (await import("../profile/recorder.ts")).Recorder.start(this.#clock);
     }
     this.#task = new TimedTask(this.#plan, this.#clock, this.#watchdog, this.#recorder);
     this.#task.primed = true;
-    if (this.#options.sameResult) {
-      this.#task.onFirstValue = (value) => this.#returned = snapshotOf(value);
-    }
+    this.#task.onValue = this.#options.sameResult
+      ? (value) => this.#returned ??= snapshotOf(value)
+      : this.#options.onValue;
     await this.#task.setup();
   }
 
@@ -97,7 +104,7 @@ export class LocalRunner implements TaskRunner {
     if (task.perCall) batch = 1;
     task.batch = batch;
     const spans: number[] = [];
-    const before = this.#clock === harnessClock ? processorUsage() : undefined;
+    const before = this.#clock === harnessClock ? usageNow() : undefined;
     const start = this.#clock.now();
     let shortest = Infinity;
     for (let wanted = samples; spans.length < wanted;) {
@@ -113,12 +120,7 @@ export class LocalRunner implements TaskRunner {
       if (bursting && spans.length === wanted && wanted < samples * 2) wanted++;
     }
     const wall = this.#clock.now() - start;
-    const after = before && processorUsage();
-    const load = after && wall > 0 ? (after.time - before.time) / wall : 1;
-    // Time off the processor is the task's own if it ever chose to wait.
-    const own = this.#countsWaits && after && load > 0 && after.waits === before.waits
-      ? Math.min(1, load)
-      : 1;
+    const shares = before ? sharesBetween(before, usageNow()!, wall) : ALL_OWN;
     // Samples before a warm-up, or batched around timers, will not be used.
     if (kind === "warm-up" || task.perCall && batch > 1) this.#recorder?.discard();
     const breath = this.#watchdog.breathe();
@@ -128,13 +130,12 @@ export class LocalRunner implements TaskRunner {
       batch,
       wall,
       perCall: task.perCall,
-      load,
-      own: task.report?.external ? 1 : own,
+      shares,
       report: task.report,
     };
   }
 
-  async finish(sound: boolean): Promise<TaskEnd> {
+  async finish(sound: boolean, looksForPlateau?: boolean): Promise<TaskEnd> {
     const task = this.#task;
     const extras: TaskEnd["extras"] = { warnings: runWarnings(task, this.#options) };
     const failures: Failure[] = [];
@@ -143,6 +144,7 @@ export class LocalRunner implements TaskRunner {
       else if (!this.#watchdog.signal?.aborted) throw thrown;
     };
     if (task.explicitTimers) extras.explicitTimers = true;
+    const onPlateau = sound && looksForPlateau && await isOnPlateau(task).catch(failing) === true;
     if (sound && this.#options.memory) {
       const { allocatedPerCall } = await import("./memory.ts");
       await allocatedPerCall(task).then((bytes) => extras.allocated = bytes, failing);
@@ -155,6 +157,6 @@ export class LocalRunner implements TaskRunner {
     } finally {
       this.#recorder?.close();
     }
-    return { overhead: task.overhead, extras, returned: this.#returned, failures };
+    return { overhead: task.overhead, extras, returned: this.#returned, onPlateau, failures };
   }
 }

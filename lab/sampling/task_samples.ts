@@ -1,6 +1,7 @@
 /** One task's samples in one process, with its limits and the batch that fits it. */
 
 import type { Clock } from "../../platform/clock.ts";
+import { type Shares, WAITING } from "../../platform/processor.ts";
 import { LEAST_SECONDS } from "../analysis/ratio.ts";
 import { median, sum } from "../analysis/summary.ts";
 import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
@@ -13,6 +14,7 @@ import type { TaskInfo } from "../tasks/plan.ts";
 import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
 import type { Limits } from "../schedule/budgets.ts";
 import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
+import { withoutLostTime } from "./lost_time.ts";
 import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
@@ -25,10 +27,12 @@ const HICCUP = 150;
 const COLD_START = 1000;
 /** Samples shorter than this many steps of the clock are mostly its noise. */
 const COARSE_STEPS = 10;
-/** A turn with this share of its own time off the processor is one of waiting. */
-const WAITING = 0.2;
-/** Reading the processor's time is too coarse to correct a turn of fewer milliseconds. */
-const SHORTEST_CORRECTED = 1;
+/** A turn in which further threads did this share of a core's work is one on several cores. */
+const HELPED = 0.5;
+/** The latest turns that show what kind of task it is. Earlier ones have the compilers at work. */
+const TELLING_TURNS = 32;
+/** Seconds a call from which even a long loop would not take a task to the last compiler. */
+const NEVER_WARM = 0.005;
 
 export class TaskSamples {
   readonly row: TaskInfo;
@@ -44,10 +48,8 @@ export class TaskSamples {
   pace = 0;
   /** Mean seconds a call in each round: the series that is paired with the baseline's. */
   turns: number[] = [];
-  /** The latest turns' processor time over their wall time. */
-  loads: number[] = [];
-  /** The turns in which it chose to wait, less those in which it did not. */
-  waitingTurns = 0;
+  /** Milliseconds of its turns so far, and those of them that other programs took. */
+  readonly taken = { wall: 0, lost: 0 };
   perCall = false;
   /** Whether the task has asked not to be called again. */
   ended = false;
@@ -56,6 +58,10 @@ export class TaskSamples {
   readonly #clock: Clock;
   readonly #calibration: Calibration;
   #spans: number[] = [];
+  #latestShares: Shares[] = [];
+  /** The calls of warm-up, and the milliseconds that were spent only to reach their count. */
+  #calls = 0;
+  #waited = 0;
   /** Milliseconds that the very first call took. */
   #firstCall: number | undefined;
   /** Milliseconds of a first call that was far longer than the next, and is not held against it. */
@@ -92,10 +98,9 @@ export class TaskSamples {
 
   /** Milliseconds of wall time that it may use. */
   get budget(): number {
-    return Math.max(
-      this.limits.time + (this.#coldStart ?? 0),
-      this.warmUp.wall + this.limits.timeAfterWarmUp,
-    );
+    const { time, timeAfterWarmUp } = this.limits;
+    const unforeseen = (this.#coldStart ?? 0) + (timeAfterWarmUp > 0 ? this.#waited : 0);
+    return Math.max(time + unforeseen, this.warmUp.wall + timeAfterWarmUp);
   }
 
   /** Whether it must go on, whatever the samples so far say. */
@@ -109,6 +114,23 @@ export class TaskSamples {
     const { minReps, maxReps } = this.limits;
     const most = this.perCall && maxReps === Infinity ? MAX_UNBATCHED_SAMPLES : maxReps;
     return this.reps >= Math.max(minReps, most);
+  }
+
+  /** Whether it mostly waits, as for I/O. Time that other programs took is not that. */
+  get waits(): boolean {
+    return median(this.#latestShares.map(({ waiting }) => waiting)) > WAITING;
+  }
+
+  /** Whether it neither waits nor works on several cores. */
+  get usesOneCore(): boolean {
+    return !this.waits && !(median(this.#latestShares.map(({ helpers }) => helpers)) > HELPED);
+  }
+
+  /** Whether it was sampled after too few calls, although a long loop would have made enough. */
+  get lacksCalls(): boolean {
+    const { callsToWarm, warmUpCalls } = this.limits;
+    return warmUpCalls === undefined && this.#calls < callsToWarm && !this.waits &&
+      this.#operations === 1 && median(this.turns) < NEVER_WARM;
   }
 
   /** Whether its batch has proved far from the right length. */
@@ -135,6 +157,8 @@ export class TaskSamples {
     });
     this.pace = wall / spans.length;
     this.warmUp.record(spans.map((span) => span / batch), spans.length * batch, wall);
+    this.#waited = Math.max(this.#waited, this.warmUp.waited);
+    this.#calls += spans.length * batch;
     this.#largestBatch = Math.max(this.#largestBatch, batch);
     if (!this.fits) return;
     const { settled, level } = this.warmUp;
@@ -142,16 +166,21 @@ export class TaskSamples {
       this.batch = fitBatch(this.#largestBatch, level * this.#largestBatch, target);
       this.pace = level * this.batch;
     } else this.batch = fitBatch(batch, median(spans), target);
+    // Trials' samples can only be merged if their batches are multiples of one another.
+    if (settled && this.limits.repeated) {
+      const rounded = 2 ** Math.round(Math.log2(this.batch));
+      [this.batch, this.pace] = [rounded, this.pace * rounded / this.batch];
+    }
     // On a clock that does not move, the first turn will say so.
     if (wall === 0 && this.batch === MAX_BATCH) this.warmUp.settled = true;
   }
 
   async turn(kind: "short" | "long"): Promise<void> {
     const samples = Math.min(this.stride, MAX_SAMPLES - this.reps);
-    const { spans, batch, wall, own } = await this.#takeTurn({ kind, samples, batch: this.batch });
+    const { spans, batch, wall } = await this.#takeTurn({ kind, samples, batch: this.batch });
     this.pace ||= wall / spans.length;
     const span = sum(spans) / spans.length;
-    this.turns.push(this.#seconds(span * (wall < SHORTEST_CORRECTED ? 1 : own)));
+    this.turns.push(this.#seconds(span));
     if (batch !== this.batch) {
       // It has only now used `b.start()` or `b.end()`, so the batches so far timed too much.
       this.#spans = [];
@@ -173,15 +202,22 @@ export class TaskSamples {
     const start = this.#clock.now();
     const times = await this.runner.takeTurn(turn);
     this.wall += this.#clock.now() - start;
+    const { lost } = times.shares;
+    if (turn.kind !== "warm-up") {
+      this.taken.wall += times.wall;
+      this.taken.lost += times.wall * lost;
+    }
+    // A time that the task reports itself may be from any clock.
+    if (!times.report?.external) times.spans = withoutLostTime(times.spans, times.wall, lost);
+    times.wall *= 1 - lost;
     if (this.#firstCall !== undefined && this.#coldStart === undefined) {
       const cold = this.fits && this.#firstCall > COLD_START * times.spans[0] / times.batch;
       this.#coldStart = cold ? this.#firstCall : 0;
       // If that call took all of the warm-up, it is warmed again.
       if (cold && turn.kind !== "warm-up") this.#misfits.turns = Infinity;
     }
-    this.#firstCall ??= times.batch === 1 ? times.spans[0] * times.own : 0;
-    if (this.loads.push(times.load) > 32) this.loads.shift();
-    this.waitingTurns += times.own - times.load > WAITING ? 1 : -1;
+    this.#firstCall ??= times.batch === 1 ? times.spans[0] : 0;
+    if (this.#latestShares.push(times.shares) > TELLING_TURNS) this.#latestShares.shift();
     if (times.perCall) [this.perCall, this.batch] = [true, 1];
     const { last, external, operations = 1 } = times.report ?? {};
     this.ended ||= last === true;
@@ -194,7 +230,8 @@ export class TaskSamples {
     if (this.misfit && this.fits) {
       const span = this.turns[this.turns.length - 1] * 1000 * this.batch;
       this.batch = fitBatch(this.batch, span, this.#calibration.target);
-      this.warmUp = new WarmUp(this.limits);
+      const hasItsCalls = this.#calls >= this.limits.callsToWarm;
+      this.warmUp = new WarmUp({ ...this.limits, ...hasItsCalls && { timeForCalls: 0 } });
     }
     this.#misfits = { turns: 0, wall: 0 };
     this.turns = [];
@@ -218,7 +255,7 @@ export class TaskSamples {
     return { time, blur: this.#coarse(time) ? step || time : LAYOUT_BLUR };
   }
 
-  result({ overhead, extras }: TaskEnd, interrupted: boolean): Result {
+  result({ overhead, extras }: TaskEnd, { interrupted, notWarm }: Record<string, boolean>): Result {
     const { name } = this.row;
     const timing = this.#spans.map((span) => shorten(this.#seconds(span)));
     const time = median(timing);
@@ -239,6 +276,7 @@ export class TaskSamples {
               isUsedUp((this.#firstCall ?? 0) / 1000, time),
             empty,
             "resolution": coarse,
+            "not-warm": notWarm,
             interrupted,
             "sample-limit": this.reps >= MAX_SAMPLES,
           }),

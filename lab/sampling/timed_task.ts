@@ -5,7 +5,14 @@ import type { Clock } from "../../platform/clock.ts";
 import { BenchTimer } from "../adapters/deno_bench.ts";
 import { guardExit } from "./exit_guard.ts";
 import { PhaseError } from "../run/failure.ts";
-import { createCallingLoop, createLoop, isThenable, NO_NUMBER } from "./loop.ts";
+import {
+  createCallingLoop,
+  createLoop,
+  freshCopy,
+  hurried,
+  isThenable,
+  NO_NUMBER,
+} from "./loop.ts";
 import type { Plan, Report } from "../tasks/plan.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { type PhaseName, takesCallback } from "../tasks/task.ts";
@@ -14,6 +21,8 @@ import type { Watchdog } from "./watchdog.ts";
 
 /** Done now if undefined. A synchronous task is measured without a single await. */
 export type Pending = Promise<void> | undefined;
+
+type TimedLoop = ReturnType<typeof createLoop>;
 
 /** Idle turns of the loop in each call of warm-up: V8 then reaches its top tier in some 30 calls. */
 const IDLE_TURNS = 3000;
@@ -47,8 +56,8 @@ export class TimedTask {
   primed = false;
   /** Runs just outside the timed span, after `beforeTask` and before `afterTask`. */
   around: { before(): void; after(): void } | undefined;
-  /** Told what the first call returned, before `afterTask` can change it. */
-  onFirstValue: ((value: unknown) => void) | undefined;
+  /** Told what the last call of each sample returned, before `afterTask` can change it. */
+  onValue: ((value: unknown) => void) | undefined;
   returnsFunction = false;
   /** What the latest call said of itself, if the task times itself. */
   report: Report | undefined;
@@ -57,8 +66,8 @@ export class TimedTask {
   readonly #watchdog: Watchdog;
   readonly #recorder: Recorder | undefined;
   readonly #now: () => number;
-  #loops!: Record<"calling" | "inlining", ReturnType<typeof createLoop>>;
-  #loop!: ReturnType<typeof createLoop>;
+  #loops!: Record<"calling" | "inlining", TimedLoop> & { hurried?: TimedLoop };
+  #loop!: TimedLoop;
   readonly #timer: BenchTimer | undefined;
   #returnsThenables = false;
   #setUp = false;
@@ -74,13 +83,17 @@ export class TimedTask {
   }
 
   #makeLoops(): void {
-    const [plan, now] = [this.plan, this.#now];
-    if (this.#recorder) keepFrame(plan.bench?.fn ?? plan.phases.doTask);
-    const call: Parameters<typeof createLoop> = plan.bench
-      ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
-      : [plan.phases.doTask, plan.self, plan.context, now, plan];
+    const call = this.#loopArguments();
+    if (this.#recorder) keepFrame(call[0]);
     this.#loops = { calling: createCallingLoop(...call), inlining: createLoop(...call) };
     this.#loop = this.#loops.calling;
+  }
+
+  #loopArguments(): Parameters<typeof createLoop> {
+    const [plan, now] = [this.plan, this.#now];
+    return plan.bench
+      ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
+      : [plan.phases.doTask, plan.self, plan.context, now, plan];
   }
 
   /** Whether something must stay off the clock in every call, which rules out batches. */
@@ -130,6 +143,19 @@ export class TimedTask {
     [state.idleTurns, selfTimed.warming] = [IDLE_TURNS, true];
     await this.call(count);
     [state.idleTurns, selfTimed.warming] = [0, false];
+  }
+
+  /** Times one call that is made through `hurried`. */
+  async callHurried(): Promise<void> {
+    const usual = this.#loop;
+    const [task, self, ...rest] = this.#loopArguments();
+    this.#loop = this.#loops.hurried ??= createCallingLoop(
+      freshCopy(hurried)(task, self, rest[2]?.withoutContext === true),
+      undefined,
+      ...rest,
+    );
+    await this.call(1);
+    this.#loop = usual;
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
@@ -211,8 +237,7 @@ export class TimedTask {
     const returned = number[0] === NO_NUMBER ? value : number[0];
     if (this.plan.selfTimed) this.#readReport(returned);
     this.plan.afterSample?.(this.lastSpan / count);
-    this.onFirstValue?.(returned);
-    this.onFirstValue = undefined;
+    this.onValue?.(returned);
     const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
     // Some profilers bill an inlined task to its loop.
     if (count > 1 && !this.#recorder) {

@@ -4,7 +4,8 @@ import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
 import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
-import { DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
+import { PLATEAU_CALLS } from "./plateau.ts";
+import { allowForPlateaus, DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { Failure, Gate, Result } from "../run/types.ts";
 import { calibrate, type Calibration } from "./batches.ts";
@@ -23,6 +24,8 @@ export interface TrialOptions extends RunnerOptions {
   /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
   replica?: number;
   longTurns?: boolean;
+  /** Whether it runs in workers, whose engine was told to compile early. */
+  eager?: boolean;
 }
 
 export type Trial = Map<TaskInfo, TaskTrial>;
@@ -38,6 +41,10 @@ export interface TaskTrial {
   longTurns?: boolean;
   /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */
   waits?: boolean;
+  /** Whether it waited or worked on several cores, so that a trial beside it would disturb it. */
+  needsMachine?: boolean;
+  /** Milliseconds of its turns, and those of them that other programs took. */
+  taken?: { wall: number; lost: number };
 }
 
 const calibrations = new WeakMap<Clock, Calibration>();
@@ -55,7 +62,12 @@ export async function runTrial(
   };
   if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
   const calibration = calibrations.get(clock)!;
-  const shape = { tasks: rows.length, repeated: replica !== undefined, ownProcesses: !!between };
+  const shape = {
+    tasks: rows.length,
+    repeated: replica !== undefined,
+    ownProcesses: !!between,
+    eager: options.eager === true,
+  };
   const tasks = rows.map((row, i) =>
     new TaskSamples(row, runners[i], limitsOf(row, options, shape), clock, calibration)
   );
@@ -92,6 +104,7 @@ export async function runTrial(
 
   const begun = new Set<TaskSamples>();
   const parts: TaskTrial[] = [];
+  const inDoubt = new Set<TaskSamples>();
   try {
     // Whoever is set up first gets other memory, so replicas take turns at that too.
     for (const task of (replica ?? 0) % 2 === 0 ? tasks : tasks.toReversed()) {
@@ -110,11 +123,21 @@ export async function runTrial(
     for (const task of tasks) {
       log(task.row, `${task.reps} samples; teardown`);
       const sound = !task.error && task.reps > 0;
-      const end = begun.has(task) ? await task.runner.finish(sound && !signal?.aborted) : undefined;
+      const interrupted = signal?.aborted === true;
+      // An injected clock times no engine. Workers get as far as a loop of ten seconds does.
+      const notWarm = sound && clock === harnessClock && !options.eager && task.lacksCalls;
+      const looks = notWarm && tasks.length > 1 &&
+        task.wall + PLATEAU_CALLS * task.pace / task.batch < (options.maxSecs ?? Infinity) * 1500;
+      const end = begun.has(task)
+        ? await task.runner.finish(sound && !interrupted, looks)
+        : undefined;
+      if (notWarm && (!looks || end?.onPlateau)) inDoubt.add(task);
       parts.push({
-        result: end && sound ? task.result(end, signal?.aborted === true) : undefined,
+        result: end && sound ? task.result(end, { interrupted, notWarm }) : undefined,
         failures: [...task.error ? [task.error.failure] : [], ...end?.failures ?? []],
-        waits: task.waitingTurns > 0,
+        waits: task.waits,
+        needsMachine: !task.usesOneCore,
+        taken: task.taken,
         returned: end?.returned,
         longTurns: turns.longTurns,
       });
@@ -125,7 +148,8 @@ export async function runTrial(
     parts[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
     // The verdict at the look that settled it, or else at one last look.
     const settled = turns.settled.has(task) ? decisions.get(task) : undefined;
-    parts[i].judgement = (settled ?? ask(task, turns.looks + 1)).judgement;
+    const { judgement } = settled ?? ask(task, turns.looks + 1);
+    parts[i].judgement = allowForPlateaus(judgement, inDoubt.has(task), inDoubt.has(baseline));
   }
   return parts;
 }

@@ -1,4 +1,7 @@
-/** Warm-up: calls that do not count, until a task's times have stopped falling. */
+/**
+ * Warm-up: calls that do not count, until a task's times have stopped falling and it has been called
+ * often enough for the engine to have finished with it. Flat times alone do not show that.
+ */
 
 import { median } from "../analysis/summary.ts";
 import type { Limits } from "../schedule/budgets.ts";
@@ -7,12 +10,20 @@ import type { Limits } from "../schedule/budgets.ts";
 const WINDOW = 10;
 /** Milliseconds that even a steady task gets, for the optimising compilers to answer. */
 const LEAST = 30;
-/** A reading this far below all before it is a fall. */
-const FALL = 0.97;
+/** A reading this far below the latest fall is another. A smaller step may be the machine's. */
+const FALL = 0.9;
+/** Calls within this share of another task's are as many. */
+const AS_MANY = 0.97;
+/** After this many times the calls that the engine needs, no further stage is to be waited for. */
+const LONG_DONE = { calls: 5, patience: 1.25 };
+/** In this first share of those calls, a task is likely to get this many times faster yet. */
+const EARLY = { share: 0.02, gain: 2 };
 /** Only a count of steps can end warm-up on a clock that does not move. */
 const MAX_STILL_STEPS = 10_000;
 /** Tasks within this factor of each other are alike: they get equal calls, batches and turns. */
 export const ALIKE = 2;
+
+type WarmUpLimits = Pick<Limits, "warmUpTime" | "patience" | "callsToWarm" | "timeForCalls">;
 
 export class WarmUp {
   calls = 0;
@@ -20,20 +31,19 @@ export class WarmUp {
   wall = 0;
   /** Milliseconds a call at the latest reading. */
   level = NaN;
+  /** The milliseconds of `wall` in which its times were flat, and it only waited for calls. */
+  waited = 0;
   settled: boolean;
 
-  readonly #most: number;
-  readonly #patience: number;
+  readonly #limits: WarmUpLimits;
   readonly #exactly: number | undefined;
-  #window: number[] = [];
-  #windowStart = 0;
+  #window = { times: [] as number[], wall: 0, calls: 0 };
   #best = Infinity;
   #lastFall = 0;
 
-  /** It ends after `warmUpTime` at the latest, or after `exactly` that many calls. */
-  constructor({ warmUpTime, patience }: Pick<Limits, "warmUpTime" | "patience">, exactly?: number) {
-    this.#most = warmUpTime;
-    this.#patience = patience;
+  /** With `exactly`, it makes that many calls and no more. */
+  constructor(limits: WarmUpLimits, exactly?: number) {
+    this.#limits = limits;
     this.#exactly = exactly;
     this.settled = exactly === 0;
   }
@@ -51,21 +61,32 @@ export class WarmUp {
       this.settled = this.callsLeft <= 0;
       return;
     }
-    this.#window.push(median(times));
-    const spent = this.wall >= this.#most || wall === 0 && this.#window.length > MAX_STILL_STEPS;
-    if (this.wall - this.#windowStart < WINDOW && !spent) return;
-    this.level = median(this.#window);
+    const { warmUpTime, patience, callsToWarm, timeForCalls } = this.#limits;
+    const window = this.#window;
+    window.times.push(median(times));
+    const still = wall === 0 && window.times.length > MAX_STILL_STEPS;
+    const spent = this.wall >= warmUpTime || still;
+    const lastChance = this.wall >= Math.max(warmUpTime, timeForCalls) || still;
+    if (this.wall - window.wall < WINDOW && !lastChance) return;
+    this.level = median(window.times);
     if (this.level < this.#best * FALL) [this.#best, this.#lastFall] = [this.level, this.wall];
-    this.#window = [];
-    this.#windowStart = this.wall;
     // Compilers work in stages with plateaus between, and the later the stage the longer the wait.
-    this.settled ||= spent || this.wall >= Math.max(LEAST, this.#lastFall * this.#patience);
+    const wait = this.calls > callsToWarm * LONG_DONE.calls ? LONG_DONE.patience : patience;
+    const flat = spent || this.wall >= Math.max(LEAST, this.#lastFall * wait);
+    // The count must be met before this window, which gives the compiler time to answer.
+    const pace = (this.wall - window.wall) / (this.calls - window.calls) /
+      (this.calls < callsToWarm * EARLY.share ? EARLY.gain : 1);
+    const awaitsCalls = window.calls < callsToWarm && !lastChance &&
+      this.wall + (callsToWarm - this.calls) * pace < timeForCalls;
+    if (flat && awaitsCalls) this.waited += this.wall - window.wall;
+    this.settled ||= flat && !awaitsCalls;
+    this.#window = { times: [], wall: this.wall, calls: this.calls };
   }
 
   /** Engines compile by counts of calls, so after equal times the slower task would be colder. */
   lags(other: WarmUp): boolean {
     const ratio = this.level / other.level;
-    return ratio < ALIKE && ratio > 1 / ALIKE && this.calls < other.calls * FALL &&
-      this.wall < this.#most * ALIKE;
+    return ratio < ALIKE && ratio > 1 / ALIKE && this.calls < other.calls * AS_MANY &&
+      this.calls < this.#limits.callsToWarm && this.wall < this.#limits.warmUpTime * ALIKE;
   }
 }

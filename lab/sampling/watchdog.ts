@@ -1,6 +1,7 @@
 /** Ends waits that would never end, and lets signals and timers in between samples. */
 
 import { harnessClock } from "../../platform/clock.ts";
+import { CodedError } from "../../platform/errors.ts";
 
 /** Milliseconds between looks at a pending promise, and between turns of the event loop. */
 const BEAT = 50;
@@ -64,7 +65,7 @@ export class Watchdog {
     else if (waited >= this.#timeout) {
       const message = `timed out: its promise did not settle within ${this.#timeout / 1000} s. ` +
         "Raise the timeout if it needs longer.";
-      reject(Object.assign(new Error(message), { stack: "" }));
+      reject(new CodedError("timeout", message));
     } else return;
     this.#waiting = undefined;
   }

@@ -1,11 +1,12 @@
 /** Every time budget: of a comparison over its trials, and of a task within one. */
 
+import { CALLS_TO_WARM } from "../../platform/engine.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 
 /** Seconds of wall time that a task, or each side of it, gets over all its trials while it is open. */
 export const SECS = {
-  usual: 3.5,
+  usual: 2,
   /** A verdict is about to show, or a gate is in doubt. */
   promising: 10.5,
   /** A gate is likely to fail, and must not end undecided for want of time. */
@@ -39,6 +40,12 @@ export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOption
   return (minReps ?? maxReps) !== undefined || tasks.some(({ n, side }) => n && !side);
 }
 
+/** Whether even the calls of warm-up are counted, so that benchlab may add none of its own. */
+export function isExact(tasks: TaskInfo[], options: MeasureOptions): boolean {
+  return isCounted(tasks, options) &&
+    (options.warmup !== undefined || tasks.some(({ n, warmup }) => (n ?? warmup) !== undefined));
+}
+
 /** A task's limits in one trial. Times are in milliseconds. */
 export interface Limits {
   minReps: number;
@@ -51,7 +58,13 @@ export interface Limits {
   warmUpTime: number;
   /** Warm-up lasts this many times as long as it took for the times to stop falling. */
   patience: number;
+  /** The calls that the engine needs, and how long warm-up may last if that lets it make them. */
+  callsToWarm: number;
+  timeForCalls: number;
+  /** Set if the user chose the number of warm-up calls. */
   warmUpCalls?: number;
+  /** Whether other trials repeat this one. */
+  repeated: boolean;
   /** Undefined if it is to be fitted. */
   batch?: number;
   /** Whether nobody counts on the number of samples. */
@@ -91,7 +104,12 @@ export interface TrialShape {
   /** Whether other trials repeat it, and whether each task has a process of its own. */
   repeated: boolean;
   ownProcesses: boolean;
+  /** Whether the engine was told to compile early. */
+  eager: boolean;
 }
+
+/** Milliseconds of warm-up that it is worth to get a task to the last compiler. */
+const TIME_FOR_CALLS = { eager: 400, usual: 2500 };
 
 /** Milliseconds of sampling a task before the first look, after the longest warm-up so far. */
 export function firstLookAfter({ tasks, repeated }: TrialShape, warmUp: number): number {
@@ -107,7 +125,8 @@ export function limitsOf(row: TaskInfo, options: MeasureOptions, shape: TrialSha
   const n = options.minReps ?? options.maxReps ? undefined : row.n;
   const large = n !== undefined && n > MAX_SAMPLES;
   const reps = large ? BATCHES_OF_LARGE_N : n;
-  const batch = row.batch ?? options.batch ?? (n && (large ? Math.ceil(n / reps!) : 1));
+  const batch = options.batch ?? (n && (large ? Math.ceil(n / reps!) : 1));
+  const engine = shape.eager ? "eager" : "usual";
   const timed = options.maxSecs !== undefined;
   const time = timed ? options.maxSecs! * 1000 : defaults.time;
   const maxReps = Math.max(reps ?? options.maxReps ?? Infinity, options.minReps ?? 1);
@@ -119,6 +138,9 @@ export function limitsOf(row: TaskInfo, options: MeasureOptions, shape: TrialSha
     timeAfterWarmUp: timed ? -Infinity : defaults.timeAfterWarmUp,
     warmUpTime: timed ? Math.min(time / 3, ALONE.warmUpTime) : defaults.warmUpTime,
     patience: defaults.patience,
+    callsToWarm: CALLS_TO_WARM[engine],
+    timeForCalls: Math.min(timed ? time * 2 / 3 : Infinity, TIME_FOR_CALLS[engine]),
+    repeated: shape.repeated,
     warmUpCalls: options.warmup ?? row.warmup ?? (n ? 0 : undefined),
     batch: batch === "auto" ? undefined : batch,
     foldable: maxReps === Infinity && !options.minReps,

@@ -4,18 +4,16 @@ import { sum } from "../analysis/summary.ts";
 import { alphaFor } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/result.ts";
 import type { Trial, TrialOptions } from "../sampling/trial.ts";
-import { setsTakingTurns, type TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/plan.ts";
 import { EXPLAINING } from "./budgets.ts";
 import { Schedule, type ScheduleOptions } from "./schedule.ts";
 
 /** Runs trials: in this process, in workers, or from made-up times. */
 export interface Executor {
-  /** Whether `renew` gives fresh processes. Without them, a second trial would add nothing. */
-  readonly canRenew: boolean;
-  /** Lets the tasks take turns. Those that an earlier trial gave a batch keep it. */
-  run(tasks: TaskInfo[], options: TrialOptions, batches?: (number | undefined)[]): Promise<Trial>;
-  /** Ends the workers, so that the next trial gets fresh ones. */
-  renew(): Promise<void>;
+  /** Whether each trial can have fresh processes. Without them, a second would add nothing. */
+  readonly hasWorkers: boolean;
+  /** Lets the tasks take turns: each in a fresh worker, or if `shared`, in one for each file. */
+  run(tasks: TaskInfo[], options: TrialOptions, shared: boolean): Promise<Trial>;
   /** Milliseconds. */
   now(): number;
 }
@@ -23,83 +21,115 @@ export interface Executor {
 export interface RunOptions extends Omit<ScheduleOptions, "alpha"> {
   /** Each comparison's share of the risk, if these groups are not the whole run. */
   alpha?: number;
-  /** Whether each task gets a worker of its own. */
-  ownWorkers?: boolean;
+  /** The most trials at once. */
+  jobs?: number;
   onProgress?(doing: string, secondsLeft: number): void;
 }
 
 /** What a group's trials found, those trials, and the profiled ones that came after them. */
 export type GroupPart = RunPart & { trials: Trial[]; profiled: Trial[] };
 
+/** A trial that is under way. */
+interface Job {
+  schedule: Schedule;
+  /** Whether another trial has run beside it. */
+  crowded: boolean;
+}
+
 export async function runGroups(
   groups: TaskInfo[][],
-  { onProgress, ownWorkers, ...given }: RunOptions,
+  { onProgress, jobs = 1, ...given }: RunOptions,
   executor: Executor,
 ): Promise<GroupPart[]> {
-  const forks = executor.canRenew ? given.forks : 1;
+  const forks = executor.hasWorkers ? given.forks : 1;
   const options = { ...given, forks, alpha: given.alpha ?? alphaFor(groups) };
-  const all = groups.map((tasks) => new Schedule(tasks, options));
+  const all = groups.map((tasks) => new Schedule(tasks, options, executor.hasWorkers));
   const stopped = (): boolean => options.signal?.aborted === true;
-  const profiled = new Map<Schedule, Trial[]>(all.map((schedule) => [schedule, []]));
 
-  const trial = async (schedule: Schedule): Promise<void> => {
-    const [start, next, done] = [executor.now(), schedule.nextOptions(), schedule.trials.length];
-    const sets = setsTakingTurns(schedule.due(), {
-      ...next,
-      sequential: next.sequential || ownWorkers,
-    });
-    // Alternating the order keeps a machine that is slowing down from favouring the first task.
-    if (ownWorkers && done % 2 === 1) sets.reverse();
+  const runJob = async (job: Job): Promise<void> => {
+    const { schedule } = job;
+    const [start, { shared }] = [executor.now(), schedule.placement];
+    const { sets, options } = schedule.begin();
     const found: Trial = new Map();
     for (const tasks of sets) {
+      // A baseline that has failed in one set would fail in each.
+      const alive = tasks.filter((task) => !found.get(task)?.failures.length);
       if (stopped()) break;
-      const batches = tasks.map((task) => schedule.batchOf(task));
-      for (const entry of await executor.run(tasks, next, batches)) found.set(...entry);
-      if (ownWorkers) await executor.renew();
+      for (const entry of await executor.run(alive, options, shared)) found.set(...entry);
     }
+    const seconds = (executor.now() - start) / 1000;
+    if (!stopped()) schedule.end(found, seconds, job.crowded);
     // A trial that was cut short is better than none, but would spoil whole ones.
-    if (!stopped() || done === 0) schedule.add(found, (executor.now() - start) / 1000);
+    else if (schedule.trials.length === 0) schedule.add(found, seconds);
   };
 
-  /** One profile of each task, and more where there is a change to explain. */
-  const profile = async (schedule: Schedule, replica: number): Promise<void> => {
-    const { alpha, warmup, batch, verbose } = options;
-    const next = { alpha, warmup, batch, verbose, replica, minSecs: EXPLAINING.seconds };
-    const earlier = profiled.get(schedule)!;
-    for (const task of schedule.alive) {
-      if (stopped() || earlier.some((one) => one.get(task)?.failures.length)) continue;
-      onProgress?.(`profiling ${task.name}`, 0);
-      earlier.push(await executor.run([task], { ...next, profile: true }));
-      if (ownWorkers) await executor.renew();
+  const running = new Map<Job, Promise<unknown>>();
+  try {
+    for (;;) {
+      const beside = [...running.keys()];
+      const schedule = stopped() || running.size >= jobs
+        ? undefined
+        : chooseNext(all, beside.map(({ schedule }) => schedule));
+      if (schedule) {
+        onProgress?.(describe(schedule, all), secondsLeft(all) / jobs);
+        const job = { schedule, crowded: beside.length > 0 };
+        for (const other of beside) other.crowded = true;
+        running.set(job, runJob(job).finally(() => running.delete(job)));
+      } else if (running.size > 0) await Promise.race(running.values());
+      else break;
     }
-  };
-
-  // File by file, so that only one file's workers are alive, and Ctrl-C finds most groups settled.
-  const fileOf = ({ tasks }: Schedule): string | undefined => tasks.at(-1)!.origin;
-  for (const file of new Set(all.map(fileOf))) {
-    const own = all.filter((schedule) => fileOf(schedule) === file);
-    for (let due = own; due.length > 0; due = due.filter((one) => !stopped() && one.due().length)) {
-      for (const schedule of due) {
-        if (stopped()) break;
-        onProgress?.(describe(schedule, all), secondsLeft(all));
-        await trial(schedule);
-      }
-      await executor.renew();
-    }
-    const apart = own.filter(({ profilesApart }) => profilesApart);
-    const changed = apart.filter((schedule) =>
-      schedule.found().comparisons.some(({ verdict }) => /faster|slower/.test(verdict))
-    );
-    for (let replica = 0; replica < EXPLAINING.trials && apart.length > 0; replica++) {
-      for (const schedule of replica === 0 ? apart : changed) await profile(schedule, replica);
-      await executor.renew();
-    }
+  } finally {
+    await Promise.allSettled(running.values());
   }
-  return all.map((schedule) => ({
-    ...schedule.found(),
-    trials: schedule.trials,
-    profiled: profiled.get(schedule)!,
-  }));
+
+  const parts: GroupPart[] = [];
+  for (const schedule of all) {
+    const found = schedule.found();
+    const changed = found.comparisons.some(({ verdict }) => /faster|slower/.test(verdict));
+    // One profile of each task, and more where there is a change to explain.
+    const rounds = !schedule.profilesApart ? 0 : changed ? EXPLAINING.trials : 1;
+    const profiled: Trial[] = [];
+    for (let replica = 0; replica < rounds; replica++) {
+      const { alpha, warmup, batch, verbose } = options;
+      const next = { alpha, warmup, batch, verbose, replica, minSecs: EXPLAINING.seconds };
+      for (const task of schedule.alive) {
+        if (stopped() || profiled.some((trial) => trial.get(task)?.failures.length)) continue;
+        onProgress?.(`profiling ${task.name}`, 0);
+        profiled.push(await executor.run([task], { ...next, profile: true }, false));
+      }
+    }
+    parts.push({ ...found, trials: schedule.trials, profiled });
+  }
+  return parts;
+}
+
+/**
+ * The group to start a trial of, beside those `running`. Files go in order, so that Ctrl-C finds most
+ * groups settled. A file's groups go by turns, which spreads each one's trials over time.
+ */
+function chooseNext(all: Schedule[], running: Schedule[]): Schedule | undefined {
+  const wanting = all.filter((schedule) => schedule.wantsTrial());
+  const fileOf = ({ tasks }: Schedule): string | undefined => tasks.at(-1)!.origin;
+  const files = [...new Set(wanting.map(fileOf))];
+  const rank = (schedule: Schedule): number[] => [
+    Number(schedule.wantsTrial() === "perhaps"),
+    files.indexOf(fileOf(schedule)),
+    schedule.trials.length + schedule.running,
+  ];
+  const ranked = wanting.map((schedule) => ({ schedule, rank: rank(schedule) }))
+    .sort((a, b) => a.rank.map((value, i) => value - b.rank[i]).find(Boolean) ?? 0);
+  for (const { schedule } of ranked) {
+    if (running.every((other) => mayRunTogether(schedule, other))) return schedule;
+    // Nothing new may start, or a group that needs the machine would never get it.
+    if (schedule.placement.alone) return undefined;
+  }
+}
+
+function mayRunTogether(a: Schedule, b: Schedule): boolean {
+  if (a.placement.alone || b.placement.alone) return false;
+  const hasSetup = ({ tasks }: Schedule): boolean => tasks.some((task) => task.hasSetup);
+  // Two setups may write one file in two ways. So may two groups of which nothing is known yet.
+  return a === b || !(hasSetup(a) && hasSetup(b)) && (a.isKnown || b.isKnown);
 }
 
 function describe(schedule: Schedule, all: Schedule[]): string {

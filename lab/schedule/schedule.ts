@@ -1,6 +1,7 @@
 /** One group's schedule: takes the trials so far, and says what comes next. */
 
-import { processRatioApart } from "../analysis/ratio.ts";
+import { modesOf } from "../analysis/modes.ts";
+import { type ProcessRatio, processRatioApart } from "../analysis/ratio.ts";
 import { checkReturned, mergedResult } from "../analysis/trials.ts";
 import {
   blurOf,
@@ -10,15 +11,18 @@ import {
   type RatioVerdict,
 } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/result.ts";
-import type { Result } from "../run/types.ts";
+import type { Comparison, Result } from "../run/types.ts";
 import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import { isCounted, MOST_TRIALS, MOST_TRIALS_NEAR_A_TRIP, SECS } from "./budgets.ts";
+import { Placement, setsTakingTurns } from "./placement.ts";
+import { isCounted, isExact, MOST_TRIALS, MOST_TRIALS_NEAR_A_TRIP, SECS } from "./budgets.ts";
 import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
   /** The number of trials. Without it, the stop rule chooses. */
   forks?: number;
+  /** Whether each task runs by itself and in a worker of its own, whatever it needs. */
+  isolate?: boolean;
 }
 
 export class Schedule {
@@ -28,16 +32,27 @@ export class Schedule {
   spent = 0;
   /** Whether its verdicts come from unprofiled trials, and its profiles from further ones. */
   readonly profilesApart: boolean;
+  readonly placement: Placement;
+  /** The trials that are under way. */
+  running = 0;
 
   readonly #baseline: TaskInfo;
   readonly #options: TrialOptions;
   readonly #compared: boolean;
+  /** Whether each of its tasks is finished before the next begins. */
+  readonly #oneByOne: boolean;
+  #begun = 0;
   /** The number of trials, if that does not depend on what they find. */
   readonly #fixed: number | undefined;
   /** One that is settled stays as it is, as each further look would add to the risk. */
   readonly #decisions = new Map<TaskInfo, ReturnType<typeof acrossProcesses>>();
 
-  constructor(tasks: TaskInfo[], { forks, ...options }: ScheduleOptions) {
+  /** `hasWorkers` is false where everything runs in this process. */
+  constructor(
+    tasks: TaskInfo[],
+    { forks, isolate, ...options }: ScheduleOptions,
+    hasWorkers = true,
+  ) {
     const counted = isCounted(tasks, options);
     this.tasks = tasks;
     this.#baseline = tasks[baselineIndex(tasks)];
@@ -45,6 +60,16 @@ export class Schedule {
     this.profilesApart = Boolean(options.profile && tasks[0].side && !counted && forks !== 1);
     this.#options = this.profilesApart ? { ...options, profile: false } : options;
     this.#fixed = forks ?? (!this.#compared || counted || this.#options.profile ? 1 : undefined);
+    const hasSides = tasks[0].side !== undefined;
+    // Two sides cannot share a worker, so one after the other is all that is left to them.
+    const ownWorkers = Boolean(isolate || hasSides && options.sequential);
+    const inOrder = !hasSides && tasks.some(({ inOrder, apart }) => inOrder || apart);
+    this.#oneByOne = Boolean(isolate || options.sequential || this.#options.profile || inOrder);
+    this.placement = new Placement({
+      alone: this.#oneByOne || counted || this.#fixed === 1,
+      shared: !hasWorkers || !ownWorkers && isExact(tasks, options),
+      mayShare: !hasSides && !ownWorkers,
+    });
   }
 
   /** Seconds that it is likely to take at most. */
@@ -58,24 +83,69 @@ export class Schedule {
     return this.tasks.filter((task) => this.#of(task).every(({ failures }) => !failures.length));
   }
 
+  /** Whether its tasks have shown if they need the machine to themselves. */
+  get isKnown(): boolean {
+    return this.trials.length > 0 || this.tasks.every(({ computes }) => computes);
+  }
+
   /** The tasks of the next trial. None if it is finished. */
   due(): TaskInfo[] {
-    const { alive, trials } = this;
-    if (trials.length < (this.#fixed ?? 1)) return alive;
+    const { alive } = this;
+    if (this.#wholeTrials < (this.#fixed ?? 1)) return alive;
     if (this.#fixed || !alive.includes(this.#baseline)) return [];
     const due = alive.filter((task) => task === this.#baseline || this.#wantsMore(task));
     return due.length > 1 ? due : [];
   }
 
-  /** The options of the next trial. */
-  nextOptions(): TrialOptions {
-    const done = this.trials.length;
+  /**
+   * Whether it could use one more trial than are under way: surely, or unless those settle it.
+   */
+  wantsTrial(): "surely" | "perhaps" | undefined {
+    if (this.due().length === 0) return undefined;
+    if (this.running === 0) return "surely";
+    const [done, { alpha, gate, rough }] = [this.#wholeTrials, this.#options];
+    if (!this.isKnown || this.placement.alone) return undefined;
+    const least = this.#fixed ?? (gate || rough ? 2 : leastProcesses(alpha));
+    if (done + this.running < least) return "surely";
+    // One that is begun must be waited for, so none is until the first verdict has been in doubt.
+    return !this.#fixed && done >= least && done + this.running < MOST_TRIALS
+      ? "perhaps"
+      : undefined;
+  }
+
+  /** The next trial: the sets of tasks that take turns, one set after another, and its options. */
+  begin(): { sets: TaskInfo[][]; options: TrialOptions } {
+    const { shared } = this.placement;
+    const sets = setsTakingTurns(this.due(), this.#baseline, { oneByOne: this.#oneByOne, shared });
+    // Alternating the order keeps a machine that is slowing down from favouring the first task.
+    if (!shared && this.#begun % 2 === 1) sets.reverse();
+    const options = this.#nextOptions();
+    this.running++;
+    this.#begun++;
+    return { sets, options };
+  }
+
+  /** Takes in the trial that `begin` gave. `crowded` says that another ran beside it. */
+  end(trial: Trial, seconds: number, crowded: boolean): void {
+    this.running--;
+    const kept = this.placement.review(trial, crowded);
+    if (kept) this.add(kept, seconds);
+  }
+
+  /** The number of trials that gave a time. */
+  get #wholeTrials(): number {
+    return this.trials.filter((trial) => [...trial.values()].some(({ result }) => result)).length;
+  }
+
+  #nextOptions(): TrialOptions {
+    const done = this.#wholeTrials + this.running;
     const { minSecs, maxSecs, alpha, memory, sameResult } = this.#options;
     const options = {
       ...this.#options,
-      memory: memory && done === 0,
-      sameResult: sameResult && done === 0,
-      replica: this.#compared && this.#fixed !== 1 ? done : undefined,
+      // Either of two trials that run side by side may be the first to end.
+      memory: memory && this.#wholeTrials === 0,
+      sameResult: sameResult && this.#wholeTrials === 0,
+      replica: this.#compared && this.#fixed !== 1 ? this.#begun : undefined,
       longTurns: this.#of(this.#baseline)[0]?.longTurns,
     };
     if (this.#fixed) return options;
@@ -91,11 +161,6 @@ export class Schedule {
     };
   }
 
-  /** The batch of the first trial, which later ones keep so that their samples can be merged. */
-  batchOf(task: TaskInfo): number | undefined {
-    return this.#of(task)[0]?.result?.batch;
-  }
-
   add(trial: Trial, seconds: number): void {
     this.trials.push(trial);
     this.spent += seconds;
@@ -105,9 +170,14 @@ export class Schedule {
       this.#decisions.set(
         task,
         acrossProcesses(
-          pairs.map(([own, base]) => own.ratio ?? processRatioApart(own.result!, base.result!)),
+          pairs.map(ratioOf),
           [blurOf(pairs[0][0].result!), blurOf(pairs[0][1].result!)],
-          { ...this.#options, threshold: this.#threshold, fixed: this.#fixed !== undefined },
+          {
+            ...this.#options,
+            threshold: this.#threshold,
+            fixed: this.#fixed !== undefined,
+            patient: this.#options.maxSecs !== undefined,
+          },
         ),
       );
     }
@@ -125,17 +195,24 @@ export class Schedule {
     const judged = base ? [...results].filter(([task]) => task !== this.#baseline) : [];
     const checks = (sameResult && this.#compared ? judged : []).map(([task]) => {
       const pair = [task, this.#baseline];
-      return checkReturned(pair, pair.map((one) => this.#of(one)[0].returned));
+      return checkReturned(
+        pair,
+        pair.map((one) => this.#of(one).find(({ result }) => result)?.returned),
+      );
     });
+    // Trials that ran side by side have met the same error.
+    const failed = this.tasks.flatMap((task) =>
+      this.#of(task).find(({ failures }) => failures.length > 0) ?? []
+    );
     return {
       results: [...results.values()],
       comparisons: judged.map(([task, result]) => ({
         ...comparisonOf(result, base!, this.#verdictOf(task, result, base!)),
+        ...this.#modesOf(task),
         ...!this.#compared && { unrelated: true },
       })),
-      failures: [...this.tasks.flatMap((task) => this.#of(task)), ...checks]
-        .flatMap(({ failures }) => failures),
-      warnings: checks.flatMap(({ warnings }) => warnings),
+      failures: [...failed, ...checks].flatMap(({ failures }) => failures),
+      warnings: [...checks, this.placement].flatMap(({ warnings }) => warnings),
     };
   }
 
@@ -155,11 +232,25 @@ export class Schedule {
     });
   }
 
+  #modesOf(task: TaskInfo): Pick<Comparison, "modes"> {
+    const modes = modesOf(
+      this.#pairs(task).map((pair) => {
+        const { typical, sums } = ratioOf(pair);
+        const [task, baseline] = pair.map(({ result }) => result!.percentiles[50]);
+        return { ratio: typical ?? sums, task, baseline };
+      }),
+    );
+    return modes ? { modes } : {};
+  }
+
   #wantsMore(task: TaskInfo): boolean {
     const { settled, nearATrip, budget = "usual" } = this.#decisions.get(task) ?? {};
-    const { alpha, maxSecs = SECS[budget] } = this.#options;
-    const done = this.trials.length;
-    const halfwayThroughNext = this.spent + this.spent / done / 2;
+    // Without a gate, the two modes are the answer, and no number of trials would make them one.
+    const hasModes = !this.#options.gate &&
+      this.#modesOf(task).modes?.every(({ processes }) => processes > 1);
+    const { alpha, maxSecs = SECS[hasModes ? "usual" : budget] } = this.#options;
+    const done = this.#wholeTrials;
+    const halfwayThroughNext = this.spent + this.spent / done * (this.running + 0.5);
     const most = nearATrip ? MOST_TRIALS_NEAR_A_TRIP : MOST_TRIALS;
     return !settled && done < most &&
       (done < leastProcesses(alpha) || halfwayThroughNext < maxSecs * this.tasks.length);
@@ -173,4 +264,8 @@ export class Schedule {
     return this.#decisions.get(task)?.judgement ?? this.#pairs(task)[0]?.[0].judgement ??
       judgeApart(result, base, alpha, { threshold: this.#threshold, remedy });
   }
+}
+
+function ratioOf([own, base]: [TaskTrial, TaskTrial]): ProcessRatio {
+  return own.ratio ?? processRatioApart(own.result!, base.result!);
 }

@@ -11,7 +11,7 @@ import {
   towardsNoChange,
 } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
-import { type Blur, judge, type RatioVerdict } from "../analysis/verdict.ts";
+import { type Blur, closenessOf, judge, type RatioVerdict } from "../analysis/verdict.ts";
 import type { Gate } from "../run/types.ts";
 import { MOST_TRIALS_NEAR_A_TRIP, type SECS } from "./budgets.ts";
 
@@ -86,11 +86,23 @@ const SHARED_LUCK = Math.log(1.1);
 /** The risk that `atMost` is too low. Stopping under the line can raise no false alarm. */
 const UNDER_THE_LINE = 0.05;
 
-/** `fixed` says that the number of processes was chosen beforehand, so there is only one look. */
+/**
+ * Tasks are close if their interval is `within` this percentage either way, which is then the answer. A
+ * difference smaller than `ratio` is not worth more than the usual time.
+ */
+const CLOSE = { within: 15, ratio: 1.05 };
+
+/**
+ * `fixed` says that the number of processes was chosen beforehand, so there is only one look.
+ * `patient` says that the user has given it a time, to be used even on tasks that are close.
+ */
 export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
-  { alpha, fixed, threshold, gate, rough }: Question & { fixed: boolean },
+  { alpha, fixed, patient, threshold, gate, rough }: Question & {
+    fixed: boolean;
+    patient?: boolean;
+  },
 ): Decision & { budget: keyof typeof SECS; nearATrip?: boolean } {
   const processes = ratios.length;
   const few = processes < leastProcesses(alpha);
@@ -119,9 +131,17 @@ export function acrossProcesses(
   if (!gate) {
     // Do the odds favour a difference?
     const { low, high } = ratioAcrossProcesses(ratios, 0.2);
-    const promising = sameSoFar || Math.max(low, -high) > Math.log(1 + threshold / 100);
-    const settled = !few && judgement.verdict !== "unsure" || hopeless && !sameSoFar;
-    return { judgement, settled, budget: promising ? "promising" : "usual" };
+    const leans = Math.max(low, -high) > Math.log(1 + threshold / 100);
+    const within = closenessOf(judgement);
+    const close = !few && judgement.verdict === "unsure" && within <= CLOSE.within;
+    if (close) {
+      judgement.noteCode = "close";
+      judgement.note = `Within ${within}% of each other.`;
+    }
+    const settled = !few && judgement.verdict !== "unsure" || hopeless && !sameSoFar ||
+      close && metModes && !leans && !patient;
+    const matters = Math.abs(estimate.centre) > Math.log(CLOSE.ratio);
+    return { judgement, settled, budget: sameSoFar || leans && matters ? "promising" : "usual" };
   }
 
   const line = 1 + gate.failAbove / 100;

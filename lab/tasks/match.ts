@@ -89,7 +89,7 @@ function rootsOf(before: Named[], after: Named[]): string[] {
 export function noTaskInCommon(before: Named[], after: Named[]): RangeError {
   return new RangeError(
     "Cannot compare: the two sides have no task in common. " +
-      `Before has ${list(before.slice(0, 5))}; after has ${list(after.slice(0, 5))}.`,
+      `Before has ${namesIn(before.slice(0, 5))}; after has ${namesIn(after.slice(0, 5))}.`,
   );
 }
 
@@ -102,7 +102,7 @@ export function unmatched(
     ...Object.fromEntries(kinds.map((kind) => [kind, tasks[kind].map(taskNameOf)])),
     warnings: kinds.map((code) => ({
       code,
-      message: `Tasks ${code}, so not compared: ${list(tasks[code])}.`,
+      message: `Tasks ${code}, so not compared: ${namesIn(tasks[code])}.`,
     })),
   };
 }
@@ -111,7 +111,7 @@ export function quotedName({ group, name }: Named): string {
   return quote(group ? `${group}/${name}` : name);
 }
 
-function list(tasks: Named[]): string {
+export function namesIn(tasks: Named[]): string {
   return tasks.map(quotedName).join(", ") || "none";
 }
 

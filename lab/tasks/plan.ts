@@ -22,8 +22,12 @@ export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "pa
   warmup?: number;
   /** Turns an attempt to end the process into a failure of this task. */
   guardExit?: boolean;
-  /** Keeps the batch equal across processes whose samples are merged. */
-  batch?: number;
+  /** Whether it has a setup, which may put something in place that other processes see. */
+  hasSetup?: boolean;
+  /** From a survey: whether it behaves otherwise without the earlier tasks of its file. */
+  needsEarlier?: boolean;
+  /** From a survey: whether it was seen to work without waiting. */
+  computes?: boolean;
 }
 
 /** A row with its code. */
@@ -85,6 +89,7 @@ export function planTask(task: unknown, label: string | undefined, fallback = "t
     phases,
     self: phases.doTask === task ? undefined : task,
     context: {},
+    hasSetup: phases.setup !== undefined,
     bench,
     n: countOf(bench?.n) || undefined,
     warmup: countOf(bench?.warmup),
@@ -211,16 +216,6 @@ export function groupPlans<Item extends TaskInfo>(plans: Item[]): Item[][] {
     groups.set(key, [...groups.get(key) ?? [], plan]);
   }
   return [...groups.values()];
-}
-
-/** Splits a group into the sets of rows that take turns. */
-export function setsTakingTurns<Item extends TaskInfo>(
-  group: Item[],
-  { sequential, profile }: { sequential?: boolean; profile?: boolean },
-): Item[][] {
-  const apart = sequential || profile ||
-    group.some((row) => (row.inOrder || row.apart) && !row.side);
-  return apart ? group.map((row) => [row]) : [group];
 }
 
 /** Whether the rows merely share a file: nobody asked for them to be compared. */

@@ -1,0 +1,104 @@
+/**
+ * Finds the tasks that count on what earlier tasks of their file leave behind. They are called from
+ * last to first, so that each runs without those before it, and then in their order.
+ */
+
+import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
+import { WAITING } from "../../platform/processor.ts";
+import { PhaseError } from "../../lab/run/failure.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+
+export type Traits = Pick<TaskInfo, "needsEarlier" | "computes">;
+
+/** What a few calls of a task showed. */
+export interface Glimpse {
+  failure?: "threw" | "timed out";
+  /** A sketch of what each call returned. */
+  values: string[];
+  /** Milliseconds of the quickest call. */
+  time: number;
+  /** Whether every call spent part of its time waiting. */
+  waits?: boolean;
+}
+
+/** A task is called this often, or until it has taken this many milliseconds. */
+const [CALLS, MILLISECONDS] = [5, 20];
+/** The second pass is the warmer, so a task that takes this many times longer there does more. */
+const MORE_WORK = 4;
+/** Milliseconds below which a cold call is mostly noise. */
+const NOISE = 0.002;
+/** The parts of a value that its sketch looks at. */
+const SKETCHED_PARTS = 200;
+
+/** Equal values have equal sketches. It calls no getter, and costs little however large they are. */
+export function sketchOf(value: unknown): string {
+  const parts = [value];
+  const words: string[] = [];
+  for (const part of parts) {
+    if (words.length >= SKETCHED_PARTS) break;
+    if (typeof part !== "object" || part === null) {
+      const text = String(part);
+      words.push(`${typeof part} ${text.length} ${text.slice(0, 40)}`);
+      continue;
+    }
+    const listed = Array.isArray(part) || part instanceof Map || part instanceof Set ||
+      ArrayBuffer.isView(part) && Symbol.iterator in part;
+    const items = listed ? part as Iterable<unknown> : ownValues(part);
+    words.push(`${Object(items).length ?? Object(items).size} ${listed ? "items" : "fields"}`);
+    for (const item of items) if (parts.push(item) >= SKETCHED_PARTS) break;
+  }
+  return words.join(" ");
+}
+
+function ownValues(object: object): unknown[] {
+  return Object.keys(object).map((key) => Object.getOwnPropertyDescriptor(object, key)?.value);
+}
+
+export function countsOnEarlier(alone: Glimpse, inOrder: Glimpse): boolean {
+  if (alone.failure || inOrder.failure) return alone.failure !== undefined;
+  const isSteady = alone.values.every((value) => value === alone.values[0]);
+  return isSteady && inOrder.values[0] !== alone.values[0] ||
+    inOrder.time > Math.max(alone.time, NOISE) * MORE_WORK;
+}
+
+/** Makes a runner for a task. `onValue` is to be told what each of its samples returned. */
+export type Start = (onValue: (value: unknown) => void) => TaskRunner;
+
+async function glimpse(start: Start): Promise<Glimpse> {
+  const seen: Glimpse = { values: [], time: Infinity };
+  const runner = start((value) => seen.values.push(sketchOf(value)));
+  try {
+    await runner.setup();
+    for (let [calls, spent] = [0, 0]; calls < CALLS && spent < MILLISECONDS; calls++) {
+      const { spans, wall, shares } = await runner.takeTurn({
+        kind: "short",
+        samples: 1,
+        batch: 1,
+      });
+      seen.time = Math.min(seen.time, ...spans);
+      seen.waits = seen.waits !== false && shares.waiting > WAITING;
+      spent += wall;
+    }
+  } catch (thrown) {
+    if (!(thrown instanceof PhaseError)) throw thrown;
+    seen.failure = thrown.failure.code === "timeout" ? "timed out" : "threw";
+  } finally {
+    await runner.finish(false);
+  }
+  return seen;
+}
+
+export async function survey(tasks: Start[]): Promise<Traits[]> {
+  const alone: Glimpse[] = [];
+  for (let i = tasks.length - 1; i >= 0; i--) alone[i] = await glimpse(tasks[i]);
+  const traits: Traits[] = [];
+  for (const [i, start] of tasks.entries()) {
+    // The first has just run. For one that hangs, it would take a whole timeout to learn no more.
+    const inOrder = i === 0 || alone[i].failure === "timed out" ? alone[i] : await glimpse(start);
+    traits.push({
+      needsEarlier: i > 0 && countsOnEarlier(alone[i], inOrder),
+      computes: !inOrder.failure && !inOrder.waits,
+    });
+  }
+  return traits;
+}

@@ -1,0 +1,44 @@
+/** Tells whether the trials of a comparison fall into two modes, and which task is the cause. */
+
+import type { Comparison } from "../run/types.ts";
+import { median } from "./summary.ts";
+
+/** One trial: the log of its ratio, and the two tasks' seconds a call. */
+export interface TrialTimes {
+  ratio: number;
+  task: number;
+  baseline: number;
+}
+
+/** Modes lie at least this far apart, and further than this many times their own width. */
+const GAP = { least: Math.log(1.3), widths: 1.5 };
+/** The share of that gap which one task's own times must account for. */
+const EXPLAINED = 0.7;
+/** With fewer trials, two of them apart from the rest may be mere noise. */
+const LEAST_TRIALS = 4;
+
+/** The ratios decide, as a machine that changes its speed moves both tasks' times alike. */
+export function modesOf(trials: TrialTimes[]): Comparison["modes"] {
+  if (trials.length < LEAST_TRIALS) return undefined;
+  const ranked = trials.toSorted((a, b) => a.ratio - b.ratio);
+  const gaps = ranked.slice(1).map(({ ratio }, i) => ratio - ranked[i].ratio);
+  const gap = Math.max(...gaps);
+  const cut = gaps.indexOf(gap) + 1;
+  const halves = [ranked.slice(0, cut), ranked.slice(cut)];
+  const width = Math.max(...halves.map((half) => half.at(-1)!.ratio - half[0].ratio));
+  // A single trial is a mode only if no noise could have put it so far off.
+  const least = GAP.least * (halves.some(({ length }) => length === 1) ? 2 : 1);
+  if (gap < least || gap < width * GAP.widths) return undefined;
+  const middle = (half: TrialTimes[], key: keyof TrialTimes): number =>
+    median(half.map((trial) => trial[key]));
+  const change = (key: "task" | "baseline"): number =>
+    Math.abs(Math.log(middle(halves[1], key) / middle(halves[0], key)));
+  const of = change("task") >= change("baseline") ? "task" : "baseline";
+  if (change(of) < gap * EXPLAINED) return undefined;
+  return halves.map((half) => ({
+    of,
+    seconds: middle(half, of),
+    ratio: Math.exp(middle(half, "ratio")),
+    processes: half.length,
+  }));
+}

@@ -1,0 +1,27 @@
+/**
+ * For a task that has had too few calls to reach the engine's last compiler: a look at what that
+ * compiler would make of it.
+ */
+
+import { median } from "../analysis/summary.ts";
+import type { TimedTask } from "./timed_task.ts";
+
+/** Calls through `hurried` until V8 has compiled it, and pairs of calls that are then compared. */
+const [HURRIED_CALLS, PAIRS] = [200, 15];
+/** All the calls that the look takes. */
+export const PLATEAU_CALLS: number = HURRIED_CALLS + 2 * PAIRS;
+/** A task that gets this many times faster was on a plateau. */
+const GAIN = 1.5;
+
+/** False does not prove that it is warm: the compiler may not inline the part that matters. */
+export async function isOnPlateau(task: TimedTask): Promise<boolean> {
+  for (let call = 0; call < HURRIED_CALLS; call++) await task.callHurried();
+  const gains: number[] = [];
+  for (let pair = 0; pair < PAIRS; pair++) {
+    await task.call(1);
+    const usual = task.lastSpan;
+    await task.callHurried();
+    gains.push(usual / task.lastSpan);
+  }
+  return median(gains) > GAIN;
+}

@@ -1,0 +1,39 @@
+/**
+ * Engines compile a function once it has been called often enough, and until then its time can lie
+ * flat at many times its final cost. This has the counts, and the settings that lower them.
+ */
+
+import { builtin, runtime } from "./runtime.ts";
+
+/** Calls until a short function has reached the last compiler, with a margin. */
+export const CALLS_TO_WARM = {
+  /** Measured: some 25,000 on V8, and 4,500 on JavaScriptCore. */
+  usual: runtime === "bun" ? 6000 : 30_000,
+  /** With the settings below: some 800 and 600. */
+  eager: 1200,
+};
+
+/** The counts before V8's middle and last compilers, and after it has seen a new type. */
+export const EAGER_V8_FLAGS: string[] = [
+  "--invocation-count-for-maglev=50",
+  "--invocation-count-for-turbofan=300",
+  "--minimum-invocations-after-ic-update=50",
+];
+
+/** The V8 of Node 20 has one count instead, in bytes of code run. */
+const EAGER_OLD_V8_FLAGS = ["--interrupt-budget=3000"];
+
+/** JavaScriptCore adds 15 to this count for each call. It reads it only at its start. */
+export const EAGER_BUN_VARIABLES: Record<string, string> = {
+  BUN_JSC_thresholdForFTLOptimizeAfterWarmUp: "8000",
+};
+
+/** On Node's command line, the flags would be passed on to `new Worker`, which refuses them. */
+export function makeNodeEager(): void {
+  const { execArgv, versions } = builtin<typeof import("node:process")>("node:process")!;
+  const given = execArgv.map((flag) => flag.replaceAll("_", "-").split("=")[0]);
+  for (const flag of parseInt(versions.v8) < 12 ? EAGER_OLD_V8_FLAGS : EAGER_V8_FLAGS) {
+    if (given.includes(flag.split("=")[0])) continue;
+    builtin<typeof import("node:v8")>("node:v8")!.setFlagsFromString(flag);
+  }
+}

@@ -1,0 +1,142 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import fc from "fast-check";
+import { measure } from "../lab.ts";
+import { isBusy, onBusyMachine } from "../lab/analysis/busy.ts";
+import { modesOf } from "../lab/analysis/modes.ts";
+import { sum } from "../lab/analysis/summary.ts";
+import { mergedResult } from "../lab/analysis/trials.ts";
+import { allowForPlateaus } from "../lab/analysis/verdict.ts";
+import { resultOf } from "../lab/run/result.ts";
+import { withoutLostTime } from "../lab/sampling/lost_time.ts";
+import { isOnPlateau } from "../lab/sampling/plateau.ts";
+import { acrossProcesses } from "../lab/schedule/stop_rule.ts";
+import { CALLS_TO_WARM } from "../platform/engine.ts";
+import { sharesBetween } from "../platform/processor.ts";
+import { renderRun } from "../report.ts";
+import { codes, fakeClock, near, random, SEEDED } from "./support/fakes.ts";
+import { runOf } from "./support/runs.ts";
+
+test("a flat stretch does not end warm-up before the engine has had its calls", async () => {
+  const clock = fakeClock();
+  let calls = 0;
+  const { comparisons: [{ ratio }] } = await measure({
+    loop: () => clock.tick(0.004),
+    find: () => clock.tick(++calls < CALLS_TO_WARM.usual * 0.8 ? 0.06 : 0.004),
+  }, { clock });
+  near(ratio, 1, 1e-6);
+});
+
+test("a task that could not have its calls says so, and gets no sure verdict", async () => {
+  const spin = (milliseconds) => () => {
+    for (const end = performance.now() + milliseconds; performance.now() < end;);
+  };
+  const run = await measure({ a: spin(0.3), b: spin(0.6) }, { maxSecs: 0.05 });
+  const { verdict, noteCode } = run.comparisons[0];
+  assert.deepEqual([verdict, noteCode], ["unsure", "plateau"]);
+  assert.ok(codes(run.results[1]).includes("not-warm"));
+  const told = await measure(spin(0.3), { maxSecs: 0.02, warmup: 3 });
+  assert.ok(!codes(told.results[0]).includes("not-warm"));
+});
+
+test("a plateau is found by hurrying the compiler, and only undoes the verdicts that it could", async () => {
+  const hurriedTakes = (time) => {
+    const task = { call: () => task.lastSpan = 9, callHurried: () => task.lastSpan = time };
+    return isOnPlateau(task);
+  };
+  assert.deepEqual([await hurriedTakes(1), await hurriedTakes(8)], [true, false]);
+  const verdicts = (ratio, verdict) =>
+    [[true, false], [false, true], [false, false]].map((doubts) =>
+      allowForPlateaus({ ratio, low: ratio, high: ratio, verdict }, ...doubts).verdict
+    );
+  assert.deepEqual(verdicts(9, "slower"), ["unsure", "slower", "slower"]);
+  assert.deepEqual(verdicts(90, "slower"), ["slower", "slower", "slower"]);
+  assert.deepEqual(verdicts(0.5, "faster"), ["faster", "unsure", "faster"]);
+});
+
+test("two modes are reported with both times; noise and a drifting machine are none", async () => {
+  const trial = (task, baseline = 1e-6) => ({ task, baseline, ratio: Math.log(task / baseline) });
+  const modes = modesOf([7e-7, 9e-6, 7.2e-7, 9.2e-6, 7.1e-7].map((time) => trial(time)));
+  const run = await runOf({ loop: 1, reduce: 2 });
+  Object.assign(run.comparisons[0], { modes, verdict: "unsure" });
+  assert.match(
+    renderRun(run).replace(/\s+/g, " "),
+    /reduce takes 0\.710× or 9\.10× the time of loop\..*710 ns in 3 processes and 9\.10 µs in 2/,
+  );
+  assert.equal(modesOf([1, 1, 3, 3].map((time) => trial(1, time)))[0].of, "baseline");
+  assert.equal(modesOf([1, 1, 3, 3].map((time) => trial(2 * time, time))), undefined);
+  const next = random(1);
+  const noisy = () =>
+    modesOf(Array.from({ length: 6 }, () => trial(Math.exp(0.1 * next.normal()))));
+  assert.ok(Array.from({ length: 500 }, noisy).filter(Boolean).length <= 5);
+});
+
+test("close tasks stop at nine processes with how close they are, unless given time", async () => {
+  const ratios = Array.from({ length: 9 }, (_, i) => (i % 3 - 1) * 0.05)
+    .map((typical) => ({ typical, sums: typical }));
+  const sharp = [{ time: 1, blur: 0 }, { time: 1, blur: 0 }];
+  const decide = (patient) =>
+    acrossProcesses(ratios, sharp, { alpha: 0.05, threshold: 1, patient });
+  assert.deepEqual([decide(false).settled, decide(true).settled], [true, false]);
+  const run = await runOf({ a: 1, b: 1 });
+  Object.assign(run.comparisons[0], decide(false).judgement);
+  assert.match(renderRun(run), /b is within 6% of a/);
+});
+
+test("time off the processor is lost if the task never waited, or as far as it was queued", () => {
+  const zero = { time: 0, waits: 0, thread: { running: 0, queued: 0 } };
+  const shares = (after) => Object.values(sharesBetween(zero, after, 10, true));
+  assert.deepEqual(shares({ time: 6, waits: 0 }), [0.4, 0, 0]);
+  assert.deepEqual(shares({ time: 6, waits: 1 }), [0, 0.4, 0]);
+  assert.deepEqual(shares({ time: 8, waits: 1, thread: { running: 6, queued: 3 } }), [
+    0.3,
+    0.1,
+    0.2,
+  ]);
+});
+
+test("lost time comes off the longest samples, and never more than was lost", () => {
+  assert.deepEqual(withoutLostTime([1, 1, 5, 1], 8, 0.5), [1, 1, 1, 1]);
+  assert.deepEqual(withoutLostTime([1, 1, 5, 1], 8, 0.25), [1, 1, 3, 1]);
+  assert.deepEqual(withoutLostTime([1, 1, 1], 30, 0.5), [1, 1, 1]);
+  assert.deepEqual(withoutLostTime([8], 8, 0.25), [6]);
+  const spans = fc.array(fc.integer({ min: 1, max: 99 }), { minLength: 1 });
+  fc.assert(
+    fc.property(spans, fc.integer({ min: 0, max: 99 }), (given, percent) => {
+      const kept = withoutLostTime(given, sum(given), percent / 100);
+      assert.ok(kept.every((span, i) => span > 0 && span <= given[i]));
+      assert.ok(sum(kept) >= sum(given) * (1 - percent / 100) - 1e-9);
+    }),
+    SEEDED,
+  );
+});
+
+test("a busy machine gets one warning, in place of those that blame the code", () => {
+  const rows = [
+    [0.2, { used: 0.05, cores: 2 }, false],
+    [0.2, { used: 1, cores: 16 }, true],
+    [0, { used: 1, cores: 16 }, false],
+    [0, { used: 1, cores: 2 }, true],
+    [0.2, undefined, false],
+    [0.4, undefined, true],
+  ];
+  for (const [lost, others, busy] of rows) assert.equal(isBusy(lost, others), busy);
+  const warnings = ["heavy-tail", "used-up", "bimodal", "empty"].map((code) => ({ code }));
+  const part = onBusyMachine({
+    results: [{ warnings }],
+    comparisons: [{ ratio: 2, note: "bursts", noteCode: "means" }],
+    warnings: [],
+  });
+  assert.deepEqual([codes(part), codes(part.results[0]), part.comparisons], [["busy"], ["empty"], [
+    { ratio: 2 },
+  ]]);
+});
+
+test("trials with different batches are merged at the largest", () => {
+  const trial = (timing, batch) => ({
+    result: resultOf({ name: "a" }, { timing, batch, elapsed: 1, warnings: [] }),
+    failures: [],
+  });
+  const { timing, batch, iterations } = mergedResult([trial([1, 3, 5, 7], 4), trial([9], 8)]);
+  assert.deepEqual([timing, batch, iterations], [[2, 6, 9], 8, 24]);
+});
