@@ -45,18 +45,32 @@ interface Loop {
   eager?: boolean;
 }
 
-/** The machine's speed drifts, so the loops run at once. Returns the second's time over the first's. */
-async function plainRatio(runtime: Runtime, file: string, loops: [Loop, Loop]): Promise<number> {
+/**
+ * Returns the second loop's time over the first's. The machine's speed drifts, so they run at once.
+ * That of each core drifts too, so a fine difference only shows if they take turns on `oneCore`.
+ */
+async function plainRatio(
+  runtime: Runtime,
+  file: string,
+  loops: [Loop, Loop],
+  oneCore = false,
+): Promise<number> {
   const loop = scratchFile("plain_loop.mjs", PLAIN_LOOP);
   const [first, second] = await Promise.all(loops.map(async ({ task, eager }) => {
     const flags = runtime === "bun"
       ? []
       : ["run", "-A", ...eager ? [`--v8-flags=${EAGER_V8_FLAGS}`] : []];
-    const { stdout } = await new Deno.Command(executable(runtime), {
+    const child = new Deno.Command(executable(runtime), {
       args: [...flags, loop, file, `${task}`],
       env: eager ? EAGER_BUN_VARIABLES : {},
-    }).output();
-    return Number(new TextDecoder().decode(stdout));
+      stdout: "piped",
+    }).spawn();
+    if (oneCore) {
+      // Not at once, or the engine's other threads would be pinned too.
+      await new Promise((done) => setTimeout(done, 1000));
+      new Deno.Command("taskset", { args: ["-cp", "0", `${child.pid}`] }).outputSync();
+    }
+    return Number(new TextDecoder().decode((await child.output()).stdout));
   }));
   return second / first;
 }
@@ -146,7 +160,7 @@ export async function eagerEngine(runtime: Runtime): Promise<Figure[]> {
     const file = scratchFile("one.js", moduleOf(workload, `export default [${workload.task}];`));
     const ratios: number[] = [];
     while (ratios.length < (RUNS ?? 5)) {
-      ratios.push(await plainRatio(runtime, file, [{ task: 0 }, { task: 0, eager: true }]));
+      ratios.push(await plainRatio(runtime, file, [{ task: 0 }, { task: 0, eager: true }], true));
     }
     figures.push({
       name: `${name}: final time with benchlab's settings, over that with none`,

@@ -157,8 +157,8 @@ export class TaskSamples {
     });
     this.pace = wall / spans.length;
     this.warmUp.record(spans.map((span) => span / batch), spans.length * batch, wall);
-    this.#waited = Math.max(this.#waited, this.warmUp.waited);
     this.#calls += spans.length * batch;
+    if (this.#calls >= this.limits.callsToWarm) this.#waited ||= this.warmUp.waited;
     this.#largestBatch = Math.max(this.#largestBatch, batch);
     if (!this.fits) return;
     const { settled, level } = this.warmUp;
