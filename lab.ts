@@ -14,14 +14,16 @@
  * @module
  */
 
+import { parseBenchArguments } from "./lab/adapters/deno_bench.ts";
+import { register, registry, type Selection, takeRegistered } from "./lab/adapters/registry.ts";
+import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
 import { compareRuns } from "./lab/analysis/saved_runs.ts";
-import {
-  type BenchDefinition,
-  type BenchFunction,
-  parseBenchArguments,
-  taskOf,
-} from "./lab/adapters/deno_bench.ts";
+import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
+import { measureGroups } from "./lab/measure.ts";
+import { checkRun } from "./lab/run/saved_run.ts";
+import type { Result, Run } from "./lab/run/types.ts";
 import { type Conditions, runExactly } from "./lab/sampling/as_told.ts";
+import { type BenchDefinition, type BenchFunction, taskOf } from "./lab/tasks/bench_definition.ts";
 import {
   checkOptions,
   COMPARE_RULES,
@@ -32,17 +34,11 @@ import {
   type MeasureOptions,
 } from "./lab/tasks/options.ts";
 import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/tasks/plan.ts";
-import { register, registry, type Selection, takeRegistered } from "./lab/tasks/registry.ts";
-import { checkRun } from "./lab/run/saved_run.ts";
 import type { AnyTask, Task } from "./lab/tasks/task.ts";
-import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
-import { measureGroups } from "./lab/measure.ts";
-import type { Result, Run } from "./lab/run/types.ts";
-import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
 import { harnessClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
 
-export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/adapters/deno_bench.ts";
+export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/tasks/bench_definition.ts";
 export type { CompareOptions, LabOptions, MeasureOptions } from "./lab/tasks/options.ts";
 export type { AnyTask, Phase, Task, TaskParts } from "./lab/tasks/task.ts";
 export type { AdaptedBench } from "./lab/adapters/to_deno_bench.ts";

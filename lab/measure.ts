@@ -3,14 +3,14 @@
 import { harnessClock } from "../platform/clock.ts";
 import { type OtherWork, watchOtherWork } from "../platform/processor.ts";
 import { isBusy, onBusyMachine } from "./analysis/busy.ts";
+import { lostShareOf, type Trial } from "./analysis/trials.ts";
 import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
-import { lostShareOf } from "./analysis/trials.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
-import { emptyRun, type RunPart } from "./run/result.ts";
+import { emptyRun, type RunPart } from "./run/run.ts";
 import type { Run } from "./run/types.ts";
 import { LocalRunner } from "./sampling/task_runner.ts";
 import { guardExitFor } from "./sampling/timed_task.ts";
-import { runTrial, type Trial } from "./sampling/trial.ts";
+import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
 import { type Executor, runGroups } from "./schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";

@@ -37,3 +37,18 @@ export function makeNodeEager(): void {
     builtin<typeof import("node:v8")>("node:v8")!.setFlagsFromString(flag);
   }
 }
+
+let copies = 0;
+
+/** The same function with none of its compiled state, or itself where code generation is forbidden. */
+export function freshCopy<Copied>(original: Copied): Copied {
+  try {
+    // Engines cache compiled code by its text, type feedback included, so each copy is unique.
+    return new Function(`"use strict"; return ${original} // ${copies++}`)();
+  } catch {
+    return original;
+  }
+}
+
+/** Profiles tell the timed loop from other code by this prefix of its functions' names. */
+export const TIMED_FRAME = "benchlabTimed";

@@ -1,21 +1,15 @@
 /** What `bisect` found, in each format. */
 
 import type { Bisection, Change, TaskHistory } from "../lab/run/bisection.ts";
-import { isSameTask, pathWithin } from "../lab/tasks/match.ts";
+import { isSameTask, pathWithin } from "../lab/run/identity.ts";
 import { harmless, padded, paragraph } from "../platform/text.ts";
 import { csv } from "./csv.ts";
 import { historyPlot } from "./html/history_plot.ts";
 import { listCard, markup, page, table as htmlTable } from "./html/markup.ts";
 import { toJson } from "./json.ts";
 import { comment, table, text } from "./markdown.ts";
-import {
-  baseName,
-  describeEnvironment,
-  describeUnmeasured,
-  intervalOf,
-  namesOf,
-  subjectOf,
-} from "./sections.ts";
+import { baseName, describeEnvironment, intervalOf, namesOf, subjectOf } from "./names.ts";
+import { describeUnmeasured } from "./notes.ts";
 import { formatRatio, plural } from "./units.ts";
 
 const TITLES = ["Commit", "Subject", "Time ratio", "Function", "Source"];

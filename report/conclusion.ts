@@ -2,7 +2,7 @@
 
 import { applyGate, type Gated, type Judged, rulesOut } from "../lab/analysis/gate.ts";
 import type { Gate } from "../lab/run/types.ts";
-import { baseName, namesOf, subjectOf } from "./sections.ts";
+import { baseName, namesOf, subjectOf } from "./names.ts";
 import { plural } from "./units.ts";
 
 /** Empty for a run that has neither a gate nor a ref, and left no task out. */

@@ -1,11 +1,11 @@
 /** CSV after RFC 4180, for spreadsheets. Times are in seconds. */
 
-import { PERCENTILES } from "../lab/analysis/summary.ts";
+import { PERCENTILES } from "../lab/run/run.ts";
 import type { Run } from "../lab/run/types.ts";
+import { harmless } from "../platform/text.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { shareOf } from "./log_sections.ts";
 import { sectionsOf } from "./sections.ts";
-import { harmless } from "../platform/text.ts";
 
 type Field = string | number | null | undefined;
 

@@ -7,7 +7,7 @@ import {
   OTHER,
   type StepSummary,
 } from "../timer/types.ts";
-import { intervalOf } from "./sections.ts";
+import { intervalOf } from "./names.ts";
 import { formatCount, formatPercent, formatRatio, formatTime, plural } from "./units.ts";
 
 export function describeLog({ records, skipped, damaged, exact }: LogSummary): string {

@@ -1,9 +1,19 @@
 /** GitHub-flavoured Markdown that fits a pull-request comment. */
 
 import type { Comparison, Run } from "../lab/run/types.ts";
+import { harmless } from "../platform/text.ts";
 import type { LogSummary } from "../timer/types.ts";
-import { conclusionOf } from "./conclusion.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
+import {
+  allocationOf,
+  EXPLANATION_TITLES,
+  explanationCells,
+  figuresOf,
+  figureTitles,
+  needsMean,
+  unexplained,
+} from "./columns.ts";
+import { conclusionOf } from "./conclusion.ts";
 import {
   comparisonTable,
   describeLog,
@@ -17,28 +27,9 @@ import {
   stepCells,
   unmatchedLines,
 } from "./log_sections.ts";
-import {
-  allocationOf,
-  describeEnvironment,
-  describeFailure,
-  describeUnreached,
-  EXPLANATION_TITLES,
-  explanationCells,
-  figuresOf,
-  figureTitles,
-  foldedOf,
-  headlineOf,
-  intervalOf,
-  legendOf,
-  needsMean,
-  notesOf,
-  type Section,
-  sectionsOf,
-  unexplained,
-  VERDICTS,
-  warningsOf,
-} from "./sections.ts";
-import { harmless } from "../platform/text.ts";
+import { describeEnvironment, describeFailure, intervalOf } from "./names.ts";
+import { describeUnreached, headlineOf, legendOf, notesOf, VERDICTS, warningsOf } from "./notes.ts";
+import { foldedOf, type Section, sectionsOf } from "./sections.ts";
 import { formatRatio, formatTime } from "./units.ts";
 
 /** GitHub refuses a comment of more than 65,536 characters. */

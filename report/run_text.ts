@@ -1,30 +1,22 @@
 /** A run for the terminal. */
 
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
+import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
 import {
   allocationOf,
   binsOf,
-  describeEnvironment,
-  describeFailure,
-  describeUnreached,
   explanationCells,
   figuresOf,
   figureTitles,
-  findingOf,
-  foldedOf,
-  legendOf,
   needsMean,
-  notesOf,
   ratioOf,
-  type ResultRow,
-  type Section,
-  sectionsOf,
   unexplained,
-  warningsOf,
-} from "./sections.ts";
+} from "./columns.ts";
+import { describeEnvironment, describeFailure } from "./names.ts";
+import { describeUnreached, findingOf, legendOf, notesOf, warningsOf } from "./notes.ts";
+import { foldedOf, type ResultRow, type Section, sectionsOf } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
-import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
 
 const TONES: Record<Comparison["verdict"], Tone> = {
   faster: "good",

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { countsOnEarlier, sketchOf } from "../cli/worker/survey.ts";
-import { resultOf } from "../lab/run/result.ts";
+import { resultOf } from "../lab/analysis/result.ts";
 import { MOST_WORKERS, setsTakingTurns } from "../lab/schedule/placement.ts";
 import { runGroups } from "../lab/schedule/run_groups.ts";
 import { codes, SEEDED } from "./support/fakes.ts";

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { applyGate } from "../lab/analysis/gate.ts";
-import { resultOf } from "../lab/run/result.ts";
+import { resultOf } from "../lab/analysis/result.ts";
 import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
 import { runGroups } from "../lab/schedule/run_groups.ts";
 import { conclusionOf } from "../report/conclusion.ts";
-import { legendOf } from "../report/sections.ts";
+import { legendOf } from "../report/notes.ts";
 import { random } from "./support/fakes.ts";
 
 const SAMPLES = { timing: [1], batch: 1, elapsed: 1, warnings: [] };

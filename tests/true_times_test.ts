@@ -7,7 +7,7 @@ import { modesOf } from "../lab/analysis/modes.ts";
 import { sum } from "../lab/analysis/summary.ts";
 import { mergedResult } from "../lab/analysis/trials.ts";
 import { allowForPlateaus } from "../lab/analysis/verdict.ts";
-import { resultOf } from "../lab/run/result.ts";
+import { resultOf } from "../lab/analysis/result.ts";
 import { withoutLostTime } from "../lab/sampling/lost_time.ts";
 import { isOnPlateau } from "../lab/sampling/plateau.ts";
 import { acrossProcesses } from "../lab/schedule/stop_rule.ts";

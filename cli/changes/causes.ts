@@ -1,7 +1,7 @@
 /** From what the tasks of one worker ran, to the function or file for which each must be timed. */
 
 import { LOOK } from "../../lab/schedule/budgets.ts";
-import type { Covered, TaskCoverage } from "../worker/protocol.ts";
+import type { Covered, TaskCoverage } from "../protocol.ts";
 import { type Scope, scopeAt } from "./functions.ts";
 import { type Module, Reach } from "./reach.ts";
 import type { SideFiles } from "./side_files.ts";

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { basename, isAbsolute, relative, resolve } from "node:path";
 import { ancestors, exists, isWithin, sameContent } from "../project/config.ts";
 import { CODE_FILE } from "../project/imports.ts";
-import type { WorkerRecord } from "../worker/protocol.ts";
+import type { WorkerRecord } from "../protocol.ts";
 
 /** A record, and the folder of the side that it is from. */
 export interface SideRecord extends WorkerRecord {

@@ -2,23 +2,18 @@
 
 import { availableParallelism } from "node:os";
 import { basename, dirname } from "node:path";
+import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
 import type { Run, Warning } from "../../lab/run/types.ts";
-import { isSameTask, taskNameOf } from "../../lab/tasks/match.ts";
 import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import { oncePerPath } from "../../platform/remember.ts";
-import { inLanes, type Listings } from "../listing.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { WorkerHandle } from "../processes/worker_handle.ts";
 import { exists } from "../project/config.ts";
 import { codeOf, MODULE_FILE, ownModules, specifiersOf } from "../project/imports.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
-import type { Looker, Sides } from "../suite.ts";
-import {
-  joinRecords,
-  type Transformed,
-  WorkerFault,
-  type WorkerRecord,
-} from "../worker/protocol.ts";
+import { joinRecords, type Transformed, WorkerFault, type WorkerRecord } from "../protocol.ts";
+import { inLanes, type Listings } from "../suite/listing.ts";
+import type { Looker, Sides } from "../suite/suite.ts";
 import { causesOf, scopesOf } from "./causes.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";

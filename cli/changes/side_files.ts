@@ -3,12 +3,12 @@
 import fs from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { isObject } from "../../lab/tasks/task.ts";
 import { oncePerPath } from "../../platform/remember.ts";
+import { isObject } from "../../platform/values.ts";
 import { ancestors, exists, isWithin, manifestAt } from "../project/config.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
-import type { RefSide } from "../suite.ts";
-import type { Transformed } from "../worker/protocol.ts";
+import type { Transformed } from "../protocol.ts";
+import type { RefSide } from "../suite/suite.ts";
 import { isSame, nameIn } from "./loaded.ts";
 
 /** Files that change how any module is found or run. Of a manifest, only some fields do. */

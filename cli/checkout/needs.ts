@@ -6,7 +6,7 @@ import { ancestors, isWithin } from "../project/config.ts";
 import { CODE_FILE } from "../project/imports.ts";
 import { localPath, type Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
-import type { WorkerRecord } from "../worker/protocol.ts";
+import type { WorkerRecord } from "../protocol.ts";
 import type { Needs } from "./checkout.ts";
 import { buildCommand } from "./package_manager.ts";
 import type { Repository } from "./repository.ts";

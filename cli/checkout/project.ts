@@ -9,7 +9,7 @@ import { benchFiles } from "../project/bench_files.ts";
 import { ancestors, isWithin, projectRoot } from "../project/config.ts";
 import { MODULE_FILE } from "../project/imports.ts";
 import { type Choice, isExcluded, isRemote, localPath, type Source } from "../project/sources.ts";
-import type { Sides } from "../suite.ts";
+import type { Sides } from "../suite/suite.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Announce, Checkout, type Needs } from "./checkout.ts";
 import { learnNeeds, type Observed } from "./needs.ts";

@@ -3,14 +3,14 @@
 import process from "node:process";
 import { profilerObstacle } from "../../lab/profile/recorder.ts";
 import type { Bisection, Commit } from "../../lab/run/bisection.ts";
-import { emptyRun } from "../../lab/run/result.ts";
+import { taskNameOf } from "../../lab/run/identity.ts";
+import { emptyRun } from "../../lab/run/run.ts";
 import type { Comparison, Run, TaskName } from "../../lab/run/types.ts";
 import { isCounted } from "../../lab/schedule/budgets.ts";
 import { type Compared, type History, Search } from "../../lab/schedule/search.ts";
-import { taskNameOf } from "../../lab/tasks/match.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { renderBisection } from "../../report/bisection.ts";
-import { describeFailure } from "../../report/sections.ts";
+import { describeFailure } from "../../report/names.ts";
 import { plural } from "../../report/units.ts";
 import { branchOf, lineOf } from "../checkout/history.ts";
 import type { Project } from "../checkout/project.ts";

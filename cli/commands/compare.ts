@@ -13,9 +13,9 @@ import type { Flags } from "./flags.ts";
 import { checkOutputs, type Measured, measureLive } from "./live.ts";
 import { CODE_FILE, MODULE_FILE } from "../project/imports.ts";
 import { facing, isRemote, localPath, type Source } from "../project/sources.ts";
-import { findSources } from "../find.ts";
-import { rowFilter } from "../listing.ts";
-import type { Sides } from "../suite.ts";
+import { findSources } from "../suite/find.ts";
+import { rowFilter } from "../suite/listing.ts";
+import type { Sides } from "../suite/suite.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
 
 export async function execute(flags: Flags): Promise<number> {

@@ -1,13 +1,13 @@
 /** What `run` and `compare` do with a finished run. */
 
 import type { Run } from "../../lab/run/types.ts";
-import { describeFailure } from "../../report/sections.ts";
-import { writeAtomically, writeProfiles } from "../io/files.ts";
+import { describeFailure } from "../../report/names.ts";
 import { runText } from "../../report/run_text.ts";
-import { conclude } from "./gate.ts";
-import type { Flags } from "./flags.ts";
-import type { Measured } from "./live.ts";
+import { writeAtomically, writeProfiles } from "../io/files.ts";
 import { complain, print, renderOptions } from "../io/terminal.ts";
+import type { Flags } from "./flags.ts";
+import { conclude } from "./gate.ts";
+import type { Measured } from "./live.ts";
 
 export function wasInterrupted(run: Run): boolean {
   return run.warnings?.some(({ code }) => code === "interrupted") === true;

@@ -3,9 +3,10 @@
 import fs from "node:fs";
 import { applyGate, type Gated, type Judged } from "../../lab/analysis/gate.ts";
 import { TO_MEET_A_MODE } from "../../lab/analysis/ratio.ts";
-import { conclusionOf } from "../../report/conclusion.ts";
-import { describeUnmeasured, intervalOf, subjectOf } from "../../report/sections.ts";
 import { harmless } from "../../platform/text.ts";
+import { conclusionOf } from "../../report/conclusion.ts";
+import { intervalOf, subjectOf } from "../../report/names.ts";
+import { describeUnmeasured } from "../../report/notes.ts";
 import { complain, print } from "../io/terminal.ts";
 
 /** Open questions that are named. */

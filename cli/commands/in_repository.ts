@@ -4,7 +4,7 @@ import { Project } from "../checkout/project.ts";
 import { withScratch } from "../checkout/scratch.ts";
 import { Progress } from "../io/progress.ts";
 import { complain } from "../io/terminal.ts";
-import { findSources } from "../find.ts";
+import { findSources } from "../suite/find.ts";
 import type { Flags } from "./flags.ts";
 
 /** Finds the benchmarks' repository, and removes every side once `action` is done. */

@@ -1,14 +1,14 @@
 /** `--list`: the tasks, unmeasured. */
 
-import { pathWithin } from "../../lab/tasks/match.ts";
+import { pathWithin } from "../../lab/run/identity.ts";
 import { harmless } from "../../platform/text.ts";
 import { toJson } from "../../report/json.ts";
-import { describeFailure } from "../../report/sections.ts";
+import { describeFailure } from "../../report/names.ts";
+import { complain, print } from "../io/terminal.ts";
+import type { Sides } from "../suite/suite.ts";
+import { UsageError } from "../usage_error.ts";
 import type { Flags } from "./flags.ts";
 import { withSuite } from "./live.ts";
-import type { Sides } from "../suite.ts";
-import { complain, print } from "../io/terminal.ts";
-import { UsageError } from "../usage_error.ts";
 
 export async function listTasks(flags: Flags, sides: Sides): Promise<number> {
   if (flags.format !== "text" && flags.format !== "json") {

@@ -4,7 +4,7 @@ import { deliver } from "./deliver.ts";
 import type { Flags } from "./flags.ts";
 import { listTasks } from "./list.ts";
 import { checkOutputs, measureLive } from "./live.ts";
-import { findSources } from "../find.ts";
+import { findSources } from "../suite/find.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);

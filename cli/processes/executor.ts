@@ -1,25 +1,23 @@
 /** The executor over workers. A task that kills its worker fails alone. */
 
+import type { TaskTrial, Trial } from "../../lab/analysis/trials.ts";
 import { failureOf } from "../../lab/run/failure.ts";
 import type { Failure, Warning } from "../../lab/run/types.ts";
 import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import {
-  runTrial,
-  type TaskTrial,
-  type Trial,
-  type TrialOptions,
-} from "../../lab/sampling/trial.ts";
+import { runTrial } from "../../lab/sampling/trial.ts";
+import type { TrialOptions } from "../../lab/schedule/budgets.ts";
 import type { Executor } from "../../lab/schedule/run_groups.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { CodedError, quote } from "../../platform/errors.ts";
 import type { Source } from "../project/sources.ts";
-import { COEXIST } from "../suite.ts";
-import { LATE_LIMIT } from "../worker/loading/load.ts";
+import { LATE_LIMIT, WorkerFault, type WorkerRecord } from "../protocol.ts";
 import { Cores } from "./pinning.ts";
 import type { Pool } from "./pool.ts";
-import { WorkerFault, type WorkerRecord } from "../worker/protocol.ts";
 import type { WorkerHandle } from "./worker_handle.ts";
+
+const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
+  "Use --sequential.";
 
 const ONE_CALL: TrialOptions = { alpha: 1, minReps: 1, maxReps: 1, warmup: 0, batch: 1 };
 const NO_END = { overhead: 0, extras: { warnings: [] }, failures: [] };

@@ -9,10 +9,9 @@ import { EAGER_BUN_VARIABLES, EAGER_V8_FLAGS } from "../../platform/engine.ts";
 import { allowed, runtime } from "../../platform/runtime.ts";
 import { denoConfigsOf, exists, isWithin, projectRoot } from "../project/config.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { RECORD_FLAG, WORKER_FLAG, WORKER_URL } from "../protocol.ts";
 import type { Launch } from "./child_process.ts";
 import { type DenoFlag, flagText, ownDenoFlags } from "./deno_flags.ts";
-import { WORKER_FLAG, WORKER_URL } from "../worker/main.ts";
-import { RECORD_FLAG } from "../worker/reads.ts";
 import { environmentOf } from "./environment.ts";
 import { permissionFlags } from "./permissions.ts";
 

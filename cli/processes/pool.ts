@@ -3,21 +3,21 @@
 import process from "node:process";
 import { isWithin } from "../project/config.ts";
 import type { Source } from "../project/sources.ts";
-import { UsageError } from "../usage_error.ts";
-import { canStartRuntime } from "./child_process.ts";
-import { Guardian } from "./guardian.ts";
-import { onThisSide } from "./launch.ts";
-import { ViteWorkers } from "./vite_workers.ts";
-import { WORKER_URL } from "../worker/main.ts";
-import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
 import {
   joinRecords,
   type Listing,
   type RecordRequest,
   type Transformed,
+  WORKER_URL,
   WorkerFault,
   type WorkerRecord,
-} from "../worker/protocol.ts";
+} from "../protocol.ts";
+import { UsageError } from "../usage_error.ts";
+import { canStartRuntime } from "./child_process.ts";
+import { Guardian } from "./guardian.ts";
+import { onThisSide } from "./launch.ts";
+import { checkSameImports, NEEDS_A_PROCESS } from "./own_config.ts";
+import { ViteWorkers } from "./vite_workers.ts";
 import {
   inProcessWorker,
   ProcessWorker,
@@ -218,7 +218,9 @@ export class Pool {
     const transformed = this.#transformed.get(source);
     const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
-    const worker = this.processes ? new ProcessWorker(source, options) : inProcessWorker(options);
+    const worker = this.processes
+      ? new ProcessWorker(source, options)
+      : await inProcessWorker(options);
     this.#open.add(worker);
     try {
       const listing = await worker.call("load", {

@@ -7,7 +7,7 @@ import process from "node:process";
 import { allowed } from "../../platform/runtime.ts";
 import { isRemote, localPath, type Source } from "../project/sources.ts";
 import { vitestRoot } from "../project/vitest_project.ts";
-import type { Transformed, ViteAnswer } from "../worker/protocol.ts";
+import type { Transformed, ViteAnswer } from "../protocol.ts";
 import { ProcessWorker, type WorkerOptions } from "./worker_handle.ts";
 
 /** Vite needs them all. Without them, a file runs as plain modules. */

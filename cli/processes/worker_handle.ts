@@ -4,13 +4,12 @@ import process from "node:process";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { harnessClock } from "../../platform/clock.ts";
-import type { Source } from "../project/sources.ts";
 import { print } from "../io/terminal.ts";
+import type { Source } from "../project/sources.ts";
+import { type LoadRequest, type Reply, type Service, WorkerFault } from "../protocol.ts";
 import { type Child, startRuntime } from "./child_process.ts";
 import type { Guardian } from "./guardian.ts";
-import { Worker } from "../worker/worker.ts";
 import { launchOf } from "./launch.ts";
-import { type LoadRequest, type Reply, type Service, WorkerFault } from "../worker/protocol.ts";
 
 export interface WorkerHandle {
   /** Undefined if it is in this process. */
@@ -34,8 +33,8 @@ export interface WorkerOptions {
   printTo: "stdout" | "stderr";
 }
 
-export function inProcessWorker({ signal }: WorkerOptions): WorkerHandle {
-  const worker = new Worker();
+export async function inProcessWorker({ signal }: WorkerOptions): Promise<WorkerHandle> {
+  const worker = new (await import("../worker/main.ts")).Worker();
   const interrupt = (): void => worker.interrupt();
   signal.addEventListener("abort", interrupt);
   return {

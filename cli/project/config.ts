@@ -2,10 +2,10 @@
 
 import fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { isObject } from "../../lab/tasks/task.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed } from "../../platform/runtime.ts";
+import { isObject } from "../../platform/values.ts";
 import { UsageError } from "../usage_error.ts";
 
 export interface Config {

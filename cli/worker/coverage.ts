@@ -14,8 +14,8 @@ import { runtime } from "../../platform/runtime.ts";
 import { isEsModule } from "../project/tokens.ts";
 import { transpileOnBun } from "./loading/bun_bench.ts";
 import { bun } from "./loading/bun_api.ts";
-import { type Covered, type TaskCoverage, WorkerFault } from "./protocol.ts";
-import { unrecorded } from "./reads.ts";
+import { type Covered, type TaskCoverage, WorkerFault } from "../protocol.ts";
+import { unrecorded } from "./loading/reads.ts";
 import { moduleAt, openInspector, takeRecord } from "./record.ts";
 
 /** Bun takes what follows these as it is. */

@@ -1,6 +1,6 @@
 /** The program of a worker process: answers requests on stdin until that closes. */
 
-import "./reads.ts";
+import "./loading/reads.ts";
 import fs from "node:fs";
 import * as nodeModule from "node:module";
 import process from "node:process";
@@ -9,12 +9,11 @@ import { harnessClock } from "../../platform/clock.ts";
 import { EAGER_BUN_VARIABLES, makeNodeEager } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
+import { type Reply, type Request, WORKER_FLAG } from "../protocol.ts";
 import { Worker } from "./worker.ts";
-import type { Reply, Request } from "./protocol.ts";
 
-export const WORKER_URL: string = import.meta.url;
-/** The first argument. The second is the token that marks replies. */
-export const WORKER_FLAG = "--benchlab-worker";
+/** For the parent, where it can start no process. That import also makes installers fetch this file. */
+export { Worker };
 
 /** Milliseconds between signs of life. */
 const PULSE = 200;

@@ -10,8 +10,8 @@ import { allowed, builtin, environmentVariable, runtime } from "../../platform/r
 import { exists } from "../project/config.ts";
 import { MODULE_FILE, ownModules } from "../project/imports.ts";
 import { isRemote, localPath } from "../project/sources.ts";
-import type { RecordRequest, WorkerRecord } from "./protocol.ts";
-import { reads, started } from "./reads.ts";
+import type { RecordRequest, WorkerRecord } from "../protocol.ts";
+import { reads, started } from "./loading/reads.ts";
 
 const { cache } = createRequire(join(process.cwd(), "_"));
 /** Benchlab's own, and what has been reported. */

@@ -2,23 +2,23 @@
 
 import process from "node:process";
 import { Collector, Halt } from "../../lab/adapters/collector.ts";
-import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
+import { registry } from "../../lab/adapters/registry.ts";
+import type { TaskTrial } from "../../lab/analysis/trials.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
-import { guardExitFor } from "../../lab/sampling/timed_task.ts";
+import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
 import {
   LocalRunner,
+  type RunnerOptions,
   type TaskEnd,
   type Turn,
   type TurnTimes,
 } from "../../lab/sampling/task_runner.ts";
+import { guardExitFor } from "../../lab/sampling/timed_task.ts";
+import { runTrial } from "../../lab/sampling/trial.ts";
 import { Watchdog } from "../../lab/sampling/watchdog.ts";
+import type { TrialOptions } from "../../lab/schedule/budgets.ts";
 import type { Plan, TaskInfo } from "../../lab/tasks/plan.ts";
-import { registry } from "../../lab/tasks/registry.ts";
-import { runTrial, type TaskTrial, type TrialOptions } from "../../lab/sampling/trial.ts";
 import { messageOf } from "../../platform/errors.ts";
-import type { Coverage } from "./coverage.ts";
-import { load, untilQuiet } from "./loading/load.ts";
-import { explained } from "./loading/load_error.ts";
 import {
   type Listing,
   type LoadRequest,
@@ -28,7 +28,10 @@ import {
   type ViteRequest,
   WorkerFault,
   type WorkerRecord,
-} from "./protocol.ts";
+} from "../protocol.ts";
+import type { Coverage } from "./coverage.ts";
+import { load, untilQuiet } from "./loading/load.ts";
+import { explained } from "./loading/load_error.ts";
 import { takeRecord } from "./record.ts";
 import { survey, type Traits } from "./survey.ts";
 
@@ -125,14 +128,14 @@ export class Worker implements Service {
   }
 
   survey(rows: TaskInfo[]): Promise<Traits[]> {
-    return survey(rows.map((row) => (onValue) => this.#runnerOf(row, { alpha: 1, onValue })));
+    return survey(rows.map((row) => (onValue) => this.#runnerOf(row, { onValue })));
   }
 
   async look(rows: TaskInfo[]): ReturnType<Service["look"]> {
     const loading = await this.#coverage!.take();
     const tasks = [];
     for (const row of rows) {
-      tasks.push(await this.#coverage!.look(this.#runnerOf(row, { alpha: 1 })));
+      tasks.push(await this.#coverage!.look(this.#runnerOf(row, {})));
     }
     await this.#checkStrays();
     loading.modules.push(...(await this.#coverage!.take(true)).modules);
@@ -168,7 +171,7 @@ export class Worker implements Service {
     return missed;
   }
 
-  #runnerOf(row: TaskInfo, options: TrialOptions): LocalRunner {
+  #runnerOf(row: TaskInfo, options: RunnerOptions): LocalRunner {
     const plan = this.#plans.find(({ name, group }) => name === row.name && group === row.group);
     if (!plan) {
       throw new WorkerFault("it is missing in a fresh process. Names must not vary between runs");

@@ -1,8 +1,8 @@
 /** The API of benchmark.js 2. */
 
 import { runtimeLabel } from "../../platform/runtime.ts";
-import { isObject } from "../tasks/task.ts";
-import { type Collector, type Declared, isPromise, type Reader } from "./collector.ts";
+import { isObject, isPromise } from "../../platform/values.ts";
+import type { Collector, Declared, Reader } from "./collector.ts";
 import { notify, TaskProgress } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;

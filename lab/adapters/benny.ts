@@ -1,7 +1,8 @@
 /** The API of benny 3. It prints and saves nothing, as benchlab's report takes the place of that. */
 
+import { isPromise } from "../../platform/values.ts";
 import { benchmarkJs } from "./benchmark_js.ts";
-import { type Collector, type Declared, isPromise, lazily, type Reader } from "./collector.ts";
+import { type Collector, type Declared, lazily, type Reader } from "./collector.ts";
 import { notify } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;

@@ -3,7 +3,7 @@
 import { quote } from "../../platform/errors.ts";
 import { withoutColour } from "../../platform/text.ts";
 import { type Plan, planTask } from "../tasks/plan.ts";
-import type { Selection } from "../tasks/registry.ts";
+import type { Selection } from "./registry.ts";
 import type { Phases } from "../tasks/task.ts";
 import { type Figures, timeBriefly } from "./figures.ts";
 
@@ -190,8 +190,4 @@ export function lazily<Value extends object>(make: () => Value): Value {
     ownKeys: () => Reflect.ownKeys(value()),
     getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(value(), key),
   });
-}
-
-export function isPromise(value: unknown): value is Promise<unknown> {
-  return value instanceof Promise;
 }

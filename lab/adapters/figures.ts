@@ -1,8 +1,8 @@
 /** True but rough figures, for a script that reads its tool's results before it goes on. */
 
 import { harnessClock } from "../../platform/clock.ts";
+import { isThenable } from "../../platform/values.ts";
 import { mean, percentilesOf, variance } from "../analysis/summary.ts";
-import { isThenable } from "../sampling/loop.ts";
 import { FOR_A_SCRIPT } from "../schedule/budgets.ts";
 import type { Plan } from "../tasks/plan.ts";
 

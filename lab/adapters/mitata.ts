@@ -2,8 +2,9 @@
 
 import { harnessClock } from "../../platform/clock.ts";
 import { collectGarbage } from "../../platform/runtime.ts";
+import { isPromise } from "../../platform/values.ts";
 import { combinations, labelOf, paramsSuffix, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, isPromise, lazily, unsupported } from "./collector.ts";
+import { type Collector, type Declared, lazily, unsupported } from "./collector.ts";
 import type { Figures } from "./figures.ts";
 
 type Fn = (...args: unknown[]) => unknown;

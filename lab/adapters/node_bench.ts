@@ -2,8 +2,9 @@
 
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
+import { isPromise } from "../../platform/values.ts";
 import { paramsSuffix, type Report, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, isPromise, lazily, unsupported } from "./collector.ts";
+import { type Collector, type Declared, lazily, unsupported } from "./collector.ts";
 
 type Fn = (argument?: unknown) => unknown;
 

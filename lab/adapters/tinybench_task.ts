@@ -1,7 +1,7 @@
 /** One task of tinybench, with its hooks and events. vitest runs its benchmarks as these too. */
 
 import { harnessClock } from "../../platform/clock.ts";
-import { isThenable } from "../sampling/loop.ts";
+import { isThenable } from "../../platform/values.ts";
 import type { SelfTimed } from "../tasks/plan.ts";
 import { type Declared, failing, lazily, type Reader } from "./collector.ts";
 import { figuresOf } from "./figures.ts";

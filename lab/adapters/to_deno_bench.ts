@@ -1,5 +1,5 @@
-import type { BenchContext } from "./deno_bench.ts";
-import { isThenable } from "../sampling/loop.ts";
+import { isThenable } from "../../platform/values.ts";
+import type { BenchContext } from "../tasks/bench_definition.ts";
 import type { Plan } from "../tasks/plan.ts";
 
 /** What `toDenoBench` gives. The real `Deno.bench` accepts it. */

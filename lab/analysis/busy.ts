@@ -1,7 +1,7 @@
 /** Tells a busy machine from noisy code, so that the one is not blamed on the other. */
 
 import type { OtherWork } from "../../platform/processor.ts";
-import type { RunPart } from "../run/result.ts";
+import type { RunPart } from "../run/run.ts";
 import { SHAPES } from "./warnings.ts";
 
 /** A machine is busy if other programs use this share of all its cores. */

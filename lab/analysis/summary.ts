@@ -1,8 +1,7 @@
 /** Descriptions of one sample. None changes its argument. */
 
+import { PERCENTILES } from "../run/run.ts";
 import type { Percentiles } from "../run/types.ts";
-
-export const PERCENTILES = [1, 5, 10, 25, 50, 75, 90, 95, 99] as const;
 
 export function sorted(values: ArrayLike<number>): Float64Array {
   return Float64Array.from(values).sort();

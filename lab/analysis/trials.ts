@@ -2,13 +2,33 @@
 
 import { quote } from "../../platform/errors.ts";
 import { failureOf } from "../run/failure.ts";
-import { fold, joinSamples, resultOf } from "../run/result.ts";
 import type { Failure, Result, Warning } from "../run/types.ts";
-import { differenceOf } from "../sampling/snapshot.ts";
-import type { TaskTrial, Trial } from "../sampling/trial.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
+import type { ProcessRatio } from "./ratio.ts";
+import { fold, joinSamples, resultOf } from "./result.ts";
+import { differenceOf, type Snapshot } from "./snapshot.ts";
 import { sum } from "./summary.ts";
+import type { RatioVerdict } from "./verdict.ts";
 import { commonWarnings } from "./warnings.ts";
+
+export type Trial = Map<TaskInfo, TaskTrial>;
+
+/** What a trial found of one task. */
+export interface TaskTrial {
+  result?: Result;
+  failures: Failure[];
+  /** Against the baseline, if they took turns: this process's estimate, and its own verdict. */
+  ratio?: ProcessRatio;
+  judgement?: RatioVerdict;
+  returned?: Snapshot;
+  longTurns?: boolean;
+  /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */
+  waits?: boolean;
+  /** Whether it waited or worked on several cores, so that a trial beside it would disturb it. */
+  needsMachine?: boolean;
+  /** Milliseconds of its turns, and those of them that other programs took. */
+  taken?: { wall: number; lost: number };
+}
 
 /**
  * One result of all of a task's samples. A task that failed while it was called has none, whatever

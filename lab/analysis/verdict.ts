@@ -1,8 +1,9 @@
 /** From an estimated ratio to a verdict. */
 
-import { identityOf, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
-import { type Estimate, unpairedRatio } from "./ratio.ts";
+import { identityOf } from "../run/identity.ts";
 import type { Comparison, Result } from "../run/types.ts";
+import { isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import { type Estimate, unpairedRatio } from "./ratio.ts";
 
 /** The risk, for a whole run, that any of its intervals misses. */
 export const RUN_ALPHA = 0.05;

@@ -1,6 +1,6 @@
 /** Cuts a profile of a whole run down to `doTask` and what it calls. */
 
-import { TIMED_FRAME } from "../sampling/loop.ts";
+import { TIMED_FRAME } from "../../platform/engine.ts";
 import { median } from "../analysis/summary.ts";
 import type { CpuProfile, ProfileNode } from "../run/types.ts";
 import { toSourcePosition } from "./source_position.ts";

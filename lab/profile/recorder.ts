@@ -4,11 +4,11 @@
  */
 
 import { type Clock, harnessClock } from "../../platform/clock.ts";
+import { freshCopy } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
-import { freshCopy } from "../sampling/loop.ts";
-import type { Plan } from "../tasks/plan.ts";
 import type { CpuProfile } from "../run/types.ts";
+import type { Plan } from "../tasks/plan.ts";
 import { type Burst, clockOffset } from "./align.ts";
 import { cutProfile } from "./cut.ts";
 

@@ -1,6 +1,6 @@
+import { TIMED_FRAME } from "../../platform/engine.ts";
 import { CodedError, errorName, messageOf, quote } from "../../platform/errors.ts";
-import { TIMED_FRAME } from "../sampling/loop.ts";
-import { identityOf, type TaskInfo } from "../tasks/plan.ts";
+import { identityOf } from "./identity.ts";
 import type { Failure } from "./types.ts";
 
 /** An error in a phase. `cause` is what the task threw. */
@@ -10,7 +10,7 @@ export class PhaseError extends Error {
 
   /** `failure` is given for an error that happened in another process. */
   constructor(
-    row: TaskInfo,
+    row: Parameters<typeof failureOf>[0],
     phase: string,
     cause: unknown,
     failure = failureOf(row, phase, cause),
@@ -22,7 +22,7 @@ export class PhaseError extends Error {
 }
 
 export function failureOf(
-  row: Pick<TaskInfo, "name" | "group" | "origin" | "side"> & { baseline?: boolean },
+  row: Pick<Failure, "name" | "group" | "origin" | "side" | "baseline">,
   phase: string,
   thrown: unknown,
 ): Failure {

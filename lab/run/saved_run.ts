@@ -1,8 +1,8 @@
 /** Checks that data from outside is a run of format version 1. docs/formats.md describes it. */
 
 import { quote } from "../../platform/errors.ts";
-import { PERCENTILES } from "../analysis/summary.ts";
-import { isObject } from "../tasks/task.ts";
+import { isObject } from "../../platform/values.ts";
+import { PERCENTILES } from "./run.ts";
 import type { CpuProfile, Run } from "./types.ts";
 
 /** Throws a `Mismatch` unless the value at `path` fits. */

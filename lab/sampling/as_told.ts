@@ -6,7 +6,7 @@ import { calibrate, fitBatch, MAX_BATCH } from "./batches.ts";
 import { PhaseError } from "../run/failure.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import type { Plan } from "../tasks/plan.ts";
-import { resultOf } from "../run/result.ts";
+import { resultOf } from "../analysis/result.ts";
 import { guardExitFor, TimedTask } from "./timed_task.ts";
 import type { Result } from "../run/types.ts";
 import { runWarnings } from "../analysis/warnings.ts";

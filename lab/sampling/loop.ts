@@ -1,5 +1,7 @@
 /** The timed loop. Each task gets a compiled copy, so that no call site is shared. */
 
+import { freshCopy } from "../../platform/engine.ts";
+import type { Calling } from "../tasks/plan.ts";
 import type { Phase } from "../tasks/task.ts";
 
 /** What a loop shares with its owner. */
@@ -27,16 +29,6 @@ export interface Loop {
 
 /** What `number` holds until a task returns one. */
 export const NO_NUMBER = -Number.MIN_VALUE;
-
-/** Profiles tell the timed loop from other code by this prefix of its functions' names. */
-export const TIMED_FRAME = "benchlabTimed";
-
-/** How a task is called. Other tools pass no context, and await less. */
-export interface Calling {
-  withoutContext?: boolean;
-  /** Whether to await a thenable that the task has returned. Without it, each one is. */
-  awaits?(thenable: unknown): boolean;
-}
 
 /** This function is copied as text, so it must not refer to anything outside itself. */
 function plainLoop(
@@ -97,18 +89,6 @@ function plainLoop(
     },
   };
   return { run: loop.benchlabTimedCalls, runAsync: loop.benchlabTimedAwaits };
-}
-
-let copies = 0;
-
-/** The same function with none of its compiled state, or itself where code generation is forbidden. */
-export function freshCopy<Copied>(original: Copied): Copied {
-  try {
-    // Engines cache compiled code by its text, type feedback included, so each copy is unique.
-    return new Function(`"use strict"; return ${original} // ${copies++}`)();
-  } catch {
-    return original;
-  }
 }
 
 /** `shared` is true where code generation is forbidden and the one plain loop has to do. */
@@ -176,8 +156,4 @@ export function createCallingLoop(
     now,
     calling,
   );
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }

@@ -16,7 +16,7 @@ import type { MeasureOptions } from "../tasks/options.ts";
 import type { Plan, Report } from "../tasks/plan.ts";
 import { isOnPlateau } from "./plateau.ts";
 import { TimedTask } from "./timed_task.ts";
-import { type Snapshot, snapshotOf } from "./snapshot.ts";
+import { type Snapshot, snapshotOf } from "../analysis/snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 export interface Turn {

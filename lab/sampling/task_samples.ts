@@ -7,7 +7,7 @@ import { median, sum } from "../analysis/summary.ts";
 import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
 import { isUsedUp, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
 import { PhaseError } from "../run/failure.ts";
-import { fold, resultOf, shorten } from "../run/result.ts";
+import { fold, resultOf, shorten } from "../analysis/result.ts";
 import type { Result } from "../run/types.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
 import type { TaskInfo } from "../tasks/plan.ts";

@@ -2,21 +2,16 @@
 
 import { keepFrame } from "../../platform/bun_profiler.ts";
 import type { Clock } from "../../platform/clock.ts";
-import { BenchTimer } from "../adapters/deno_bench.ts";
-import { guardExit } from "./exit_guard.ts";
-import { PhaseError } from "../run/failure.ts";
-import {
-  createCallingLoop,
-  createLoop,
-  freshCopy,
-  hurried,
-  isThenable,
-  NO_NUMBER,
-} from "./loop.ts";
-import type { Plan, Report } from "../tasks/plan.ts";
-import type { Recorder } from "../profile/recorder.ts";
-import { type PhaseName, takesCallback } from "../tasks/task.ts";
+import { freshCopy } from "../../platform/engine.ts";
+import { isThenable } from "../../platform/values.ts";
 import { CALLBACK } from "../analysis/warnings.ts";
+import type { Recorder } from "../profile/recorder.ts";
+import { PhaseError } from "../run/failure.ts";
+import type { Plan, Report } from "../tasks/plan.ts";
+import { type PhaseName, takesCallback } from "../tasks/task.ts";
+import { BenchTimer } from "./bench_timer.ts";
+import { guardExit } from "./exit_guard.ts";
+import { createCallingLoop, createLoop, hurried, NO_NUMBER } from "./loop.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 /** Done now if undefined. A synchronous task is measured without a single await. */

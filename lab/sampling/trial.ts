@@ -2,50 +2,24 @@
 
 import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
-import { type ProcessRatio, processRatio } from "../analysis/ratio.ts";
-import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
-import { PLATEAU_CALLS } from "./plateau.ts";
-import { allowForPlateaus, DEFAULT_THRESHOLD, type RatioVerdict } from "../analysis/verdict.ts";
+import { processRatio } from "../analysis/ratio.ts";
+import type { TaskTrial } from "../analysis/trials.ts";
+import { allowForPlateaus, DEFAULT_THRESHOLD } from "../analysis/verdict.ts";
 import { PhaseError } from "../run/failure.ts";
-import type { Failure, Gate, Result } from "../run/types.ts";
+import {
+  firstLookAfter,
+  isCounted,
+  limitsOf,
+  PROFILE_SECS,
+  type TrialOptions,
+} from "../schedule/budgets.ts";
+import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
+import { baselineIndex, type TaskInfo } from "../tasks/plan.ts";
 import { calibrate, type Calibration } from "./batches.ts";
-import { firstLookAfter, isCounted, limitsOf, PROFILE_SECS } from "../schedule/budgets.ts";
-import type { RunnerOptions, TaskRunner } from "./task_runner.ts";
-import type { Snapshot } from "./snapshot.ts";
+import { PLATEAU_CALLS } from "./plateau.ts";
+import type { TaskRunner } from "./task_runner.ts";
 import { TaskSamples } from "./task_samples.ts";
 import { type Rules, Turns } from "./turns.ts";
-import { baselineIndex, type TaskInfo } from "../tasks/plan.ts";
-
-export interface TrialOptions extends RunnerOptions {
-  /** Each comparison's share of the run's risk. */
-  alpha: number;
-  gate?: Gate;
-  rough?: boolean;
-  /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
-  replica?: number;
-  longTurns?: boolean;
-  /** Whether it runs in workers, whose engine was told to compile early. */
-  eager?: boolean;
-}
-
-export type Trial = Map<TaskInfo, TaskTrial>;
-
-/** What a trial found of one task. */
-export interface TaskTrial {
-  result?: Result;
-  failures: Failure[];
-  /** Against the baseline, if they took turns: this process's estimate, and its own verdict. */
-  ratio?: ProcessRatio;
-  judgement?: RatioVerdict;
-  returned?: Snapshot;
-  longTurns?: boolean;
-  /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */
-  waits?: boolean;
-  /** Whether it waited or worked on several cores, so that a trial beside it would disturb it. */
-  needsMachine?: boolean;
-  /** Milliseconds of its turns, and those of them that other programs took. */
-  taken?: { wall: number; lost: number };
-}
 
 const calibrations = new WeakMap<Clock, Calibration>();
 

@@ -1,6 +1,7 @@
 /** Every time budget: of a comparison over its trials, and of a task within one. */
 
 import { CALLS_TO_WARM } from "../../platform/engine.ts";
+import type { Gate } from "../run/types.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 
@@ -34,6 +35,20 @@ export const FOR_A_SCRIPT = 50;
  * times in 50. For a task that makes fewer in the time, any function that it names may run.
  */
 export const LOOK = { calls: 2000, milliseconds: 100 };
+
+export interface TrialOptions extends MeasureOptions {
+  /** Keep the first value that each task returns. */
+  sameResult?: boolean;
+  /** Each comparison's share of the run's risk. */
+  alpha: number;
+  gate?: Gate;
+  rough?: boolean;
+  /** Set if other processes repeat this trial, to its number from 0. It then has a fixed length. */
+  replica?: number;
+  longTurns?: boolean;
+  /** Whether it runs in workers, whose engine was told to compile early. */
+  eager?: boolean;
+}
 
 /** Whether the user counted the calls or the samples. Those are then meant for one process. */
 export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOptions): boolean {

@@ -7,9 +7,9 @@
  * 3. The tasks share one worker.
  */
 
-import { namesIn } from "../tasks/match.ts";
+import type { Trial } from "../analysis/trials.ts";
+import { namesIn } from "../run/identity.ts";
 import type { Failure, Warning } from "../run/types.ts";
-import type { Trial } from "../sampling/trial.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
 
 /** The workers that one trial has at once. A larger group is measured in parts. */

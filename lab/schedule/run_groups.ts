@@ -1,11 +1,11 @@
 /** Follows each group's schedule through an executor. `measure` and every command come here. */
 
 import { sum } from "../analysis/summary.ts";
+import type { Trial } from "../analysis/trials.ts";
 import { alphaFor } from "../analysis/verdict.ts";
-import type { RunPart } from "../run/result.ts";
-import type { Trial, TrialOptions } from "../sampling/trial.ts";
+import type { RunPart } from "../run/run.ts";
 import type { TaskInfo } from "../tasks/plan.ts";
-import { EXPLAINING } from "./budgets.ts";
+import { EXPLAINING, type TrialOptions } from "./budgets.ts";
 import { Schedule, type ScheduleOptions } from "./schedule.ts";
 
 /** Runs trials: in this process, in workers, or from made-up times. */

@@ -2,7 +2,7 @@
 
 import { modesOf } from "../analysis/modes.ts";
 import { type ProcessRatio, processRatioApart } from "../analysis/ratio.ts";
-import { checkReturned, mergedResult } from "../analysis/trials.ts";
+import { checkReturned, mergedResult, type TaskTrial, type Trial } from "../analysis/trials.ts";
 import {
   blurOf,
   comparisonOf,
@@ -10,12 +10,18 @@ import {
   judgeApart,
   type RatioVerdict,
 } from "../analysis/verdict.ts";
-import type { RunPart } from "../run/result.ts";
+import type { RunPart } from "../run/run.ts";
 import type { Comparison, Result } from "../run/types.ts";
-import type { TaskTrial, Trial, TrialOptions } from "../sampling/trial.ts";
 import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import {
+  isCounted,
+  isExact,
+  MOST_TRIALS,
+  MOST_TRIALS_NEAR_A_TRIP,
+  SECS,
+  type TrialOptions,
+} from "./budgets.ts";
 import { Placement, setsTakingTurns } from "./placement.ts";
-import { isCounted, isExact, MOST_TRIALS, MOST_TRIALS_NEAR_A_TRIP, SECS } from "./budgets.ts";
 import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {

@@ -1,24 +1,12 @@
 /** Finds the same task on two sides of a comparison. */
 
-import { quote } from "../../platform/errors.ts";
-import type { Result, Run, TaskName, Warning } from "../run/types.ts";
-
-type Named = Pick<Result, "name" | "group" | "origin">;
+import { keyOf, type Named, namesIn, taskNameOf } from "../run/identity.ts";
+import type { Run, Warning } from "../run/types.ts";
 
 export interface Matched<Item> {
   pairs: [before: Item, after: Item][];
   added: Item[];
   removed: Item[];
-}
-
-const keyOf = ({ group, name }: Named): string => JSON.stringify([group, name]);
-
-export function taskNameOf({ origin = "", group, name }: Named): TaskName {
-  return { origin, ...group !== undefined && { group }, name };
-}
-
-export function isSameTask(a: Named, b: Named): boolean {
-  return a.origin === b.origin && a.name === b.name && a.group === b.group;
 }
 
 /** Matches by path, group and name. A task that is left may have moved, if its name is unique. */
@@ -105,24 +93,4 @@ export function unmatched(
       message: `Tasks ${code}, so not compared: ${namesIn(tasks[code])}.`,
     })),
   };
-}
-
-export function quotedName({ group, name }: Named): string {
-  return quote(group ? `${group}/${name}` : name);
-}
-
-export function namesIn(tasks: Named[]): string {
-  return tasks.map(quotedName).join(", ") || "none";
-}
-
-/** Gives a row's origin without the folder that all the rows share. */
-export function pathWithin(
-  rows: Pick<Named, "origin">[],
-): (row: Pick<Named, "origin">) => string {
-  const origins = rows.flatMap(({ origin }) => origin === undefined ? [] : [origin]);
-  let folder = origins[0]?.replace(/[^/]*(?:\?.*)?$/, "") ?? "";
-  for (const origin of origins) {
-    while (!origin.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
-  }
-  return ({ origin }) => origin?.slice(folder.length) ?? "";
 }

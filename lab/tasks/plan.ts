@@ -1,10 +1,10 @@
 /** Turns what users pass into checked rows, and rows into the groups that are compared. */
 
 import { quote } from "../../platform/errors.ts";
-import { type BenchDefinition, definitionOf } from "../adapters/deno_bench.ts";
-import { isObject, looksPhased, type Phases, phasesOf } from "./task.ts";
-import type { Calling } from "../sampling/loop.ts";
+import { isObject } from "../../platform/values.ts";
 import type { Result } from "../run/types.ts";
+import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
+import { looksPhased, type Phases, phasesOf } from "./task.ts";
 
 /** One row to measure, as plain data that can pass between processes. */
 export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
@@ -28,6 +28,13 @@ export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "pa
   needsEarlier?: boolean;
   /** From a survey: whether it was seen to work without waiting. */
   computes?: boolean;
+}
+
+/** How a task is called. Other tools pass no context, and await less. */
+export interface Calling {
+  withoutContext?: boolean;
+  /** Whether to await a thenable that the task has returned. Without it, each one is. */
+  awaits?(thenable: unknown): boolean;
 }
 
 /** A row with its code. */
@@ -226,11 +233,4 @@ export function isUnrelated(group: readonly TaskInfo[]): boolean {
 /** The index of the row that the rest of a group is compared with. */
 export function baselineIndex(group: readonly Pick<Plan, "baseline">[]): number {
   return Math.max(0, group.findIndex((plan) => plan.baseline));
-}
-
-/** The fields that say which row something is about, without undefined ones. */
-export function identityOf(
-  { name, group, origin }: Pick<Result, "name" | "group" | "origin">,
-): Pick<Result, "name" | "group" | "origin"> {
-  return { name, ...group !== undefined && { group }, ...origin !== undefined && { origin } };
 }

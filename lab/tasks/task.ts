@@ -1,4 +1,5 @@
 import { quote } from "../../platform/errors.ts";
+import { isObject } from "../../platform/values.ts";
 
 /** One step of a task. If it returns a promise or thenable, that is awaited. */
 export type Phase<Context> = (context: Context) => unknown;
@@ -56,10 +57,6 @@ const FOREIGN = new Map<string, PhaseName>([
 ]);
 
 const PHASES = Object.keys(SPELLINGS) as PhaseName[];
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null;
-}
 
 /** Whether an object is meant as one task, even a faulty one, and not as a record of tasks. */
 export function looksPhased(value: unknown): boolean {

@@ -6,7 +6,8 @@ import {
   hottest,
   profileTime,
 } from "../call_tree.ts";
-import { EXPLANATION_TITLES, explanationCells, type ResultRow, unexplained } from "../sections.ts";
+import { EXPLANATION_TITLES, explanationCells, unexplained } from "../columns.ts";
+import type { ResultRow } from "../sections.ts";
 import { formatPercent, formatTime } from "../units.ts";
 import { type Content, markup, table } from "./markup.ts";
 

@@ -1,20 +1,10 @@
-import type { Run } from "../../lab/run/types.ts";
 import { DEFAULT_THRESHOLD } from "../../lab/analysis/verdict.ts";
-import {
-  allocationOf,
-  describeEnvironment,
-  describeFailure,
-  describeUnreached,
-  figuresOf,
-  figureTitles,
-  foldedOf,
-  headlineOf,
-  legendOf,
-  type ResultRow,
-  sectionsOf,
-  warningsOf,
-} from "../sections.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { allocationOf, figuresOf, figureTitles } from "../columns.ts";
 import { conclusionOf } from "../conclusion.ts";
+import { describeEnvironment, describeFailure } from "../names.ts";
+import { describeUnreached, headlineOf, legendOf, warningsOf } from "../notes.ts";
+import { foldedOf, type ResultRow, sectionsOf } from "../sections.ts";
 import { formatCount } from "../units.ts";
 import { differentialFlameGraph, flameGraph } from "./flame_graph.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";

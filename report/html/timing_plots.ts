@@ -1,7 +1,10 @@
 /** Pictures of a run's samples and ratios. */
 
 import type { Comparison } from "../../lab/run/types.ts";
-import { binsOf, intervalOf, notesOf, type ResultRow } from "../sections.ts";
+import { binsOf } from "../columns.ts";
+import { intervalOf } from "../names.ts";
+import { notesOf } from "../notes.ts";
+import type { ResultRow } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
 import { axisFor, bar, clamp, levels, plotRows, stretched, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";

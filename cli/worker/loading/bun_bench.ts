@@ -4,7 +4,7 @@
  */
 
 import fs from "node:fs";
-import { register as bench } from "../../../lab/tasks/registry.ts";
+import { register as bench } from "../../../lab/adapters/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { bun, type Loader } from "./bun_api.ts";
 

@@ -1,9 +1,10 @@
 /** Finds the tasks among a module's exports. */
 
-import { type Plan, planTasks } from "../../../lab/tasks/plan.ts";
-import { hasTimedPhase, isObject, looksPhased } from "../../../lab/tasks/task.ts";
 import type { Warning } from "../../../lab/run/types.ts";
+import { type Plan, planTasks } from "../../../lab/tasks/plan.ts";
+import { hasTimedPhase, looksPhased } from "../../../lab/tasks/task.ts";
 import { quote } from "../../../platform/errors.ts";
+import { isObject } from "../../../platform/values.ts";
 
 export interface Exports {
   module: Record<string, unknown>;

@@ -4,28 +4,30 @@ import fs from "node:fs";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Collector } from "../../../lab/adapters/collector.ts";
+import {
+  register,
+  registry,
+  type Selection,
+  takeRegistered,
+} from "../../../lab/adapters/registry.ts";
 import type { Run, Warning } from "../../../lab/run/types.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/plan.ts";
-import { register, registry, type Selection, takeRegistered } from "../../../lab/tasks/registry.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
 import { codeOf, MODULE_FILE, ownModules, peerOf } from "../../project/imports.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
 import { isRemote, localPath } from "../../project/sources.ts";
-import { type Listing, type LoadRequest, WorkerFault } from "../protocol.ts";
-import { unrecorded } from "../reads.ts";
+import { LATE_LIMIT, type Listing, type LoadRequest, WorkerFault } from "../../protocol.ts";
 import { exportedPlans } from "./exports.ts";
 import { whyNotLoaded } from "./load_error.ts";
+import { unrecorded } from "./reads.ts";
 
 export type Loaded =
   & Selection
   & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected" | "stopped" | "figures">
   & { collector: Collector };
 type Module = Record<string, unknown>;
-
-/** Milliseconds to wait for late benchmarks in a file that never goes quiet, as with a server. */
-export const LATE_LIMIT = 3000;
 
 // Taken before a file can fake them.
 const { setInterval, clearInterval, setTimeout } = globalThis;

@@ -13,7 +13,7 @@ import { vitest } from "../../../lab/adapters/vitest.ts";
 import { runtime, runtimeLabel } from "../../../platform/runtime.ts";
 import { ancestors, exists } from "../../project/config.ts";
 import { type Peer, peerOf } from "../../project/imports.ts";
-import type { Transformed } from "../protocol.ts";
+import type { Transformed } from "../../protocol.ts";
 import { transformedSources } from "../../../lab/profile/source_position.ts";
 import { bun } from "./bun_api.ts";
 

@@ -7,7 +7,7 @@ import { pathToFileURL } from "node:url";
 import { messageOf } from "../../../platform/errors.ts";
 import { manifestAt } from "../../project/config.ts";
 import { installedVitest } from "../../project/vitest_project.ts";
-import type { ViteAnswer, ViteRequest } from "../protocol.ts";
+import type { ViteAnswer, ViteRequest } from "../../protocol.ts";
 import { PlainModules, type ViteServer } from "./plain_modules.ts";
 
 /** What is used of vitest's API, under the names of each version. */

@@ -1,13 +1,9 @@
-/** Builds the plain result data. */
+/** From a task's samples to its result. */
 
-import type { Clock } from "../../platform/clock.ts";
-import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
-import { identityOf, type TaskInfo } from "../tasks/plan.ts";
-import { percentilesOf, sum } from "../analysis/summary.ts";
-import type { Result, Run } from "./types.ts";
-
-/** What one group, or one stage of a command, adds to a run. */
-export type RunPart = Required<Pick<Run, "results" | "comparisons" | "failures" | "warnings">>;
+import { identityOf } from "../run/identity.ts";
+import type { Result } from "../run/types.ts";
+import type { TaskInfo } from "../tasks/plan.ts";
+import { percentilesOf, sum } from "./summary.ts";
 
 type Samples = Pick<Result, "timing" | "batch" | "elapsed" | "warnings">;
 
@@ -55,24 +51,4 @@ export function fold(timing: number[], batch: number): Pick<Result, "timing" | "
 /** Six digits are more than any clock here gives, and halve the saved file. */
 export function shorten(seconds: number): number {
   return Number(seconds.toPrecision(6));
-}
-
-/** A run with nothing in it yet. */
-export function emptyRun(clock: Clock): Run {
-  const os = builtin<typeof import("node:os")>("node:os");
-  const cpu = allowed({ name: "sys", kind: "cpus" }) ? os?.cpus()[0]?.model.trim() : undefined;
-  return {
-    format: "benchlab",
-    version: 1,
-    environment: {
-      runtime: runtimeLabel(),
-      ...cpu && { cpu },
-      ...os && { os: `${os.platform()} ${os.arch()}` },
-      date: new Date(clock.wall()).toISOString(),
-    },
-    results: [],
-    comparisons: [],
-    failures: [],
-    warnings: [],
-  };
 }

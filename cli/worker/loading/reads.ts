@@ -3,10 +3,8 @@
  * `node:fs` are fixed when it is first imported, so this is the first module that a worker loads.
  */
 
-import { builtin, runtime } from "../../platform/runtime.ts";
-
-/** A worker's third argument, if it is to keep a record. */
-export const RECORD_FLAG = "--record";
+import { builtin, runtime } from "../../../platform/runtime.ts";
+import { RECORD_FLAG } from "../../protocol.ts";
 
 /** Absolute paths. That of a folder that was listed ends in a slash. */
 export const reads = new Set<string>();
@@ -37,7 +35,7 @@ export function unrecorded<Value>(action: () => Value): Value {
 function isLoader(path: string): boolean {
   if (runtime !== "node" || !/\.[cm]?[jt]s$/.test(path)) return false;
   const frames = new Error().stack!.split("\n").slice(1);
-  const caller = frames.find((frame) => !/[\\/]worker[\\/]reads\.|node:fs/.test(frame));
+  const caller = frames.find((frame) => !/[\\/]loading[\\/]reads\.|node:fs/.test(frame));
   return caller?.includes("node:internal/") === true;
 }
 

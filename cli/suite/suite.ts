@@ -1,17 +1,15 @@
 /** From task files to the groups that are measured, with an account of the tasks that are not. */
 
 import { availableParallelism } from "node:os";
-import { shardOf } from "../lab/run/shards.ts";
-import type { Failure, Run, Unmeasured, Warning } from "../lab/run/types.ts";
-import {
-  formerNames,
-  isSameTask,
-  matchTasks,
-  noTaskInCommon,
-  quotedName,
-  taskNameOf,
-} from "../lab/tasks/match.ts";
-import { groupPlans, type TaskInfo } from "../lab/tasks/plan.ts";
+import { isSameTask, quotedName, taskNameOf } from "../../lab/run/identity.ts";
+import type { Failure, Run, Unmeasured, Warning } from "../../lab/run/types.ts";
+import { formerNames, matchTasks, noTaskInCommon } from "../../lab/tasks/match.ts";
+import { groupPlans, type TaskInfo } from "../../lab/tasks/plan.ts";
+import { shardOf } from "../../lab/tasks/shard.ts";
+import type { Pool } from "../processes/pool.ts";
+import type { Source } from "../project/sources.ts";
+import { WorkerFault, type WorkerRecord } from "../protocol.ts";
+import { UsageError } from "../usage_error.ts";
 import {
   checkHasTasks,
   failuresOf,
@@ -23,10 +21,6 @@ import {
   type TaskFilter,
   tasksOf,
 } from "./listing.ts";
-import type { Pool } from "./processes/pool.ts";
-import type { Source } from "./project/sources.ts";
-import { UsageError } from "./usage_error.ts";
-import { WorkerFault, type WorkerRecord } from "./worker/protocol.ts";
 
 /** A commit's side, on which the working tree's benchmark files are run. */
 export interface RefSide {
@@ -85,9 +79,6 @@ export interface SuiteOptions extends TaskFilter {
   only?(task: TaskInfo): boolean;
   shard?: { index: number; count: number };
 }
-
-export const COEXIST = "It works alone, so it cannot coexist with what it is compared with. " +
-  "Use --sequential.";
 
 export async function buildSuite(sides: Sides, options: SuiteOptions, pool: Pool): Promise<Suite> {
   const suite = await wholeSuite(sides, options, pool);

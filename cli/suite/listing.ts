@@ -1,15 +1,15 @@
 /** Loads one side's files, to learn their tasks. */
 
-import type { Failure } from "../lab/run/types.ts";
-import type { TaskInfo } from "../lab/tasks/plan.ts";
-import { messageOf, quote } from "../platform/errors.ts";
-import { describeFailure } from "../report/sections.ts";
-import type { Pool } from "./processes/pool.ts";
-import { projectRoot } from "./project/config.ts";
-import { howToAddTasks } from "./project/no_tasks.ts";
-import { isRemote, localPath, type Source } from "./project/sources.ts";
-import { UsageError } from "./usage_error.ts";
-import { type Listing, WorkerFault } from "./worker/protocol.ts";
+import type { Failure } from "../../lab/run/types.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { messageOf, quote } from "../../platform/errors.ts";
+import { describeFailure } from "../../report/names.ts";
+import type { Pool } from "../processes/pool.ts";
+import { projectRoot } from "../project/config.ts";
+import { howToAddTasks } from "../project/no_tasks.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { type Listing, WorkerFault } from "../protocol.ts";
+import { UsageError } from "../usage_error.ts";
 
 export interface TaskFilter {
   /** A substring of the name, or a regular expression between slashes. */

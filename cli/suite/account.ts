@@ -1,15 +1,16 @@
 /** After two sides were measured: says what became of every task, and what weakens each comparison. */
 
 import { dirname } from "node:path";
-import type { Comparison, Failure, Run } from "../lab/run/types.ts";
-import { isSameTask, taskNameOf, unmatched } from "../lab/tasks/match.ts";
-import type { TaskInfo } from "../lab/tasks/plan.ts";
-import { namesOf } from "../report/sections.ts";
-import { differingInputs, type SideRecord } from "./changes/loaded.ts";
+import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
+import type { Comparison, Failure, Run } from "../../lab/run/types.ts";
+import { unmatched } from "../../lab/tasks/match.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { namesOf } from "../../report/names.ts";
+import { differingInputs, type SideRecord } from "../changes/loaded.ts";
+import { localPath, type Source } from "../project/sources.ts";
+import { joinRecords, type WorkerRecord } from "../protocol.ts";
 import { MISSING } from "./listing.ts";
-import { localPath, type Source } from "./project/sources.ts";
 import { reasonOf, type RefSide, type Suite } from "./suite.ts";
-import { joinRecords, type WorkerRecord } from "./worker/protocol.ts";
 
 export function sideRecord(source: Source, records: (WorkerRecord | undefined)[]): SideRecord {
   const { trees, url } = source;

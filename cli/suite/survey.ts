@@ -3,12 +3,12 @@
  * The others then run with no neighbour at all, as even one call of one can change their speed.
  */
 
-import { isExact } from "../lab/schedule/budgets.ts";
-import type { MeasureOptions } from "../lab/tasks/options.ts";
-import type { TaskInfo } from "../lab/tasks/plan.ts";
-import type { Pool } from "./processes/pool.ts";
-import type { Source } from "./project/sources.ts";
-import { WorkerFault } from "./worker/protocol.ts";
+import { isExact } from "../../lab/schedule/budgets.ts";
+import type { MeasureOptions } from "../../lab/tasks/options.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { Pool } from "../processes/pool.ts";
+import type { Source } from "../project/sources.ts";
+import { WorkerFault } from "../protocol.ts";
 
 /** Sets `needsEarlier` and `computes` on the tasks. `files` has every task, in file order. */
 export async function surveyTasks(

@@ -2,16 +2,16 @@
 
 import fs from "node:fs";
 import { dirname, isAbsolute, relative } from "node:path";
-import type { RunPart } from "../lab/run/result.ts";
-import type { GroupPart } from "../lab/schedule/run_groups.ts";
-import { explain, type ProfiledSide } from "../lab/profile/explain.ts";
-import type { Result } from "../lab/run/types.ts";
-import type { TaskInfo } from "../lab/tasks/plan.ts";
-import type { TaskTrial } from "../lab/sampling/trial.ts";
-import { decodeText } from "../platform/encoding.ts";
-import { oncePerPath } from "../platform/remember.ts";
-import { exists, isWithin } from "./project/config.ts";
-import { isRemote, localPath, type Source } from "./project/sources.ts";
+import type { TaskTrial } from "../../lab/analysis/trials.ts";
+import { explain, type ProfiledSide } from "../../lab/profile/explain.ts";
+import type { RunPart } from "../../lab/run/run.ts";
+import type { Result } from "../../lab/run/types.ts";
+import type { GroupPart } from "../../lab/schedule/run_groups.ts";
+import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import { decodeText } from "../../platform/encoding.ts";
+import { oncePerPath } from "../../platform/remember.ts";
+import { exists, isWithin } from "../project/config.ts";
+import { isRemote, localPath, type Source } from "../project/sources.ts";
 
 const linesOf = oncePerPath((path): string[] =>
   isAbsolute(path) && exists(path) ? decodeText(fs.readFileSync(path)).split("\n") : []

@@ -3,12 +3,23 @@
  * and replies on its stdout, each after a random token that sets it apart from what tasks print.
  */
 
-import type { Script } from "../../lab/adapters/collector.ts";
-import type { Failure, Run, Warning } from "../../lab/run/types.ts";
-import type { TaskEnd, Turn, TurnTimes } from "../../lab/sampling/task_runner.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
-import type { TaskTrial, TrialOptions } from "../../lab/sampling/trial.ts";
-import type { FetchPolicy } from "../project/remote.ts";
+import type { Script } from "../lab/adapters/collector.ts";
+import type { TaskTrial } from "../lab/analysis/trials.ts";
+import type { Failure, Run, Warning } from "../lab/run/types.ts";
+import type { TaskEnd, Turn, TurnTimes } from "../lab/sampling/task_runner.ts";
+import type { TrialOptions } from "../lab/schedule/budgets.ts";
+import type { TaskInfo } from "../lab/tasks/plan.ts";
+import type { FetchPolicy } from "./project/remote.ts";
+
+/** The program of a worker. In the built package both files end in `.js`. */
+export const WORKER_URL: string = import.meta.url.replace(/protocol(?=\.[jt]s$)/, "worker/main");
+/** A worker's first argument. The second is the token that marks replies. */
+export const WORKER_FLAG = "--benchlab-worker";
+/** A worker's third argument, if it is to keep a record. */
+export const RECORD_FLAG = "--record";
+
+/** Milliseconds to wait for late benchmarks in a file that never goes quiet, as with a server. */
+export const LATE_LIMIT = 3000;
 
 export interface LoadRequest extends FetchPolicy, Script {
   url: string;

@@ -1,9 +1,10 @@
 /** Where `bench()` puts its definitions until something runs them. */
 
 import { quote } from "../../platform/errors.ts";
-import { type BenchDefinition, parseBenchArguments, taskOf } from "../adapters/deno_bench.ts";
-import { type Plan, planTask } from "./plan.ts";
 import type { Run } from "../run/types.ts";
+import { type BenchDefinition, taskOf } from "../tasks/bench_definition.ts";
+import { type Plan, planTask } from "../tasks/plan.ts";
+import { parseBenchArguments } from "./deno_bench.ts";
 
 interface Registry {
   definitions: BenchDefinition[];

@@ -1,0 +1,38 @@
+import type { BenchContext } from "../tasks/bench_definition.ts";
+
+/** The readings of `b.start()` and `b.end()` in one sample; NaN when not called. */
+export class BenchTimer {
+  start = NaN;
+  end = NaN;
+  /** Whether the function has ever called either. */
+  used = false;
+  readonly context: BenchContext;
+  #batched = false;
+
+  constructor(name: string, origin: string, now: () => number) {
+    const once = (reading: number, method: string) => {
+      this.used = true;
+      // A batch in which the timer turns out to be used is thrown away, so repeats are no error.
+      if (Number.isNaN(reading) || this.#batched) return;
+      throw new TypeError(`BenchContext::${method}() has already been invoked`);
+    };
+    this.context = {
+      name,
+      origin,
+      start: () => {
+        once(this.start, "start");
+        this.start = now();
+      },
+      end: () => {
+        const reading = now();
+        once(this.end, "end");
+        this.end = reading;
+      },
+    };
+  }
+
+  reset(calls: number): void {
+    this.start = this.end = NaN;
+    this.#batched = calls > 1;
+  }
+}

@@ -1,0 +1,74 @@
+/** The figures in a table of results, and in that of a change's explanation. */
+
+import type { Comparison, Result } from "../lab/run/types.ts";
+import type { ResultRow } from "./sections.ts";
+import { formatBytes, formatPercent, formatRate, formatRatio, formatTime } from "./units.ts";
+
+export function figureTitles(withMean: boolean): string[] {
+  return ["Median", ...withMean ? ["Mean"] : [], "Spread", "p99", "Rate/s"];
+}
+
+/** The spread is half the distance between the quartiles, which one sample does not have. */
+export function figuresOf({ percentiles: p, timing, mean }: Result, withMean: boolean): string[] {
+  const known = timing.length > 1 && p[50] >= 1e-11;
+  const spread = known ? `±${formatPercent((p[75] - p[25]) / 2 / p[50])}` : "-";
+  return [
+    formatTime(p[50]),
+    ...withMean ? [formatTime(mean)] : [],
+    spread,
+    formatTime(p[99]),
+    formatRate(p[50]),
+  ];
+}
+
+export function allocationOf({ allocated }: Result): string {
+  return typeof allocated === "number" ? formatBytes(allocated) : "not available";
+}
+
+/** A ratio that is not settled carries a question mark. */
+export function ratioOf({ comparison, isBaseline }: ResultRow): string {
+  if (!comparison) return isBaseline ? "base" : "";
+  return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
+}
+
+/** Whether a verdict or a warning of these rows rests on a mean, which must then be shown. */
+export function needsMean(rows: ResultRow[]): boolean {
+  // In a run that was saved before notes had codes, any note may be about means.
+  return rows.some(({ comparison, result }) =>
+    comparison?.note && (comparison.noteCode ?? "means").startsWith("means") ||
+    result.warnings.some(({ code }) => code === "heavy-tail")
+  );
+}
+
+/** How many samples fall in each of `count` equal bins. `place` maps a sample to 0..1. */
+export function binsOf(timing: number[], count: number, place: (time: number) => number): number[] {
+  const bins = new Array<number>(count).fill(0);
+  for (const time of timing) {
+    const share = place(time);
+    if (share >= 0 && share <= 1) bins[Math.min(count - 1, Math.floor(share * count))]++;
+  }
+  return bins;
+}
+
+/** Functions that text and Markdown name for one change. */
+const EXPLAINED = 5;
+export const EXPLANATION_TITLES = ["Change", "Function", "Source", "Before", "After"];
+
+export function explanationCells(
+  { explanation = [] }: Comparison,
+  most: number = EXPLAINED,
+): string[][] {
+  return explanation.slice(0, most).map(({ name, location, before, after }) => [
+    `${after > before ? "+" : "-"}${formatTime(Math.abs(after - before))}`,
+    name,
+    location,
+    formatTime(before),
+    formatTime(after),
+  ]);
+}
+
+/** For a change that was profiled to no avail. */
+export function unexplained({ explanation, verdict }: Comparison): string {
+  const silent = explanation?.length === 0 && (verdict === "slower" || verdict === "faster");
+  return silent ? "No function stands out from the noise between processes." : "";
+}

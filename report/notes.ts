@@ -1,0 +1,151 @@
+/** The sentences around the tables: findings, notes, warnings and the legend. */
+
+import { closenessOf, DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
+import { wordsFor } from "../lab/analysis/warnings.ts";
+import type { Comparison, Run, Unmeasured } from "../lab/run/types.ts";
+import { intervalOf, namesOf, sideName, subjectOf } from "./names.ts";
+import { formatCount, formatRatio, formatTime, plural } from "./units.ts";
+
+/** Only the spread between enough processes can vouch for an interval. */
+function confidenceOf(comparisons: Comparison[]): string {
+  const several = comparisons.filter(({ processes = 1 }) => processes > 1);
+  if (several.length === 0) {
+    return "Intervals show the noise in one process, not between processes.";
+  }
+  const range = (some: Comparison[]): string => {
+    const counts = some.map(({ processes }) => processes!).sort((a, b) => a - b);
+    return `Intervals from ${
+      [...new Set([counts[0], counts.at(-1)])].join(" to ")
+    } fresh processes`;
+  };
+  const [enough, few] = [false, true].map((are) =>
+    several.filter(({ fewProcesses = false }) => fewProcesses === are)
+  );
+  return [
+    "An interval is for the average ratio over fresh processes on this machine.",
+    enough.length > 0 && `${range(enough)} hold together with 95% confidence.`,
+    few.length > 0 && `${range(few)} are rough, with no stated confidence.`,
+    several.length < comparisons.length && "The others stand on one process, and may not hold.",
+  ].filter(Boolean).join(" ");
+}
+
+function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) groups.set(keyOf(item), [...groups.get(keyOf(item)) ?? [], item]);
+  return [...groups.values()];
+}
+
+/** What follows a task's name in its verdict. `against` names its baseline. */
+export function findingOf(comparison: Comparison, against: string): string[] {
+  const { ratio, modes, noteCode } = comparison;
+  const times = (modes?.map(({ ratio }) => ratio) ?? [ratio]).map((one) => `${formatRatio(one)}×`);
+  const words = noteCode === "close" && !modes
+    ? `is within ${closenessOf(comparison)}% of`
+    : `takes ${times.join(" or ")} the time of`;
+  return [
+    ...words.split(" "),
+    ...modes ? [`${against}.`] : [against, `(${intervalOf(comparison)}).`],
+  ];
+}
+
+function modesNote({ name, baseline, modes = [] }: Comparison): string {
+  const ofTask = modes[0].of === "task";
+  const who = name === baseline
+    ? `The ${ofTask ? "later" : "earlier"} side`
+    : ofTask
+    ? "It"
+    : baseline;
+  const times = modes.map(({ seconds, processes }) =>
+    `${formatTime(seconds)} in ${processes} ${processes === 1 ? "process" : "processes"}`
+  );
+  return `${who} runs in two modes, ${times.join(" and ")}. Which one a process gets is luck.`;
+}
+
+/** Each kind of note once, after the tasks it is about, as the widest interval has it. */
+export function notesOf(comparisons: Comparison[]): string[] {
+  const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
+  const about = (alike: Comparison[]): string =>
+    namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name));
+  const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
+  // Two modes explain a wide interval better than its own note does. A gate's note stays.
+  const noted = comparisons.filter(({ note, noteCode = "", modes, unrelated }) =>
+    note && !unrelated && noteCode !== "close" && !(modes && /^(?:noise|means)/.test(noteCode))
+  );
+  const reached = comparisons.filter(({ reachedBy }) => reachedBy);
+  return [
+    ...withModes.map((one) => `${about([one])}: ${modesNote(one)}`),
+    ...groupedBy(noted, (c) => `${c.noteCode ?? c.note} ${c.inputs} ${c.processes === 1}`).map((
+      alike,
+    ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),
+    ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
+      `${about(alike)}: Timed because of ${alike[0].reachedBy}.`
+    ),
+  ];
+}
+
+/** One line for the tasks that share a reason. */
+export function describeUnmeasured(unmeasured: Unmeasured[] = []): string[] {
+  return groupedBy(unmeasured, ({ reason }) => reason).map((alike) =>
+    `Unmeasured: ${namesOf(alike.map(subjectOf))}. ${alike[0].reason}`
+  );
+}
+
+export function describeUnreached({ unreached = [] }: Run): string[] {
+  return unreached.map(({ name, location }) => `${name} (${location})`);
+}
+
+/** How to read the numbers. */
+export function legendOf(run: Run): string[] {
+  const batches = run.results.map(({ batch }) => batch).filter((batch) => batch > 1).sort((a, b) =>
+    a - b
+  );
+  const sizes = [...new Set([batches[0], batches.at(-1)!])].map(formatCount).join(" to ");
+  const which = batches.length === run.results.length ? "Samples" : "Some tasks' samples";
+  const judged = run.comparisons.filter(({ unrelated }) => !unrelated);
+  return [
+    judged.length > 0
+      ? `${confidenceOf(judged)} Differences under ${
+        run.threshold ?? DEFAULT_THRESHOLD
+      }% count as the same.`
+      : "",
+    batches.length > 0
+      ? `${which} are batches of ${sizes} calls, so spread and percentiles describe batches, not single calls.`
+      : "",
+  ].filter(Boolean);
+}
+
+/** All the warnings, with those that say the same of several tasks joined. */
+export function warningsOf(run: Run): string[] {
+  const all = run.results.flatMap(({ name, group, side, warnings }) =>
+    warnings.map((warning) => ({
+      ...warning,
+      subject: subjectOf({ name, group, side: side && sideName(run, side) }),
+    }))
+  );
+  const joined = groupedBy(all, ({ code }) => code).flatMap((alike) => {
+    const words = wordsFor(alike[0].code);
+    if (!words) return alike.map(({ message }) => message);
+    const names = [...new Set(alike.map(({ subject }) => subject))];
+    return `${names.length > 1 ? "Each of " : ""}${namesOf(names)} ${words}`;
+  });
+  return [
+    ...describeUnmeasured(run.unmeasured),
+    ...(run.warnings ?? []).map(({ message }) => message),
+    ...joined,
+  ];
+}
+
+/** In the order that a reviewer wants them. */
+export const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
+
+/** For example `5 tasks measured: 1 slower, 3 same`. */
+export function headlineOf({ comparisons, failures, results }: Run): string {
+  const counts = VERDICTS.map((
+    verdict,
+  ) => [comparisons.filter((c) => c.verdict === verdict).length, verdict]);
+  const parts = [[failures.length, "failed"], ...counts].filter(([count]) => count !== 0);
+  const tasks = plural(results.filter(({ side }) => side !== "before").length, "task");
+  return [`${tasks} measured`, parts.map((part) => part.join(" ")).join(", ")].filter(Boolean).join(
+    ": ",
+  );
+}
