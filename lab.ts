@@ -15,8 +15,8 @@
  */
 
 import { parseBenchArguments } from "./lab/adapters/deno_bench.ts";
-import { register, registry, type Selection, takeRegistered } from "./lab/adapters/registry.ts";
-import { type AdaptedBench, adaptPlan } from "./lab/adapters/to_deno_bench.ts";
+import { type LoadedTasks, register, registry, takeRegistered } from "./lab/adapters/registry.ts";
+import { type AdaptedBench, adaptTask } from "./lab/adapters/to_deno_bench.ts";
 import { compareRuns } from "./lab/analysis/saved_runs.ts";
 import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
 import { measureGroups } from "./lab/measure.ts";
@@ -33,7 +33,7 @@ import {
   MEASURE_RULES,
   type MeasureOptions,
 } from "./lab/tasks/options.ts";
-import { groupPlans, planTasks, singlePlan, withUniqueNames } from "./lab/tasks/plan.ts";
+import { groupTasks, loadTasks, loadWithContext, withUniqueNames } from "./lab/tasks/load.ts";
 import type { AnyTask, Task } from "./lab/tasks/task.ts";
 import { harnessClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
@@ -88,7 +88,7 @@ export class Lab {
     context?: Context,
     label?: string,
   ): Promise<Result> {
-    return await runExactly(singlePlan(task, context, label), this.#conditions);
+    return await runExactly(loadWithContext(task, context, label), this.#conditions);
   }
 }
 
@@ -118,15 +118,15 @@ export function measure(
   options?: MeasureOptions,
 ): Promise<Run>;
 export function measure(tasks: unknown, options: MeasureOptions = {}): Promise<Run> {
-  return measureSelection(() => ({ plans: planTasks(tasks), failures: [], warnings: [] }), options);
+  return measureSelection(() => ({ tasks: loadTasks(tasks), failures: [], warnings: [] }), options);
 }
 
-function measureSelection(select: () => Selection, options: MeasureOptions): Promise<Run> {
+function measureSelection(select: () => LoadedTasks, options: MeasureOptions): Promise<Run> {
   const measuring = (async (): Promise<Run> => {
     const checked = checkOptions("measure", options, MEASURE_RULES);
-    const { plans, failures, warnings } = select();
-    if (plans.length === 0) throw new TypeError("Cannot measure: no tasks were given");
-    const run = await measureGroups(groupPlans(withUniqueNames(plans)), checked);
+    const { tasks, failures, warnings } = select();
+    if (tasks.length === 0) throw new TypeError("Cannot measure: no tasks were given");
+    const run = await measureGroups(groupTasks(withUniqueNames(tasks)), checked);
     run.failures.push(...failures);
     run.warnings?.push(...warnings);
     return run;
@@ -231,5 +231,5 @@ export function toDenoBench<Context = Record<string, unknown>>(
   task: Task<Context>,
   context?: Context,
 ): AdaptedBench {
-  return adaptPlan(singlePlan(task, context, undefined));
+  return adaptTask(loadWithContext(task, context, undefined));
 }

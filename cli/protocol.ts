@@ -8,7 +8,8 @@ import type { TaskTrial } from "../lab/analysis/trials.ts";
 import type { Failure, Run, Warning } from "../lab/run/types.ts";
 import type { TaskEnd, Turn, TurnTimes } from "../lab/sampling/task_runner.ts";
 import type { TrialOptions } from "../lab/schedule/budgets.ts";
-import type { TaskInfo } from "../lab/tasks/plan.ts";
+import type { TaskInfo } from "../lab/tasks/load.ts";
+import { CodedError, type Fault, type FaultCode } from "../platform/faults.ts";
 import type { FetchPolicy } from "./project/remote.ts";
 
 /** The program of a worker. In the built package both files end in `.js`. */
@@ -42,7 +43,7 @@ export interface LoadRequest extends FetchPolicy, Script {
 
 /** What a file offers. */
 export interface Listing {
-  rows: TaskInfo[];
+  tasks: TaskInfo[];
   failures: Failure[];
   warnings: Warning[];
   /** What the file measured by itself as it loaded. */
@@ -53,7 +54,7 @@ export interface Listing {
   registered: number;
   expected?: number;
   /** Why the script stopped after one of its runs, if it may have more. */
-  stopped?: string;
+  stopped?: Fault;
   figures: Script["figures"];
 }
 
@@ -120,14 +121,14 @@ export function joinRecords(records: (WorkerRecord | undefined)[]): WorkerRecord
 /** What a worker can be asked. Besides whole trials, it takes one task's part in a trial. */
 export interface Service {
   load(request: LoadRequest): Promise<Listing>;
-  trial(rows: TaskInfo[], options: TrialOptions): Promise<TaskTrial[]>;
-  setup(row: TaskInfo, options: TrialOptions): Promise<void>;
+  trial(tasks: TaskInfo[], options: TrialOptions): Promise<TaskTrial[]>;
+  setup(task: TaskInfo, options: TrialOptions): Promise<void>;
   takeTurn(turn: Turn): Promise<TurnTimes>;
   finish(sound: boolean): Promise<TaskEnd>;
   /** Calls each of these tasks a few times, out of order and then in order. */
-  survey(rows: TaskInfo[]): Promise<Pick<TaskInfo, "needsEarlier" | "computes">[]>;
+  survey(tasks: TaskInfo[]): Promise<Pick<TaskInfo, "needsEarlier" | "computes">[]>;
   /** Under coverage: what loading ran, with all that was loaded later, and what each task ran. */
-  look(rows: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
+  look(tasks: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
   /** The text that the offsets are in. The worker is then under coverage. */
   textsOf(paths: string[]): Promise<(string | null)[]>;
   withVite(request: ViteRequest): Promise<ViteAnswer>;
@@ -149,13 +150,16 @@ export interface Reply {
   /** A phase threw. The worker can go on. */
   failure?: Failure;
   /** The worker is of no more use. */
-  fatal?: string;
+  fatal?: Fault;
 }
 
 /** Something that ends a worker's use: a file that does not load, a stray error, a crash. */
-export class WorkerFault extends Error {
+export class WorkerFault extends CodedError {
   /** Set if its process has ended: by itself, or killed for being stuck. */
   gone?: boolean;
   exitCode?: number;
-  stuck?: boolean;
+
+  constructor(message: string, fault?: FaultCode) {
+    super(fault, message);
+  }
 }

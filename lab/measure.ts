@@ -14,17 +14,17 @@ import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
 import { type Executor, runGroups } from "./schedule/run_groups.ts";
 import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";
-import type { Plan } from "./tasks/plan.ts";
+import type { LoadedTask } from "./tasks/load.ts";
 
-export async function measureGroups(groups: Plan[][], options: MeasureOptions): Promise<Run> {
+export async function measureGroups(groups: LoadedTask[][], options: MeasureOptions): Promise<Run> {
   const watchdog = new Watchdog(options.timeout ?? DEFAULT_TIMEOUT, options.signal);
   const unguard = guardExitFor(groups.flat());
   const executor: Executor = {
     hasWorkers: false,
-    async run(plans: Plan[], options) {
-      const runners = plans.map((plan) => new LocalRunner(plan, options, watchdog));
-      const found = await runTrial(plans, runners, options);
-      return new Map(plans.map((plan, i) => [plan, found[i]]));
+    async run(tasks: LoadedTask[], options) {
+      const runners = tasks.map((loaded) => new LocalRunner(loaded, options, watchdog));
+      const found = await runTrial(tasks, runners, options);
+      return new Map(tasks.map((loaded, i) => [loaded, found[i]]));
     },
     now: harnessClock.now,
   };

@@ -22,18 +22,6 @@ export function messageOf(thrown: unknown): string {
   }
 }
 
-/** An error of benchlab's own, with a code that decisions can rest on. It has no stack to show. */
-export class CodedError extends Error {
-  readonly code: "timeout";
-
-  constructor(code: CodedError["code"], message: string) {
-    super(message);
-    this.code = code;
-    this.name = "Error";
-    this.stack = "";
-  }
-}
-
 /** The kind of anything thrown, without its message, which may hold secrets. */
 export function errorName(thrown: unknown): string {
   const { name } = Object(thrown) as { name?: unknown };

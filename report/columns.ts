@@ -2,27 +2,70 @@
 
 import type { Comparison, Result } from "../lab/run/types.ts";
 import type { ResultRow } from "./sections.ts";
-import { formatBytes, formatPercent, formatRate, formatRatio, formatTime } from "./units.ts";
+import {
+  formatBytes,
+  formatCount,
+  formatPercent,
+  formatRate,
+  formatRatio,
+  formatTime,
+} from "./units.ts";
 
-export function figureTitles(withMean: boolean): string[] {
-  return ["Median", ...withMean ? ["Mean"] : [], "Spread", "p99", "Rate/s"];
+/** The formats that show a table of results to people. */
+type Reader = "text" | "markdown" | "html";
+
+export interface ResultColumn {
+  title: string;
+  cell(result: Result): string;
+  /** Whether a table of these rows has it. Without this, every table does. */
+  isShown?(rows: ResultRow[], format: Reader): boolean;
+  /** Text gives it a table of its own, under this title, as 80 columns have no room for it. */
+  apart?: string;
 }
 
-/** The spread is half the distance between the quartiles, which one sample does not have. */
-export function figuresOf({ percentiles: p, timing, mean }: Result, withMean: boolean): string[] {
+const COLUMNS: ResultColumn[] = [
+  { title: "Median", cell: ({ percentiles }) => formatTime(percentiles[50]) },
+  {
+    title: "Mean",
+    cell: ({ mean }) => formatTime(mean),
+    isShown: (rows, format) => format === "html" || needsMean(rows),
+  },
+  { title: "Spread", cell: spreadOf },
+  { title: "p99", cell: ({ percentiles }) => formatTime(percentiles[99]) },
+  { title: "Rate/s", cell: ({ percentiles }) => formatRate(percentiles[50]) },
+  {
+    title: "Calls",
+    cell: ({ iterations }) => formatCount(iterations),
+    isShown: (_, format) => format === "html",
+  },
+  {
+    title: "Allocated",
+    cell: ({ allocated }) =>
+      typeof allocated === "number" ? formatBytes(allocated) : "not available",
+    isShown: (rows) => rows.some(({ result }) => result.allocated !== undefined),
+    apart: "Allocated a call",
+  },
+];
+
+export function columnsFor(rows: ResultRow[], format: Reader): ResultColumn[] {
+  return COLUMNS.filter(({ isShown }) => isShown?.(rows, format) ?? true);
+}
+
+/** The titles and the cells of a table, with the tasks' names first. */
+export function tableOf(
+  rows: ResultRow[],
+  columns: ResultColumn[],
+): { titles: string[]; cells: string[][] } {
+  return {
+    titles: ["Task", ...columns.map(({ title }) => title)],
+    cells: rows.map(({ label, result }) => [label, ...columns.map(({ cell }) => cell(result))]),
+  };
+}
+
+/** Half the distance between the quartiles, which one sample does not have. */
+function spreadOf({ percentiles: p, timing }: Result): string {
   const known = timing.length > 1 && p[50] >= 1e-11;
-  const spread = known ? `±${formatPercent((p[75] - p[25]) / 2 / p[50])}` : "-";
-  return [
-    formatTime(p[50]),
-    ...withMean ? [formatTime(mean)] : [],
-    spread,
-    formatTime(p[99]),
-    formatRate(p[50]),
-  ];
-}
-
-export function allocationOf({ allocated }: Result): string {
-  return typeof allocated === "number" ? formatBytes(allocated) : "not available";
+  return known ? `±${formatPercent((p[75] - p[25]) / 2 / p[50])}` : "-";
 }
 
 /** A ratio that is not settled carries a question mark. */

@@ -5,12 +5,10 @@ import { harmless } from "../platform/text.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { HOT_TITLES, hottest } from "./call_tree.ts";
 import {
-  allocationOf,
+  columnsFor,
   EXPLANATION_TITLES,
   explanationCells,
-  figuresOf,
-  figureTitles,
-  needsMean,
+  tableOf,
   unexplained,
 } from "./columns.ts";
 import { conclusionOf } from "./conclusion.ts";
@@ -29,7 +27,7 @@ import {
 } from "./log_sections.ts";
 import { describeEnvironment, describeFailure, intervalOf } from "./names.ts";
 import { describeUnreached, headlineOf, legendOf, notesOf, VERDICTS, warningsOf } from "./notes.ts";
-import { foldedOf, type Section, sectionsOf } from "./sections.ts";
+import { foldedOf, type ResultRow, type Section, sectionsOf } from "./sections.ts";
 import { formatRatio, formatTime } from "./units.ts";
 
 /** GitHub refuses a comment of more than 65,536 characters. */
@@ -83,7 +81,10 @@ export function runMarkdown(run: Run): string {
   const list = (label: string, items: string[]) =>
     items.map((item) => `- **${label}:** ${text(item)}`).join("\n");
   const conclusion = conclusionOf(run);
-  const memory = run.results.some(({ allocated }) => allocated !== undefined);
+  const figures = (rows: ResultRow[]): string => {
+    const { titles, cells } = tableOf(rows, columnsFor(rows, "markdown"));
+    return table(titles, "l", cells);
+  };
   return comment([
     conclusion && `**${text(conclusion)}**`,
     `### ${headlineOf(run)}`,
@@ -101,17 +102,7 @@ export function runMarkdown(run: Run): string {
     list("Note", notesOf(run.comparisons)),
     ...sections.flatMap(({ title, rows }) => [
       title && `#### ${text(title)}`,
-      table(
-        ["Task", ...figureTitles(needsMean(rows)), ...memory ? ["Allocated"] : []],
-        "l",
-        rows.map((
-          { label, result },
-        ) => [
-          label,
-          ...figuresOf(result, needsMean(rows)),
-          ...memory ? [allocationOf(result)] : [],
-        ]),
-      ),
+      figures(rows),
       ...rows.flatMap(({ label, result: { profile } }) =>
         profile && !rows.some(({ comparison }) => comparison?.explanation)
           ? [`Hottest functions of ${text(label)}:`, table(HOT_TITLES, "lrrrl", hottest(profile))]

@@ -1,5 +1,6 @@
 /** What every format calls tasks, sides, failures and intervals. */
 
+import { fullNameOf } from "../lab/run/identity.ts";
 import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
 import { formatRatio } from "./units.ts";
 
@@ -23,7 +24,7 @@ export function describeEnvironment(
 export function subjectOf(
   { name, group, side }: Pick<Result, "name" | "group"> & { side?: string },
 ): string {
-  return JSON.stringify(group ? `${group}/${name}` : name) + (side ? ` (${side})` : "");
+  return JSON.stringify(fullNameOf({ group, name })) + (side ? ` (${side})` : "");
 }
 
 export function describeFailure({ name, group, side, phase, message }: Failure): string {

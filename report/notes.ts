@@ -2,7 +2,9 @@
 
 import { closenessOf, DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
 import { wordsFor } from "../lab/analysis/warnings.ts";
+import { fullNameOf } from "../lab/run/identity.ts";
 import type { Comparison, Run, Unmeasured } from "../lab/run/types.ts";
+import { groupBy } from "../platform/values.ts";
 import { intervalOf, namesOf, sideName, subjectOf } from "./names.ts";
 import { formatCount, formatRatio, formatTime, plural } from "./units.ts";
 
@@ -30,9 +32,7 @@ function confidenceOf(comparisons: Comparison[]): string {
 }
 
 function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][] {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) groups.set(keyOf(item), [...groups.get(keyOf(item)) ?? [], item]);
-  return [...groups.values()];
+  return [...groupBy(items, keyOf).values()];
 }
 
 /** What follows a task's name in its verdict. `against` names its baseline. */
@@ -64,8 +64,7 @@ function modesNote({ name, baseline, modes = [] }: Comparison): string {
 /** Each kind of note once, after the tasks it is about, as the widest interval has it. */
 export function notesOf(comparisons: Comparison[]): string[] {
   const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
-  const about = (alike: Comparison[]): string =>
-    namesOf(alike.map(({ group, name }) => group ? `${group}/${name}` : name));
+  const about = (alike: Comparison[]): string => namesOf(alike.map(fullNameOf));
   const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
   // Two modes explain a wide interval better than its own note does. A gate's note stays.
   const noted = comparisons.filter(({ note, noteCode = "", modes, unrelated }) =>

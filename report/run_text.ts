@@ -4,13 +4,13 @@ import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
 import {
-  allocationOf,
   binsOf,
+  columnsFor,
   explanationCells,
-  figuresOf,
-  figureTitles,
   needsMean,
   ratioOf,
+  type ResultColumn,
+  tableOf,
   unexplained,
 } from "./columns.ts";
 import { describeEnvironment, describeFailure } from "./names.ts";
@@ -62,17 +62,17 @@ function sectionText(
 ): string {
   const compared = rows.some((row) => row.comparison);
   const withMean = needsMean(rows);
+  const columns = columnsFor(rows, "text");
+  const { titles, cells } = tableOf(rows, columns.filter(({ apart }) => !apart));
   const table = drawTable(
     [
-      { title: "Task" },
-      ...figureTitles(withMean).map((title) => ({ title, right: true })),
+      ...titles.map((title, i) => ({ title, right: i > 0 })),
       // The mean takes its room.
       ...withMean ? [] : [{ title: "Shape" }],
       ...compared ? [{ title: "Ratio", right: true }] : [],
     ],
-    rows.map((row) => [
-      row.label,
-      ...figuresOf(row.result, withMean),
+    rows.map((row, i) => [
+      ...cells[i],
       ...withMean ? [] : [histogram(row.result)],
       ...compared ? [{ text: ratioOf(row), tone: TONES[row.comparison?.verdict ?? "same"] }] : [],
     ]),
@@ -94,7 +94,7 @@ function sectionText(
   });
   return (title && paragraph("", title, layout.wholeNames ? Infinity : layout.width)) + table +
     verdicts.map((text, i) => text + explanationText(rows[i])).join("") +
-    memoryTable(rows, layout) +
+    tableApart(rows, columns.filter(({ apart }) => apart), layout) +
     // An explanation says what matters of two profiles.
     rows.map((row) =>
       rows.some(({ comparison }) => comparison?.explanation) ? "" : profileTable(row, layout)
@@ -118,11 +118,11 @@ function histogram({ timing, percentiles: p }: Result): string {
   return bins.map((count) => BARS[Math.ceil(count / tallest * 8)]).join("");
 }
 
-function memoryTable(rows: ResultRow[], layout: Layout): string {
-  if (rows.every(({ result }) => result.allocated === undefined)) return "";
+function tableApart(rows: ResultRow[], columns: ResultColumn[], layout: Layout): string {
+  if (columns.length === 0) return "";
   return "\n" + drawTable(
-    [{ title: "Task" }, { title: "Allocated a call", right: true }],
-    rows.map(({ label, result }) => [label, allocationOf(result)]),
+    [{ title: "Task" }, ...columns.map(({ apart }) => ({ title: apart!, right: true }))],
+    tableOf(rows, columns).cells,
     { ...layout, shrink: true },
   );
 }

@@ -1,7 +1,7 @@
 /** A run's results, in the tables that every format shows. */
 
 import { applyGate } from "../lab/analysis/gate.ts";
-import { pathWithin } from "../lab/run/identity.ts";
+import { keyOf, pathWithin } from "../lab/run/identity.ts";
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { baseName, sideName } from "./names.ts";
 import { formatRatio, plural } from "./units.ts";
@@ -26,11 +26,9 @@ export function sectionsOf(run: Run): Section[] {
   const current = run.results.filter(({ side }) => side !== "before");
   const manyFiles = new Set(current.map(({ origin }) => origin)).size > 1;
   const path = pathWithin(current);
-  const key = (name: string, { origin, group }: Result | Comparison) =>
-    JSON.stringify([origin ?? "", group ?? "", name]);
   const judged = run.comparisons.filter(({ unrelated }) => !unrelated);
-  const comparisons = new Map(judged.map((c) => [key(c.name, c), c]));
-  const baselines = new Set(judged.map((c) => key(c.baseline, c)));
+  const comparisons = new Map(judged.map((c) => [keyOf(c), c]));
+  const baselines = new Set(judged.map((c) => keyOf({ ...c, name: c.baseline })));
   const sections = new Map<string, ResultRow[]>();
   for (const [i, result] of run.results.entries()) {
     const { name, side, group } = result;
@@ -40,10 +38,10 @@ export function sectionsOf(run: Run): Section[] {
     if (!sections.has(title)) sections.set(title, []);
     sections.get(title)!.push({
       label: side ? `${name} (${sideName(run, side)})` : name,
-      against: side ? baseName(run) : comparisons.get(key(name, result))?.baseline ?? "",
+      against: side ? baseName(run) : comparisons.get(keyOf(result))?.baseline ?? "",
       result,
-      comparison: side === "before" ? undefined : comparisons.get(key(name, result)),
-      isBaseline: side ? side === "before" : baselines.has(key(name, result)),
+      comparison: side === "before" ? undefined : comparisons.get(keyOf(result)),
+      isBaseline: side ? side === "before" : baselines.has(keyOf(result)),
     });
   }
   return [...sections].map(([title, rows]) => ({ title, rows }));

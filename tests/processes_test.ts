@@ -10,7 +10,7 @@ import { acrossProcesses } from "../lab/schedule/stop_rule.ts";
 import { MOST_TRIALS } from "../lab/schedule/budgets.ts";
 import { LocalRunner } from "../lab/sampling/task_runner.ts";
 import { Watchdog } from "../lab/sampling/watchdog.ts";
-import { planTask } from "../lab/tasks/plan.ts";
+import { loadTask } from "../lab/tasks/load.ts";
 import { codes, fakeClock, near, random } from "./support/fakes.ts";
 import { cli, folder, ROOT, script } from "./support/processes.ts";
 
@@ -74,7 +74,7 @@ test("time that a task spends waiting is never taken for stolen time", async () 
       () => new Promise((done) => setTimeout(done, 3)),
     ]
   ) {
-    const runner = new LocalRunner(planTask(task), {}, watchdog);
+    const runner = new LocalRunner(loadTask(task), {}, watchdog);
     await runner.setup();
     assert.equal(
       (await runner.takeTurn({ kind: "short", samples: 3, batch: 1 })).shares.waiting > 0.2,

@@ -2,9 +2,16 @@
 
 import fs from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, isAbsolute, relative, resolve } from "node:path";
-import { ancestors, exists, isWithin, sameContent } from "../project/config.ts";
-import { CODE_FILE } from "../project/imports.ts";
+import { basename, resolve } from "node:path";
+import { exists, sameContent } from "../project/config.ts";
+import {
+  ancestors,
+  CODE_FILE,
+  isInPackages,
+  isRemote,
+  isWithin,
+  nameIn,
+} from "../project/paths.ts";
 import type { WorkerRecord } from "../protocol.ts";
 
 /** A record, and the folder of the side that it is from. */
@@ -12,22 +19,8 @@ export interface SideRecord extends WorkerRecord {
   root: string;
 }
 
-/** Tests, type declarations and tools' settings: nothing that a benchmark is meant to run. */
-const NOT_SOURCE =
-  /(?:^|\/)(?:\.|_*(?:tests?|specs?|e2e|mocks|fixtures)_*\/)|(?:^|[/._-])(?:test|test-d|spec|config|d)\.\w+$/;
 /** Loaders and bundlers read these, and a new version number changes them. */
 const SETTINGS = /^(?:package|[jt]sconfig.*|deno)\.jsonc?$|\.map$|^\.env/;
-
-export function isSourceFile(name: string): boolean {
-  return CODE_FILE.test(name) && !NOT_SOURCE.test(name);
-}
-
-/** What both sides call a file: its path from the side's root, or in a package, from that. */
-export function nameIn(root: string, path: string): string {
-  if (!isAbsolute(path)) return path;
-  const name = (isWithin(root, resolve(path)) ? relative(root, path) : path).replaceAll("\\", "/");
-  return name.replace(/^.*(?=node_modules\/)/, "").replace(/\/?$/, path.endsWith("/") ? "/" : "");
-}
 
 /** A path that ends in a slash is a folder, and is the same if it lists the same names. */
 export function isSame(a: string, b: string): boolean {
@@ -61,7 +54,7 @@ export function differing(sides: SideRecord[], pathsOf: (side: SideRecord) => st
 export function filesRead({ root, files }: SideRecord): string[] {
   return files.filter((path) =>
     exists(path) && (path.endsWith("/") || fs.statSync(path).isFile()) &&
-    (isWithin(root, resolve(path)) || path.includes("node_modules") ||
+    (isWithin(root, resolve(path)) || isInPackages(path) ||
       !ancestors(path).some((above) => [tmpdir(), "/proc", "/sys"].includes(above)))
   );
 }
@@ -71,7 +64,7 @@ export function differingInputs(sides: SideRecord[]): string[] {
   return differing(
     sides,
     (side) =>
-      [...filesRead(side), ...side.modules.filter((path) => !/node_modules|^https?:/.test(path))]
+      [...filesRead(side), ...side.modules.filter((path) => !isInPackages(path) && !isRemote(path))]
         .filter((path) => !CODE_FILE.test(path) && !SETTINGS.test(basename(path))),
   );
 }

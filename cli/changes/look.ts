@@ -4,20 +4,20 @@ import { availableParallelism } from "node:os";
 import { basename, dirname } from "node:path";
 import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
 import type { Run, Warning } from "../../lab/run/types.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { WorkerHandle } from "../processes/worker_handle.ts";
 import { exists } from "../project/config.ts";
-import { codeOf, MODULE_FILE, ownModules, specifiersOf } from "../project/imports.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { codeOf, ownModules, specifiersOf } from "../project/imports.ts";
+import { isRemote, localPath, MODULE_FILE, nameIn } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import { joinRecords, type Transformed, WorkerFault, type WorkerRecord } from "../protocol.ts";
 import { inLanes, type Listings } from "../suite/listing.ts";
 import type { Looker, Sides } from "../suite/suite.ts";
 import { causesOf, scopesOf } from "./causes.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";
-import { nameIn } from "./loaded.ts";
 import type { Module } from "./reach.ts";
 import { SideFiles } from "./side_files.ts";
 import { unreachedOf } from "./unreached.ts";
@@ -87,13 +87,13 @@ export class Look implements Looker {
         }
         const listing = await this.#pool.list(now, true, true);
         listings.set(now, listing);
-        const tasks = listing.rows.map((row) => ({ ...row, origin: now.origin ?? row.origin }));
+        const tasks = listing.tasks.map((row) => ({ ...row, origin: now.origin ?? row.origin }));
         await this.#at([old, now], tasks, wanted);
         // If all that it ran is the same on the earlier side, it has the same tasks there.
         if (tasks.every((task) => !wanted(task) || !this.causeOf(task))) {
           listings.set(old, {
             ...listing,
-            rows: listing.rows.map((row) => ({ ...row, origin: old.url })),
+            tasks: listing.tasks.map((row) => ({ ...row, origin: old.url })),
           });
           const { modules = [], files = [] } = this.#pool.records.get(now) ?? {};
           const earlier = (paths: string[]): string[] =>

@@ -5,11 +5,12 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { oncePerPath } from "../../platform/remember.ts";
 import { isObject } from "../../platform/values.ts";
-import { ancestors, exists, isWithin, manifestAt } from "../project/config.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { exists, manifestAt } from "../project/config.ts";
+import { ancestors, isOwn, isRemote, isWithin, localPath, nameIn } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import type { Transformed } from "../protocol.ts";
 import type { RefSide } from "../suite/suite.ts";
-import { isSame, nameIn } from "./loaded.ts";
+import { isSame } from "./loaded.ts";
 
 /** Files that change how any module is found or run. Of a manifest, only some fields do. */
 const SETTINGS = /^(?:\.env.*|bunfig\.toml|import[-_]?map\.json|[jt]sconfig.*\.json)$/;
@@ -58,7 +59,7 @@ export class SideFiles {
 
   /** Whether a path of the later side is the project's own, and not a package's or outside. */
   isOwn(path: string): boolean {
-    return isWithin(this.roots[1], path) && !this.nameOf(path).includes("node_modules/");
+    return isOwn(this.roots[1], path);
   }
 
   /** Where the earlier side has a path of the later one. */

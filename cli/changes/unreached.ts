@@ -7,12 +7,11 @@ import type { Run } from "../../lab/run/types.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { runtime } from "../../platform/runtime.ts";
 import { exists } from "../project/config.ts";
-import { MODULE_FILE } from "../project/imports.ts";
+import { ancestors, isBenchmarkFolder, isSourceFile, MODULE_FILE } from "../project/paths.ts";
 import { tokensOf } from "../project/tokens.ts";
 import { transpileOnBun } from "../worker/loading/bun_bench.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";
-import { isSourceFile } from "./loaded.ts";
 import { type Module, nameOf } from "./reach.ts";
 import type { SideFiles } from "./side_files.ts";
 
@@ -31,7 +30,7 @@ export function unreachedOf(
   return (changed?.map((name) => join(root, name)) ?? filesUnder(root)).flatMap((path) => {
     const file = files.nameOf(path);
     const isSource = MODULE_FILE.test(file) && isSourceFile(file) &&
-      !/(?:^|[/._])_*bench(?:es|marks?)?_*[./]/i.test(file);
+      !ancestors(file).some(isBenchmarkFolder);
     if (
       !isSource || !exists(path) || !files.differs(path) || modules.has(path) && !modules.get(path)
     ) return [];

@@ -8,9 +8,9 @@ import type { Warning } from "../../lab/run/types.ts";
 import { withoutColour } from "../../platform/text.ts";
 import { runInShell } from "../processes/child_process.ts";
 import { environmentOf } from "../processes/environment.ts";
-import { ancestors, projectRoot } from "../project/config.ts";
-import { CODE_FILE } from "../project/imports.ts";
-import { localPath, type Source } from "../project/sources.ts";
+import { projectRoot } from "../project/config.ts";
+import { ancestors, CODE_FILE, isInPackages, localPath } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Install, installsOf } from "./dependencies.ts";
 import { buildCommand, installCommand, SCRIPT_ENVIRONMENT } from "./package_manager.ts";
@@ -128,7 +128,7 @@ export class Checkout {
   #copy(path: string): boolean {
     if (fs.existsSync(this.at(path)) || !fs.existsSync(path)) return false;
     const filter = (from: string): boolean =>
-      !CODE_FILE.test(from) && basename(from) !== "node_modules" && fs.existsSync(from);
+      !CODE_FILE.test(from) && !isInPackages(basename(from)) && fs.existsSync(from);
     fs.mkdirSync(dirname(this.at(path)), { recursive: true });
     fs.cpSync(path, this.at(path), { recursive: true, dereference: true, filter });
     return true;

@@ -2,7 +2,8 @@
 
 import fs from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { ancestors, manifestAt } from "../project/config.ts";
+import { manifestAt } from "../project/config.ts";
+import { ancestors } from "../project/paths.ts";
 import { LOCK_FILES } from "./package_manager.ts";
 import type { Repository } from "./repository.ts";
 
@@ -56,7 +57,7 @@ export function installsOf(
     ) ??
       above[0];
   };
-  const bears = (path: string, root: string): boolean => {
+  const affectsInstall = (path: string, root: string): boolean => {
     const name = basename(path);
     if (LOCK_FILES.includes(name) || SETTINGS.test(name)) return dirname(path) === root;
     if (/\.(?:patch|diff|tgz|tar\.gz)$/.test(name)) return true;
@@ -71,6 +72,6 @@ export function installsOf(
       root,
       folders: installed.filter((folder) => rootOf(folder) === root),
       differs: has(root, ["package.json", "deno.json", "deno.jsonc"]) &&
-        changed.some((path) => rootOf(path) === root && bears(path, root)),
+        changed.some((path) => rootOf(path) === root && affectsInstall(path, root)),
     }));
 }

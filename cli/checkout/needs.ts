@@ -2,11 +2,10 @@
 
 import fs from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
-import { ancestors, isWithin } from "../project/config.ts";
-import { CODE_FILE } from "../project/imports.ts";
-import { localPath, type Source } from "../project/sources.ts";
-import { UsageError } from "../usage_error.ts";
+import { ancestors, CODE_FILE, isWithin, localPath } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import type { WorkerRecord } from "../protocol.ts";
+import { UsageError } from "../usage_error.ts";
 import type { Needs } from "./checkout.ts";
 import { buildCommand } from "./package_manager.ts";
 import type { Repository } from "./repository.ts";

@@ -1,19 +1,17 @@
 /** Lays the working tree's benchmark files over a commit, so that both sides do the same work. */
 
 import fs from "node:fs";
-import { ancestors, sameContent } from "../project/config.ts";
+import { sameContent } from "../project/config.ts";
+import { ancestors, isBenchmarkFolder } from "../project/paths.ts";
 import type { Checkout } from "./checkout.ts";
 import type { Repository } from "./repository.ts";
 import { copyFile } from "./unpack.ts";
-
-/** A folder of this name is taken to hold benchmarks and their helpers. */
-const BENCH_FOLDER = /[\\/]_*bench(?:es|marks?)?_*$/i;
 
 /** The other files in the folders that hold benchmarks. */
 export function helpersOf(repository: Repository, files: string[]): string[] {
   const folders = new Set(
     files.flatMap(ancestors).filter((folder) =>
-      BENCH_FOLDER.test(folder) && folder !== repository.root && repository.owns(folder)
+      isBenchmarkFolder(folder) && folder !== repository.root && repository.owns(folder)
     ),
   );
   return repository.files.filter((path) =>

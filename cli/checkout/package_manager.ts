@@ -4,7 +4,8 @@ import fs from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { runtime } from "../../platform/runtime.ts";
-import { ancestors, manifestAt } from "../project/config.ts";
+import { manifestAt } from "../project/config.ts";
+import { ancestors } from "../project/paths.ts";
 
 /** Each manager's lock files, and what it leaves in `node_modules`. */
 const MANAGERS = {
@@ -26,7 +27,7 @@ export const SCRIPT_ENVIRONMENT = {
 };
 
 /** For a folder of a side. Of two lock files, that counts which installed the user's `original`. */
-function managerOf(folder: string, original: string): Manager {
+function findPackageManager(folder: string, original: string): Manager {
   const all = Object.keys(MANAGERS) as Manager[];
   const has = (at: string, names: string[]): boolean =>
     names.some((name) => fs.existsSync(join(at, name)));
@@ -55,7 +56,7 @@ function programOf(manager: Manager, orAtHand: boolean): string {
 }
 
 export function installCommand(folder: string, original: string): string {
-  const manager = managerOf(folder, original);
+  const manager = findPackageManager(folder, original);
   const program = programOf(manager, !LOCK_FILES.some((name) => fs.existsSync(join(folder, name))));
   return `${program} install${program === "npm" ? " --no-audit --no-fund" : ""}`;
 }
@@ -68,7 +69,7 @@ export function buildCommand(folder: string, original: string): string | undefin
     return `${programOf("deno", false)} task build`;
   }
   if (!has("package.json", "scripts")) return undefined;
-  const manager = managerOf(folder, original);
+  const manager = findPackageManager(folder, original);
   const program = programOf(manager, true);
   return `${program} ${
     (program === manager ? manager : AT_HAND) === "deno" ? "task" : "run"

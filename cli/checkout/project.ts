@@ -6,9 +6,16 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
 import { benchFiles } from "../project/bench_files.ts";
-import { ancestors, isWithin, projectRoot } from "../project/config.ts";
-import { MODULE_FILE } from "../project/imports.ts";
-import { type Choice, isExcluded, isRemote, localPath, type Source } from "../project/sources.ts";
+import { projectRoot } from "../project/config.ts";
+import {
+  ancestors,
+  isRemote,
+  isWithin,
+  localPath,
+  mayBeBenchmark,
+  MODULE_FILE,
+} from "../project/paths.ts";
+import { type Choice, isExcluded, type Source } from "../project/sources.ts";
 import type { Sides } from "../suite/suite.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Announce, Checkout, type Needs } from "./checkout.ts";
@@ -162,7 +169,7 @@ export class Project {
       fs.statSync(input).isDirectory() &&
       differing.some((path) =>
         ancestors(path).includes(input) && !this.files.includes(path) &&
-        (!fs.existsSync(path) || /bench/i.test(relative(here, path)))
+        (!fs.existsSync(path) || mayBeBenchmark(relative(here, path)))
       )
     );
     const found = folders.flatMap((input) => benchFiles(at(input), at(here))).map((path) =>

@@ -6,7 +6,8 @@ import process from "node:process";
 import { quote } from "../../platform/errors.ts";
 import { allowed } from "../../platform/runtime.ts";
 import { outputOf, runProgram } from "../processes/child_process.ts";
-import { ancestors, isWithin, sameContent } from "../project/config.ts";
+import { sameContent } from "../project/config.ts";
+import { ancestors, isOwn, isWithin } from "../project/paths.ts";
 import { UsageError } from "../usage_error.ts";
 
 /** A commit, and what the user calls it. */
@@ -73,7 +74,7 @@ export class Repository {
       this.#ignored.add(path);
     }
     for (const path of new Set(pathsFrom(root, [...list, "--cached"]))) {
-      if (/(?:^|[\\/])node_modules(?:[\\/]|$)/.test(relative(root, path))) continue;
+      if (!isOwn(root, path)) continue;
       const status = fs.lstatSync(path, { throwIfNoEntry: false });
       if (status && !status.isDirectory()) this.files.push(path);
       else if (status && fs.existsSync(join(path, ".git"))) {
@@ -89,8 +90,7 @@ export class Repository {
 
   /** Whether a path is the project's own, and not a package's or outside. */
   owns(path: string): boolean {
-    return isWithin(this.root, path) &&
-      !relative(this.root, path).split(/[\\/]/).includes("node_modules");
+    return isOwn(this.root, path);
   }
 
   /** The outermost ignored file or folder of the working tree that this path is in. */

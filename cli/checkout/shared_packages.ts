@@ -6,7 +6,8 @@
 import fs from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { oncePerPath } from "../../platform/remember.ts";
-import { ancestors, isWithin, manifestAt } from "../project/config.ts";
+import { manifestAt } from "../project/config.ts";
+import { ancestors, isInPackages, isWithin } from "../project/paths.ts";
 import { manifestsOf } from "./dependencies.ts";
 import type { Repository } from "./repository.ts";
 
@@ -16,7 +17,7 @@ const manifestIn = oncePerPath((folder) => manifestAt(join(folder, "package.json
 
 function declaredIn(folder: string): [name: string, version: string][] {
   const fields = ["dependencies", "peerDependencies", "optionalDependencies"];
-  if (!folder.includes("node_modules")) fields.push("devDependencies");
+  if (!isInPackages(folder)) fields.push("devDependencies");
   return fields.flatMap((field) => Object.entries<string>(Object(manifestIn(folder)[field])));
 }
 

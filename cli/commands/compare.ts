@@ -2,21 +2,28 @@
 
 import fs from "node:fs";
 import type { Run } from "../../lab/run/types.ts";
-import { deliver, wasInterrupted } from "./deliver.ts";
-import { differing, isSourceFile, loadedSameCode, nameIn } from "../changes/loaded.ts";
+import { differing, loadedSameCode } from "../changes/loaded.ts";
 import { helpersOf } from "../checkout/overlay.ts";
 import { commitAt } from "../checkout/repository.ts";
-import { withProject } from "./in_repository.ts";
-import { listTasks } from "./list.ts";
 import { readRun } from "../io/files.ts";
-import type { Flags } from "./flags.ts";
-import { checkOutputs, type Measured, measureLive } from "./live.ts";
-import { CODE_FILE, MODULE_FILE } from "../project/imports.ts";
-import { facing, isRemote, localPath, type Source } from "../project/sources.ts";
+import {
+  CODE_FILE,
+  isRemote,
+  isSourceFile,
+  localPath,
+  MODULE_FILE,
+  nameIn,
+} from "../project/paths.ts";
+import { pairProjects, type Source } from "../project/sources.ts";
 import { findSources } from "../suite/find.ts";
 import { rowFilter } from "../suite/listing.ts";
 import type { Sides } from "../suite/suite.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
+import { deliver, wasInterrupted } from "./deliver.ts";
+import type { Flags } from "./flags.ts";
+import { withProject } from "./in_repository.ts";
+import { listTasks } from "./list.ts";
+import { checkOutputs, type Measured, measureLive } from "./live.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
@@ -32,7 +39,7 @@ export async function execute(flags: Flags): Promise<number> {
   if (!isSaved(before) && !isSaved(after)) {
     return compareLive(
       flags,
-      facing(await sourcesOf(before, flags), await sourcesOf(after, flags)),
+      pairProjects(await sourcesOf(before, flags), await sourcesOf(after, flags)),
     );
   }
   const live = ["list", "same-result", "changed", "shard"].find((name) =>

@@ -2,7 +2,7 @@
 
 import fs from "node:fs";
 import { applyGate, type Gated, type Judged } from "../../lab/analysis/gate.ts";
-import { TO_MEET_A_MODE } from "../../lab/analysis/ratio.ts";
+import { TRIALS_TO_SEE_RARE_MODE } from "../../lab/analysis/ratio.ts";
 import { harmless } from "../../platform/text.ts";
 import { conclusionOf } from "../../report/conclusion.ts";
 import { intervalOf, subjectOf } from "../../report/names.ts";
@@ -30,7 +30,7 @@ function explain(run: Judged): number {
     c.inputs
       ? `as the sides differ in ${c.inputs.join(", ")}`
       : c.high <= 1 + failAbove / 100
-      ? `as it takes ${TO_MEET_A_MODE} processes to rule that out`
+      ? `as it takes ${TRIALS_TO_SEE_RARE_MODE} processes to rule that out`
       : "but not surely";
   for (const c of tripped) {
     complain(`error: ${subjectOf(c)} is slower by more than ${failAbove}% (${intervalOf(c)}).`);

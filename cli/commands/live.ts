@@ -9,25 +9,25 @@ import { profilerObstacle } from "../../lab/profile/recorder.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { SECS_WHEN_KEPT } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import { watchOtherWork } from "../../platform/processor.ts";
-import { accountFor, sideRecord } from "../suite/account.ts";
 import type { SideRecord } from "../changes/loaded.ts";
-import { commitAt } from "../checkout/repository.ts";
-import { isRemote, localPath } from "../project/sources.ts";
 import type { Look } from "../changes/look.ts";
-import { withProfiles } from "../suite/explanation.ts";
+import { commitAt } from "../checkout/repository.ts";
 import { divertingStdout } from "../io/divert_stdout.ts";
 import { checkWritable, prepareProfileFolder } from "../io/files.ts";
-import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 import { Progress } from "../io/progress.ts";
-import { buildSuite, type Sides, type Suite } from "../suite/suite.ts";
-import { surveyTasks } from "../suite/survey.ts";
 import { complain, exit } from "../io/terminal.ts";
-import { UsageError } from "../usage_error.ts";
 import { WorkerExecutor } from "../processes/executor.ts";
 import { Pool, whyOneProcess } from "../processes/pool.ts";
+import { isRemote, localPath } from "../project/paths.ts";
+import { accountFor, sideRecord } from "../suite/account.ts";
+import { withProfiles } from "../suite/explanation.ts";
+import { buildSuite, type Sides, type Suite } from "../suite/suite.ts";
+import { surveyTasks } from "../suite/survey.ts";
+import { UsageError } from "../usage_error.ts";
+import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 
 /** Finds out before measuring whether the results could be kept. */
 export function checkOutputs({ save, profileFolder }: Flags): void {

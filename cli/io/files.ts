@@ -9,7 +9,7 @@ import { decodeText } from "../../platform/encoding.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { toJson } from "../../report/json.ts";
 import { fetchModule } from "../project/fetch_module.ts";
-import { isRemote } from "../project/sources.ts";
+import { isRemote } from "../project/paths.ts";
 import { asUsage, fileError, UsageError } from "../usage_error.ts";
 
 const MAX_RUN_BYTES = 256_000_000;

@@ -6,7 +6,8 @@ import process from "node:process";
 import * as util from "node:util";
 import { decodeText } from "../../platform/encoding.ts";
 import { allowed, runtime } from "../../platform/runtime.ts";
-import { exists, isWithin } from "../project/config.ts";
+import { exists } from "../project/config.ts";
+import { isWithin } from "../project/paths.ts";
 import { ownDenoFlags } from "./deno_flags.ts";
 
 /** The variables in which a shell or `npm run` names the project. */

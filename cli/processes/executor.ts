@@ -7,9 +7,10 @@ import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
 import { runTrial } from "../../lab/sampling/trial.ts";
 import type { TrialOptions } from "../../lab/schedule/budgets.ts";
 import type { Executor } from "../../lab/schedule/run_groups.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { harnessClock } from "../../platform/clock.ts";
-import { CodedError, quote } from "../../platform/errors.ts";
+import { quote } from "../../platform/errors.ts";
+import { CodedError } from "../../platform/faults.ts";
 import type { Source } from "../project/sources.ts";
 import { LATE_LIMIT, WorkerFault, type WorkerRecord } from "../protocol.ts";
 import { Cores } from "./pinning.ts";
@@ -141,14 +142,16 @@ export class WorkerExecutor implements Executor {
   ): Promise<void> {
     const convict = (
       task: TaskInfo,
-      { message, exitCode, stuck }: WorkerFault,
+      { message, exitCode, fault }: WorkerFault,
       more = "",
     ): void => {
-      const cause = stuck ? new CodedError("timeout", message + more) : message + more;
+      const cause = new CodedError(fault, message + more);
       found.set(task, { failures: [failureOf(task, "process", cause)] });
       if (task.guardExit === false && exitCode) this.exitCode = exitCode;
     };
-    if (suspects.length === 1 && (!used || fault.stuck)) return convict(suspects[0], fault);
+    if (suspects.length === 1 && (!used || fault.fault === "timeout")) {
+      return convict(suspects[0], fault);
+    }
     for (const task of suspects) {
       const alone = await this.#attempt([task], { ...options, replica: 0 }, shared);
       await this.close();

@@ -2,7 +2,8 @@
 
 import { dirname } from "node:path";
 import { importMapOf, mapImport } from "../project/import_map.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { isRemote, localPath } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 
 export const NEEDS_A_PROCESS = "Its project's config only applies in a process of its own. " +

@@ -6,8 +6,8 @@
 import { resolve } from "node:path";
 import process from "node:process";
 import { allowed, partlyAllowed, type Permission } from "../../platform/runtime.ts";
-import { ancestors, denoConfigsOf } from "../project/config.ts";
-import { isRemote, localPath } from "../project/sources.ts";
+import { denoConfigsOf } from "../project/config.ts";
+import { ancestors, isRemote, localPath } from "../project/paths.ts";
 import { type DenoFlag, flagText } from "./deno_flags.ts";
 
 const SCOPES = {

@@ -1,7 +1,8 @@
 /** Opens workers with their file loaded, and sees that none outlives the run. */
 
 import process from "node:process";
-import { isWithin } from "../project/config.ts";
+import { faultOf } from "../../platform/faults.ts";
+import { isWithin } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
 import {
   joinRecords,
@@ -27,8 +28,6 @@ import {
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
-const NO_SUCH_FILE = /ENOENT|No such file|cannot find the (?:file|path)/i;
-const UNMAPPED = /not a dependency|not in import map|not prefixed with|Could not (?:find|resolve)/;
 
 export interface PoolOptions extends Omit<WorkerOptions, "guardian"> {
   /** Whether the user asked for something that only processes can do. */
@@ -83,7 +82,7 @@ export class Pool {
     await this.transform(source);
     let { worker, listing } = await this.#start(source, cwd, { coverage }).catch(
       (thrown) => {
-        const elsewhere = second !== first && NO_SUCH_FILE.test(thrown.message);
+        const elsewhere = second !== first && faultOf(thrown) === "no-file";
         if (!elsewhere) throw thrown;
         return this.#start(source, cwd = second, { coverage });
       },
@@ -95,10 +94,10 @@ export class Pool {
     }
     if (listing.stopped !== undefined) {
       const message = `${source.label} failed after a run, so any later benchmarks in it are ` +
-        `missing: ${listing.stopped}`;
+        `missing: ${listing.stopped.message}`;
       listing.warnings.push({ code: "stopped-early", message });
     }
-    const stages = new Set(listing.rows.flatMap(({ stage }) => stage ?? []));
+    const stages = new Set(listing.tasks.flatMap(({ stage }) => stage ?? []));
     if (stages.size > 1 && !this.processes) {
       throw new UsageError(
         `Cannot load ${source.label}: each of its runs needs a process. Run again with --allow-run.`,
@@ -247,7 +246,7 @@ export class Pool {
     } catch (thrown) {
       await this.release(worker);
       if (this.processes || !(thrown instanceof WorkerFault)) throw thrown;
-      if (!source.root || !UNMAPPED.test(thrown.message)) throw thrown;
+      if (!source.root || thrown.fault !== "no-module") throw thrown;
       const reason = thrown.message.replace(/ hint: .*|\.?$/, "");
       throw new UsageError(`Cannot load ${source.label}: ${reason}. ${NEEDS_A_PROCESS}`);
     }

@@ -94,7 +94,7 @@ export class ProcessWorker implements WorkerHandle {
         this.#pending = undefined;
         if (reply instanceof WorkerFault) return reject(reply);
         const { failure, fatal, value } = reply;
-        if (fatal !== undefined) reject(new WorkerFault(fatal));
+        if (fatal !== undefined) reject(new WorkerFault(fatal.message, fatal.fault));
         else if (!failure) resolve(value as never);
         else reject(new PhaseError({ ...failure, baseline: false }, failure.phase, "", failure));
       };
@@ -129,7 +129,7 @@ export class ProcessWorker implements WorkerHandle {
     const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;
     if (harnessClock.now() - this.#heard < limit * 1000 + GRACE) return;
     const message = `timed out: its process was stuck for ${limit} s, as in an endless loop`;
-    this.#fault ??= Object.assign(new WorkerFault(message), { stuck: true });
+    this.#fault ??= new WorkerFault(message, "timeout");
     this.#child.kill("SIGKILL");
   }
 

@@ -1,25 +1,23 @@
 /** The benchmark files of a folder, as `deno bench` and the other tools would choose them. */
 
 import fs from "node:fs";
-import { basename, join, relative, resolve } from "node:path";
+import { join, relative, resolve } from "node:path";
 import { UsageError } from "../usage_error.ts";
 import { type Config, denoConfigIn, denoConfigsOf, globToRegExp, stringsOf } from "./config.ts";
-import { codeOf, MODULE_FILE, ownModules, peerOf } from "./imports.ts";
+import { codeOf, ownModules, peerOf } from "./imports.ts";
+import { isInPackages, isNamedBenchmark, mayBeBenchmark, MODULE_FILE, slashed } from "./paths.ts";
 import { vitestRoot } from "./vitest_project.ts";
 
-/** Deno's rule: `bench`, `*.bench` and `*_bench`. */
-const BENCH_FILE = /(?:^|[._])bench\.\w+$/;
-
-const slashed = (path: string): string => resolve(path).replaceAll("\\", "/");
+const absolute = (path: string): string => slashed(resolve(path));
 
 /** The last of a config's patterns that matches a path. */
 function lastMatch({ folder }: Config, patterns: string[], path: string): string | undefined {
-  const base = slashed(folder).replace(/\/?$/, "/");
+  const base = absolute(folder).replace(/\/?$/, "/");
   return patterns.findLast((pattern) => {
-    const glob = slashed(resolve(folder, pattern.replace(/^!/, ""))) + "/";
-    if (!glob.startsWith(base) || !slashed(path).startsWith(base)) return false;
+    const glob = absolute(resolve(folder, pattern.replace(/^!/, ""))) + "/";
+    if (!glob.startsWith(base) || !absolute(path).startsWith(base)) return false;
     return glob === base ||
-      globToRegExp(glob.slice(base.length, -1)).test(slashed(path).slice(base.length));
+      globToRegExp(glob.slice(base.length, -1)).test(absolute(path).slice(base.length));
   });
 }
 
@@ -27,7 +25,7 @@ function lastMatch({ folder }: Config, patterns: string[], path: string): string
 function isPeerBenchmark(path: string, start: string): boolean {
   const parts = relative(start, path).split(/[\\/]/);
   if (
-    !/bench/i.test(parts.join()) || parts.includes("dist") ||
+    !mayBeBenchmark(parts.join()) || parts.includes("dist") ||
     /\.(?:test|spec|config|d)\.\w+$/.test(path)
   ) return false;
   const own = codeOf(resolve(path));
@@ -52,7 +50,7 @@ const USES = {
 /** The files of a folder, without those that only count as parts of another that imports them. */
 export function benchFiles(folder: string, start = "."): string[] {
   const all = filesUnder(folder, denoConfigsOf(resolve(folder)), start);
-  const unnamed = (path: string): boolean => !BENCH_FILE.test(basename(path));
+  const unnamed = (path: string): boolean => !isNamedBenchmark(path);
   const parts = new Set(
     all.some(unnamed) ? all.flatMap((path) => [...ownModules(resolve(path)).keys()].slice(1)) : [],
   );
@@ -68,11 +66,11 @@ function isBenchFile(path: string, name: string, configs: Config[], start: strin
   });
   if (excluded) return false;
   const including = configs.findLast(({ data }) => Object(data.bench).include);
-  if (!including) return BENCH_FILE.test(name) || isPeerBenchmark(path, start);
+  if (!including) return isNamedBenchmark(name) || isPeerBenchmark(path, start);
   const pattern = lastMatch(including, stringsOf(Object(including.data.bench).include), path);
   if (pattern === undefined || pattern.startsWith("!")) return false;
   // A pattern that names files, and not just their folder, chooses them whatever they are called.
-  return BENCH_FILE.test(name) || /[*?]/.test(pattern) || MODULE_FILE.test(pattern);
+  return isNamedBenchmark(name) || /[*?]/.test(pattern) || MODULE_FILE.test(pattern);
 }
 
 /** Links to folders are not followed, so a cycle cannot trap it. */
@@ -84,7 +82,7 @@ function filesUnder(folder: string, configs: Config[], start: string): string[] 
       const path = join(folder, name);
       if (!entry.isDirectory()) return isBenchFile(path, name, configs, start) ? [path] : [];
       const vendored = name === "vendor" && configs.some(({ data }) => data.vendor === true);
-      if (name === "node_modules" || name.startsWith(".") || vendored) return [];
+      if (isInPackages(name) || name.startsWith(".") || vendored) return [];
       try {
         const own = denoConfigIn(resolve(path));
         return filesUnder(path, own ? [...configs, own] : configs, start);

@@ -7,6 +7,7 @@ import { messageOf } from "../../platform/errors.ts";
 import { allowed } from "../../platform/runtime.ts";
 import { isObject } from "../../platform/values.ts";
 import { UsageError } from "../usage_error.ts";
+import { ancestors } from "./paths.ts";
 
 export interface Config {
   path: string;
@@ -21,15 +22,6 @@ const MAX_CONFIG_BYTES = 4_000_000;
 /** False, and no prompt, for a path that may not be read. */
 export function exists(path: string): boolean {
   return allowed({ name: "read", path }) && fs.existsSync(path);
-}
-
-/** A folder and those above it, nearest first. */
-export function ancestors(folder: string): string[] {
-  return dirname(folder) === folder ? [folder] : [folder, ...ancestors(dirname(folder))];
-}
-
-export function isWithin(folder: string, path: string): boolean {
-  return ancestors(path).includes(folder);
 }
 
 /** The nearest folder above a file that has one of these files. */

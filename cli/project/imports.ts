@@ -6,10 +6,8 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { decodeText } from "../../platform/encoding.ts";
 import { exists } from "./config.ts";
 import { importMapOf, mapImport } from "./import_map.ts";
-
-export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
-/** What is run, and so is never taken for a benchmark's input. */
-export const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|wasm|node|so|dylib|dll)$/i;
+import { isInPackages, MODULE_FILE } from "./paths.ts";
+import { withoutComments } from "./tokens.ts";
 
 export type Peer = "mitata" | "tinybench" | "vitest" | "benchmark" | "benny" | "node:bench";
 
@@ -21,9 +19,6 @@ export function peerOf(specifier: string): Peer | undefined {
   return package_.exec(specifier)?.[1] as Peer | undefined;
 }
 
-/** Strings, which may look like comments, and comments. */
-const STRING_OR_COMMENT =
-  /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|`(?:[^`\\]|\\[^])*`|\/\/.*|\/\*[^]*?\*\//g;
 const IMPORT =
   /\b(?:(?:import|export)\b(?!\s+type\b)[\w\s{},*$]*?\bfrom|import|require)\s*\(?\s*["']([^"'\n]+)["']/g;
 /** A larger file is a bundle or data. */
@@ -34,10 +29,7 @@ export function codeOf(path: string): string {
   if (!exists(path)) return "";
   const status = fs.statSync(path);
   if (!status.isFile() || status.size > MAX_SCANNED_BYTES) return "";
-  return decodeText(fs.readFileSync(path)).replace(
-    STRING_OR_COMMENT,
-    (part) => /^["']/.test(part) ? part : " ",
-  );
+  return withoutComments(decodeText(fs.readFileSync(path)));
 }
 
 export function specifiersOf(code: string): string[] {
@@ -72,7 +64,7 @@ export function ownModules(
         : specifier.startsWith(".") && resolve(dirname(path), specifier);
       const target = named && fileAt(named);
       if (!target) unresolved.push(named || specifier);
-      else if (!found.has(target) && !target.includes("node_modules")) found.set(target, []);
+      else if (!found.has(target) && !isInPackages(target)) found.set(target, []);
     }
   }
   return found;

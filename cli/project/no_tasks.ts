@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { codeOf, MODULE_FILE, peerOf, specifiersOf } from "./imports.ts";
+import { codeOf, peerOf, specifiersOf } from "./imports.ts";
+import { MODULE_FILE } from "./paths.ts";
 
 /** Packages that time code, by what their names commonly have. */
 const HARNESS =

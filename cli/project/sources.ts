@@ -2,7 +2,6 @@
 
 import fs from "node:fs";
 import { relative, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { globToRegExp } from "./config.ts";
 
 export interface Source {
@@ -17,14 +16,6 @@ export interface Source {
   root?: string;
   /** In a comparison of two checkouts, the folders that correspond. */
   trees?: { own: string; other: string };
-}
-
-export function isRemote(input: string): boolean {
-  return /^https?:\/\//i.test(input);
-}
-
-export function localPath(input: string): string {
-  return input.startsWith("file:") ? fileURLToPath(input) : input;
 }
 
 /** The files, folders and URLs that the user named, and the globs of those to leave out. */
@@ -43,7 +34,10 @@ export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
 }
 
 /** Tells each side's files where the other side's project is, if that is another. */
-export function facing(before: Source[], after: Source[]): { before: Source[]; sources: Source[] } {
+export function pairProjects(
+  before: Source[],
+  after: Source[],
+): { before: Source[]; sources: Source[] } {
   const outermost = (side: Source[]): string | undefined =>
     side.flatMap(({ root }) => root ?? []).sort((a, b) => a.length - b.length)[0];
   const [old, now] = [before, after].map(outermost);

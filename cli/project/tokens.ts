@@ -8,7 +8,8 @@ export interface Token {
   onNewLine: boolean;
 }
 
-const SPACE = /(?:\s+|\/\/.*|\/\*[^]*?\*\/|^#!.*)+/y;
+const COMMENT = String.raw`\/\/.*|\/\*[^]*?\*\/`;
+const SPACE = new RegExp(String.raw`(?:\s+|${COMMENT}|^#!.*)+`, "y");
 const WORD = String.raw`#?[\p{ID_Continue}$\u200c\u200d]+`;
 const STRING = String.raw`"(?:[^"\\\n]|\\[^])*"|'(?:[^'\\\n]|\\[^])*'`;
 const OPERATOR = String
@@ -55,6 +56,16 @@ export function tokensOf(source: string): Token[] {
     tokens.push({ text, at, onNewLine: /[\n\r\u2028\u2029]/.test(space) });
     at += text.length;
   }
+}
+
+const STRING_OR_COMMENT = new RegExp(`${STRING}|\`(?:[^\`\\\\]|\\\\[^])*\`|${COMMENT}`, "g");
+
+/**
+ * Blanks out comments and template strings. Every worker does this to each of the project's modules,
+ * so it only skims, at many times the speed of `tokensOf`. A quote in a regular expression can fool it.
+ */
+export function withoutComments(source: string): string {
+  return source.replace(STRING_OR_COMMENT, (part) => /^["']/.test(part) ? part : " ");
 }
 
 /** Whether it has an `import` or `export` statement. */

@@ -2,8 +2,9 @@
 
 import fs from "node:fs";
 import { dirname, join } from "node:path";
-import { ancestors, exists, projectRoot } from "./config.ts";
+import { exists, projectRoot } from "./config.ts";
 import { codeOf, ownModules, peerOf } from "./imports.ts";
+import { ancestors } from "./paths.ts";
 
 const CONFIGS = ["vitest.config", "vitest.workspace", "vite.config"].flatMap((name) =>
   ["ts", "mts", "cts", "js", "mjs", "cjs", "json"].map((ending) => `${name}.${ending}`)

@@ -3,11 +3,12 @@
 import { dirname } from "node:path";
 import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
 import type { Comparison, Failure, Run } from "../../lab/run/types.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { unmatched } from "../../lab/tasks/match.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
 import { namesOf } from "../../report/names.ts";
 import { differingInputs, type SideRecord } from "../changes/loaded.ts";
-import { localPath, type Source } from "../project/sources.ts";
+import { localPath } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import { joinRecords, type WorkerRecord } from "../protocol.ts";
 import { MISSING } from "./listing.ts";
 import { reasonOf, type RefSide, type Suite } from "./suite.ts";

@@ -7,11 +7,12 @@ import { explain, type ProfiledSide } from "../../lab/profile/explain.ts";
 import type { RunPart } from "../../lab/run/run.ts";
 import type { Result } from "../../lab/run/types.ts";
 import type { GroupPart } from "../../lab/schedule/run_groups.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { oncePerPath } from "../../platform/remember.ts";
-import { exists, isWithin } from "../project/config.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { exists } from "../project/config.ts";
+import { isRemote, isWithin, localPath, pathInPackages } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 
 const linesOf = oncePerPath((path): string[] =>
   isAbsolute(path) && exists(path) ? decodeText(fs.readFileSync(path)).split("\n") : []
@@ -24,7 +25,7 @@ function sideOf(results: Result[], source: Source, named: Source): ProfiledSide 
   const pathIn = (from: Source, url: string): string => {
     const path = localPath(url).replaceAll("\\", "/");
     if (!isAbsolute(path) || isRemote(from.url)) return url;
-    const inPackage = /.*\/(?:node_modules|install\/cache|npm\/[^/]+)\/(.*)/.exec(path)?.[1];
+    const inPackage = pathInPackages(path);
     if (inPackage) {
       return inPackage.replace(/(?<=[^/])@[^/]+|(?<=^(?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.[^/]+/, "");
     }

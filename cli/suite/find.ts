@@ -7,10 +7,11 @@ import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { Guardian } from "../processes/guardian.ts";
 import { canRunVite, ViteWorkers } from "../processes/vite_workers.ts";
 import { benchFiles } from "../project/bench_files.ts";
-import { isWithin, projectRoot } from "../project/config.ts";
-import { codeOf, MODULE_FILE } from "../project/imports.ts";
+import { projectRoot } from "../project/config.ts";
+import { codeOf } from "../project/imports.ts";
 import { howToAddTasks } from "../project/no_tasks.ts";
-import { type Choice, isExcluded, isRemote, localPath, type Source } from "../project/sources.ts";
+import { isRemote, isWithin, localPath, MODULE_FILE } from "../project/paths.ts";
+import { type Choice, isExcluded, type Source } from "../project/sources.ts";
 import { installedVitest, vitestConfig, vitestRoot } from "../project/vitest_project.ts";
 import { fileError, UsageError } from "../usage_error.ts";
 

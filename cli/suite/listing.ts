@@ -1,13 +1,14 @@
 /** Loads one side's files, to learn their tasks. */
 
 import type { Failure } from "../../lab/run/types.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { describeFailure } from "../../report/names.ts";
 import type { Pool } from "../processes/pool.ts";
 import { projectRoot } from "../project/config.ts";
 import { howToAddTasks } from "../project/no_tasks.ts";
-import { isRemote, localPath, type Source } from "../project/sources.ts";
+import { isRemote, localPath } from "../project/paths.ts";
+import type { Source } from "../project/sources.ts";
 import { type Listing, WorkerFault } from "../protocol.ts";
 import { UsageError } from "../usage_error.ts";
 
@@ -105,7 +106,7 @@ export function loadedOf(listings: Listings): Listing[] {
 /** Each task with its file, in file order. */
 export function tasksOf(listings: Listings, side?: TaskInfo["side"]): [TaskInfo, Source][] {
   return [...listings].flatMap(([source, listing]) =>
-    listing instanceof WorkerFault ? [] : listing.rows.map((row): [TaskInfo, Source] => [{
+    listing instanceof WorkerFault ? [] : listing.tasks.map((row): [TaskInfo, Source] => [{
       ...row,
       origin: source.origin ?? row.origin,
       ...side && { side, baseline: side === "before" },
@@ -132,7 +133,7 @@ export function failuresOf(listings: Listings, side?: TaskInfo["side"]): Failure
 /** Throws unless the side has something to measure. */
 export function checkHasTasks(listings: Listings, filter: TaskFilter): void {
   const loaded = loadedOf(listings);
-  const rows = loaded.flatMap(({ rows }) => rows);
+  const rows = loaded.flatMap(({ tasks }) => tasks);
   const unloaded = failuresOf(listings).filter(({ phase }) => phase === "load");
   if (rows.length > 0 ? rows.some(rowFilter(filter)) : !loaded.every(isEmpty)) return;
   // The task that is wanted may be in a file that did not load.
@@ -143,8 +144,8 @@ export function checkHasTasks(listings: Listings, filter: TaskFilter): void {
     : noTasks([...listings.keys()], loaded);
 }
 
-function isEmpty({ rows, ownRuns, registered }: Listing): boolean {
-  return rows.length + ownRuns.length + registered === 0;
+function isEmpty({ tasks, ownRuns, registered }: Listing): boolean {
+  return tasks.length + ownRuns.length + registered === 0;
 }
 
 function noTasks(sources: Source[], files: Listing[]): UsageError {

@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { isSameTask, quotedName, taskNameOf } from "../../lab/run/identity.ts";
 import type { Failure, Run, Unmeasured, Warning } from "../../lab/run/types.ts";
 import { formerNames, matchTasks, noTaskInCommon } from "../../lab/tasks/match.ts";
-import { groupPlans, type TaskInfo } from "../../lab/tasks/plan.ts";
+import { groupTasks, type TaskInfo } from "../../lab/tasks/load.ts";
 import { shardOf } from "../../lab/tasks/shard.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { Source } from "../project/sources.ts";
@@ -136,7 +136,7 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
     unmeasured: [],
     laidOver: [],
   };
-  if (!before) return { ...suite, groups: groupPlans(tasks) };
+  if (!before) return { ...suite, groups: groupTasks(tasks) };
   const { pairs, added, removed } = matchTasks(oldTasks, tasks, ref !== undefined);
   if (!ref && pairs.length === 0) throw new UsageError(noTaskInCommon(removed, added).message);
 
@@ -149,7 +149,7 @@ async function wholeSuite(sides: Sides, options: SuiteOptions, pool: Pool): Prom
   // The later tasks of a script that stopped are neither added nor removed.
   const stopsIn = (listings: Listings): [string | undefined, string][] =>
     [...listings].flatMap(([{ url, origin = url }, listing]) =>
-      "stopped" in listing && listing.stopped ? [[origin, listing.stopped]] : []
+      "stopped" in listing && listing.stopped ? [[origin, listing.stopped.message]] : []
     );
   for (const stop of stopsIn(old.listings)) faults.set(...stop);
   for (const [origin, message] of stopsIn(now)) {

@@ -5,7 +5,7 @@
 
 import { isExact } from "../../lab/schedule/budgets.ts";
 import type { MeasureOptions } from "../../lab/tasks/options.ts";
-import type { TaskInfo } from "../../lab/tasks/plan.ts";
+import type { TaskInfo } from "../../lab/tasks/load.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { Source } from "../project/sources.ts";
 import { WorkerFault } from "../protocol.ts";

@@ -11,10 +11,11 @@ import { harnessClock } from "../../platform/clock.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import { runtime } from "../../platform/runtime.ts";
+import { isInPackages } from "../project/paths.ts";
 import { isEsModule } from "../project/tokens.ts";
-import { transpileOnBun } from "./loading/bun_bench.ts";
-import { bun } from "./loading/bun_api.ts";
 import { type Covered, type TaskCoverage, WorkerFault } from "../protocol.ts";
+import { bun } from "./loading/bun_api.ts";
+import { transpileOnBun } from "./loading/bun_bench.ts";
 import { unrecorded } from "./loading/reads.ts";
 import { moduleAt, openInspector, takeRecord } from "./record.ts";
 
@@ -51,7 +52,7 @@ export class Coverage {
     );
     const offsets: Covered["offsets"] = {};
     for (const { url, functions } of result) {
-      const path = url.includes("node_modules") ? undefined : sourceAt(url);
+      const path = isInPackages(url) ? undefined : sourceAt(url);
       if (!path) continue;
       const ran = functions.filter(({ functionName, ranges: [{ count, startOffset }] }, i) =>
         count > 0 && !(i === 0 && startOffset === 0 && functionName === "")

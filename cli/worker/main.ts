@@ -8,6 +8,7 @@ import { PhaseError } from "../../lab/run/failure.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { EAGER_BUN_VARIABLES, makeNodeEager } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
+import { faultOf } from "../../platform/faults.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
 import { type Reply, type Request, WORKER_FLAG } from "../protocol.ts";
 import { Worker } from "./worker.ts";
@@ -68,7 +69,9 @@ async function serve(token: string): Promise<never> {
       send({ done: true, value });
     } catch (thrown) {
       send(
-        thrown instanceof PhaseError ? { failure: thrown.failure } : { fatal: messageOf(thrown) },
+        thrown instanceof PhaseError
+          ? { failure: thrown.failure }
+          : { fatal: { message: messageOf(thrown), fault: faultOf(thrown) } },
       );
     }
   }

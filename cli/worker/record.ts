@@ -8,8 +8,8 @@ import process from "node:process";
 import { transformedSources } from "../../lab/profile/source_position.ts";
 import { allowed, builtin, environmentVariable, runtime } from "../../platform/runtime.ts";
 import { exists } from "../project/config.ts";
-import { MODULE_FILE, ownModules } from "../project/imports.ts";
-import { isRemote, localPath } from "../project/sources.ts";
+import { ownModules } from "../project/imports.ts";
+import { isRemote, localPath, MODULE_FILE } from "../project/paths.ts";
 import type { RecordRequest, WorkerRecord } from "../protocol.ts";
 import { reads, started } from "./loading/reads.ts";
 

@@ -17,7 +17,7 @@ import { guardExitFor } from "../../lab/sampling/timed_task.ts";
 import { runTrial } from "../../lab/sampling/trial.ts";
 import { Watchdog } from "../../lab/sampling/watchdog.ts";
 import type { TrialOptions } from "../../lab/schedule/budgets.ts";
-import type { Plan, TaskInfo } from "../../lab/tasks/plan.ts";
+import type { LoadedTask, TaskInfo } from "../../lab/tasks/load.ts";
 import { messageOf } from "../../platform/errors.ts";
 import {
   type Listing,
@@ -36,9 +36,21 @@ import { takeRecord } from "./record.ts";
 import { survey, type Traits } from "./survey.ts";
 
 /** The part of a task that is plain data. */
-const INFO_FIELDS =
-  "name group origin params baseline inOrder follows apart stage n warmup guardExit hasSetup"
-    .split(" ");
+const INFO_FIELDS: (keyof TaskInfo)[] = [
+  "name",
+  "group",
+  "origin",
+  "params",
+  "baseline",
+  "inOrder",
+  "follows",
+  "apart",
+  "stage",
+  "n",
+  "warmup",
+  "guardExit",
+  "hasSetup",
+];
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
 export class Worker implements Service {
@@ -46,7 +58,7 @@ export class Worker implements Service {
   readonly #onBeat: (() => void) | undefined;
   readonly #undo: (() => void)[] = [];
   #watchdog!: Watchdog;
-  #plans: Plan[] = [];
+  #tasks: LoadedTask[] = [];
   #collector: Collector | undefined;
   #runner!: LocalRunner;
   #coverage: Coverage | undefined;
@@ -87,33 +99,30 @@ export class Worker implements Service {
   async load(request: LoadRequest): Promise<Listing> {
     if (request.coverage) await this.#cover();
     this.#collector = new Collector(request, this.#onBeat);
-    const { plans, collector, ...rest } = await load(
+    const { tasks, collector, ...rest } = await load(
       request,
       this.#collector,
       this.#stop.signal,
       this.#onBeat,
     );
-    [this.#plans, this.#collector] = [plans, collector];
+    [this.#tasks, this.#collector] = [tasks, collector];
     this.#watchdog = new Watchdog(request.timeout, this.#stop.signal, this.#onBeat);
-    this.#undo.push(() => this.#watchdog.close(), guardExitFor(plans));
-    const rows = plans.map((plan) =>
-      Object.fromEntries(
-        INFO_FIELDS.map((key) => [key, plan[key as keyof TaskInfo]]),
-      ) as object as TaskInfo
-    );
-    return { ...rest, rows };
+    this.#undo.push(() => this.#watchdog.close(), guardExitFor(tasks));
+    const infoOf = (task: LoadedTask): TaskInfo =>
+      Object.fromEntries(INFO_FIELDS.map((key) => [key, task[key]])) as object as TaskInfo;
+    return { ...rest, tasks: tasks.map(infoOf) };
   }
 
-  async trial(rows: TaskInfo[], given: TrialOptions): Promise<TaskTrial[]> {
+  async trial(tasks: TaskInfo[], given: TrialOptions): Promise<TaskTrial[]> {
     const options = { ...given, signal: this.#stop.signal };
-    const runners = rows.map((row) => this.#runnerOf(row, options));
-    const parts = await runTrial(rows, runners, options);
+    const runners = tasks.map((task) => this.#runnerOf(task, options));
+    const parts = await runTrial(tasks, runners, options);
     await this.#checkStrays();
     return parts.map((finding) => ({ ...finding, failures: finding.failures.map(explained) }));
   }
 
-  setup(row: TaskInfo, options: TrialOptions): Promise<void> {
-    this.#runner = this.#runnerOf(row, options);
+  setup(task: TaskInfo, options: TrialOptions): Promise<void> {
+    this.#runner = this.#runnerOf(task, options);
     return this.#runner.setup().catch((thrown) => this.#rethrow(thrown));
   }
 
@@ -127,15 +136,15 @@ export class Worker implements Service {
     return end;
   }
 
-  survey(rows: TaskInfo[]): Promise<Traits[]> {
-    return survey(rows.map((row) => (onValue) => this.#runnerOf(row, { onValue })));
+  survey(tasks: TaskInfo[]): Promise<Traits[]> {
+    return survey(tasks.map((task) => (onValue) => this.#runnerOf(task, { onValue })));
   }
 
-  async look(rows: TaskInfo[]): ReturnType<Service["look"]> {
+  async look(wanted: TaskInfo[]): ReturnType<Service["look"]> {
     const loading = await this.#coverage!.take();
     const tasks = [];
-    for (const row of rows) {
-      tasks.push(await this.#coverage!.look(this.#runnerOf(row, {})));
+    for (const task of wanted) {
+      tasks.push(await this.#coverage!.look(this.#runnerOf(task, {})));
     }
     await this.#checkStrays();
     loading.modules.push(...(await this.#coverage!.take(true)).modules);
@@ -171,14 +180,16 @@ export class Worker implements Service {
     return missed;
   }
 
-  #runnerOf(row: TaskInfo, options: RunnerOptions): LocalRunner {
-    const plan = this.#plans.find(({ name, group }) => name === row.name && group === row.group);
-    if (!plan) {
+  #runnerOf(task: TaskInfo, options: RunnerOptions): LocalRunner {
+    const loaded = this.#tasks.find(({ name, group }) =>
+      name === task.name && group === task.group
+    );
+    if (!loaded) {
       throw new WorkerFault("it is missing in a fresh process. Names must not vary between runs");
     }
     // One file may be on both sides, and each side needs a context of its own.
-    const context = { ...plan.context as object };
-    return new LocalRunner({ ...plan, ...row, context }, options, this.#watchdog);
+    const context = { ...loaded.context as object };
+    return new LocalRunner({ ...loaded, ...task, context }, options, this.#watchdog);
   }
 
   #rethrow(thrown: unknown): never {

@@ -2,7 +2,7 @@
 
 import { runtimeLabel } from "../../platform/runtime.ts";
 import { isObject, isPromise } from "../../platform/values.ts";
-import type { Collector, Declared, Reader } from "./collector.ts";
+import type { Collector, PeerTask, Reader } from "./collector.ts";
 import { notify, TaskProgress } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;
@@ -219,7 +219,7 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
       suite?.emit("cycle", this);
     }
 
-    declared(group: string | undefined, suite?: Pick<Emitter, "emit">): Declared {
+    declared(group: string | undefined, suite?: Pick<Emitter, "emit">): PeerTask {
       const progress = new TaskProgress();
       let work: Work;
       let sampled = false;
@@ -229,7 +229,7 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
         work.finish?.();
         this.emit("cycle");
       };
-      const phases: Declared["phases"] = {
+      const phases: PeerTask["phases"] = {
         setup: () => {
           this.reader = progress.reader;
           this.emit("start");

@@ -2,13 +2,13 @@
 
 import { isPromise } from "../../platform/values.ts";
 import { benchmarkJs } from "./benchmark_js.ts";
-import { type Collector, type Declared, lazily, type Reader } from "./collector.ts";
+import { type Collector, lazily, type PeerTask, type Reader } from "./collector.ts";
 import { notify } from "./listeners.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 
 /** What `add`, `configure`, `cycle` and `complete` give to `suite`. */
-interface Entry extends Pick<Declared, "only" | "skip"> {
+interface Entry extends Pick<PeerTask, "only" | "skip"> {
   added?: { name: string; test: Fn; options?: object };
   cases?: object;
   onCycle?: Fn;
@@ -19,11 +19,11 @@ interface Entry extends Pick<Declared, "only" | "skip"> {
 interface Benchmark {
   fn: Fn;
   reader?: Reader;
-  declared(group: string, suite: { emit(type: string): void }): Declared;
+  declared(group: string, suite: { emit(type: string): void }): PeerTask;
 }
 
 /** benny calls the function to see what it is: the task, or what prepares and returns the task. */
-function caseOf(benchmark: Benchmark, group: string, onCycle: () => void): Declared {
+function caseOf(benchmark: Benchmark, group: string, onCycle: () => void): PeerTask {
   const declared = benchmark.declared(group, { emit: (type) => type === "cycle" && onCycle() });
   const [test, start] = [benchmark.fn, declared.phases.setup!];
   declared.phases.setup = async (): Promise<void> => {
@@ -36,7 +36,7 @@ function caseOf(benchmark: Benchmark, group: string, onCycle: () => void): Decla
   return { ...declared, awaits: isPromise };
 }
 
-function summaryOf(name: string, cases: Declared[], readers: Reader[]): { results: object[] } {
+function summaryOf(name: string, cases: PeerTask[], readers: Reader[]): { results: object[] } {
   const rates = readers.map((reader) => Math.round(1000 / (reader()?.mean ?? Infinity)));
   const [most, least] = [Math.max(...rates), Math.min(...rates)];
   const results = cases.map(({ name }, i) => {
@@ -71,7 +71,7 @@ export function benny(collector: Collector): Record<string, unknown> {
       // `only` holds within its suite.
       const exclusive = entries.some(({ only }) => only);
       const benchmarks: Benchmark[] = [];
-      const chosen: Declared[] = [];
+      const chosen: PeerTask[] = [];
       const cycled = new Set<number>();
       const summaryNow = (): { results: object[] } =>
         lazily(() => summaryOf(group, chosen, benchmarks.map((one) => one.reader ?? (() => null))));

@@ -1,17 +1,18 @@
 /** What the adapters of other tools share: the tasks that a file declares, stage by stage. */
 
 import { quote } from "../../platform/errors.ts";
+import type { Fault, FaultCode } from "../../platform/faults.ts";
 import { withoutColour } from "../../platform/text.ts";
-import { type Plan, planTask } from "../tasks/plan.ts";
-import type { Selection } from "./registry.ts";
+import { type LoadedTask, loadTask } from "../tasks/load.ts";
 import type { Phases } from "../tasks/task.ts";
 import { type Figures, timeBriefly } from "./figures.ts";
+import type { LoadedTasks } from "./registry.ts";
 
 /** One benchmark of another tool. */
-export interface Declared
+export interface PeerTask
   extends
-    Partial<Pick<Plan, "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "awaits">>,
-    Pick<Plan, "beforeSample" | "afterSample" | "onFailure"> {
+    Partial<Pick<LoadedTask, "group" | "baseline" | "params" | "inOrder" | "selfTimed" | "awaits">>,
+    Pick<LoadedTask, "beforeSample" | "afterSample" | "onFailure"> {
   name: string;
   phases: Phases;
   /** `this` for the phases. */
@@ -29,7 +30,7 @@ export function unsupported(what: string): Error {
   return new Error(`benchlab does not support ${what}`);
 }
 
-/** The phases of a row that cannot be measured. */
+/** The phases of a task that cannot be measured. */
 export function failing(what: string): Phases {
   const setup = (): never => {
     throw unsupported(what);
@@ -62,18 +63,18 @@ export class Collector {
   held = false;
   ended = false;
   /** Why the script stopped after a stage, if it did. */
-  stopped: string | undefined;
+  stopped: Fault | undefined;
   readonly figures: (Figures | null)[][];
   /** Run when the file has been imported, when it has gone quiet, and when its worker is done. */
   readonly afterImport: (() => unknown)[] = [];
   readonly afterLoad: (() => unknown)[] = [];
   readonly atEnd: (() => unknown)[] = [];
-  readonly warnings: Selection["warnings"] = [];
+  readonly warnings: LoadedTasks["warnings"] = [];
   readonly reached: Promise<void>;
 
   readonly #script: Script;
   readonly #onBeat: (() => void) | undefined;
-  readonly #declared: (Declared & { stage?: number })[] = [];
+  readonly #declared: (PeerTask & { stage?: number })[] = [];
   #onReached!: () => void;
   /** Stages pass one after another, even if the script does not wait for them. */
   #passing: Promise<unknown> = Promise.resolve();
@@ -90,16 +91,16 @@ export class Collector {
   }
 
   /** For benchmarks that run when the file has loaded. */
-  declare(declared: Declared[]): void {
+  declare(declared: PeerTask[]): void {
     this.#declared.push(...declared);
   }
 
-  stop(reason: string): void {
-    if (!this.held) this.stopped ??= reason;
+  stop(message: string, fault?: FaultCode): void {
+    if (!this.held) this.stopped ??= { message, fault };
   }
 
   /** Resolves when the script may go on. */
-  async run(declared: Declared[]): Promise<Reader[]> {
+  async run(declared: PeerTask[]): Promise<Reader[]> {
     const stage = this.#begin(declared);
     if (this.held && !this.ended) await new Promise<void>((resolve) => this.atEnd.push(resolve));
     else {
@@ -113,7 +114,7 @@ export class Collector {
     return this.#readers(declared, stage);
   }
 
-  runSync(declared: Declared[]): Reader[] {
+  runSync(declared: PeerTask[]): Reader[] {
     const stage = this.#begin(declared);
     if (this.held && !this.ended) throw new Halt("benchlab stopped the script here, to measure");
     // A synchronous run awaits nothing.
@@ -121,7 +122,7 @@ export class Collector {
     return this.#readers(declared, stage);
   }
 
-  #begin(declared: Declared[]): number {
+  #begin(declared: PeerTask[]): number {
     const stage = this.stages++;
     if (!this.held) this.#declared.push(...declared.map((one) => ({ ...one, stage })));
     if (stage === this.#script.stage) {
@@ -132,7 +133,7 @@ export class Collector {
   }
 
   /** Times a stage briefly if that was asked, or calls it once for the state that it leaves. */
-  *#pass(declared: Declared[], stage: number): Generator<Promise<unknown>, void, unknown> {
+  *#pass(declared: PeerTask[], stage: number): Generator<Promise<unknown>, void, unknown> {
     const measures = this.#script.figures === "measure";
     if (this.ended || !measures && this.#script.stage === undefined) return;
     const figures: (Figures | null)[] = [];
@@ -145,7 +146,7 @@ export class Collector {
     if (measures) this.figures[stage] = figures;
   }
 
-  #readers(declared: Declared[], stage: number): Reader[] {
+  #readers(declared: PeerTask[], stage: number): Reader[] {
     return declared.map((_, i) => () => {
       if (this.figures[stage]) return this.figures[stage][i];
       this.stop("it asked for its figures");
@@ -153,14 +154,14 @@ export class Collector {
     });
   }
 
-  selection(): Pick<Selection, "plans" | "warnings"> {
+  selection(): Pick<LoadedTasks, "tasks" | "warnings"> {
     const exclusive = this.#declared.some(({ only, skip }) => only && !skip);
-    const runs = ({ only, skip }: Declared): boolean => !skip && (only === true || !exclusive);
+    const runs = ({ only, skip }: PeerTask): boolean => !skip && (only === true || !exclusive);
     const ignored = this.#declared.filter((one) => !runs(one)).map(({ name }) => quote(name));
     const message = `Ignored, as asked: ${ignored.join(", ")}.`;
     return {
-      plans: this.#declared.filter(runs).map(({ phases, skip: _, only: __, ...rest }) => ({
-        ...planTask(phases, rest.name),
+      tasks: this.#declared.filter(runs).map(({ phases, skip: _, only: __, ...rest }) => ({
+        ...loadTask(phases, rest.name),
         // A setup may still replace the other phases.
         phases,
         self: undefined,

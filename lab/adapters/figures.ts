@@ -4,7 +4,7 @@ import { harnessClock } from "../../platform/clock.ts";
 import { isThenable } from "../../platform/values.ts";
 import { mean, percentilesOf, variance } from "../analysis/summary.ts";
 import { FOR_A_SCRIPT } from "../schedule/budgets.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 
 /** Milliseconds a call. `moe` is the margin of the mean's error, and `rme` the same in percent. */
 export type Figures =
@@ -24,7 +24,7 @@ export function figuresOf(samples: number[]): Figures {
 }
 
 type Task =
-  & Pick<Plan, "phases" | "selfTimed" | "beforeSample" | "afterSample" | "awaits">
+  & Pick<LoadedTask, "phases" | "selfTimed" | "beforeSample" | "afterSample" | "awaits">
   & { self?: unknown };
 
 /**

@@ -4,7 +4,7 @@
  */
 
 import { builtin } from "../../platform/runtime.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 import type { Reader } from "./collector.ts";
 import { figuresOf } from "./figures.ts";
 
@@ -50,7 +50,7 @@ export class TaskProgress {
   readonly #samples: number[] = [];
 
   /** To be spread into the task's declaration. */
-  readonly hooks: Required<Pick<Plan, "afterSample" | "onFailure">> = {
+  readonly hooks: Required<Pick<LoadedTask, "afterSample" | "onFailure">> = {
     afterSample: (milliseconds) => {
       if (this.#samples.push(milliseconds) > KEPT_SAMPLES) this.#samples.shift();
     },

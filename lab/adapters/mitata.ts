@@ -3,15 +3,15 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { collectGarbage } from "../../platform/runtime.ts";
 import { isPromise } from "../../platform/values.ts";
-import { combinations, labelOf, paramsSuffix, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, lazily, unsupported } from "./collector.ts";
+import { combinations, labelOf, paramsSuffix, type SelfTimed } from "../tasks/load.ts";
+import { type Collector, lazily, type PeerTask, unsupported } from "./collector.ts";
 import type { Figures } from "./figures.ts";
 
 type Fn = (...args: unknown[]) => unknown;
 type Values = Record<string, unknown>;
 /** What a generator may yield instead of a function. Numbered keys compute the arguments. */
 type Yielded = Record<number, Fn> & { bench?: Fn; manual?: Fn; concurrency?: number };
-type Work = Pick<Declared, "phases" | "selfTimed" | "apart">;
+type Work = Pick<PeerTask, "phases" | "selfTimed" | "apart">;
 
 /** mitata times calls shorter than this many milliseconds in batches of this size. */
 const BATCHED = { below: 0.065, calls: 4096 };
@@ -19,7 +19,7 @@ const BATCHED = { below: 0.065, calls: 4096 };
 function fromGenerator(generator: Fn, values: Values): Work {
   let steps: AsyncGenerator<Fn | Yielded>;
   let manual = false;
-  const phases: Declared["phases"] = {
+  const phases: PeerTask["phases"] = {
     async setup(): Promise<void> {
       steps = generator({ get: (name: string) => values[name] }) as typeof steps;
       const { value } = await steps.next();
@@ -143,7 +143,7 @@ class Benchmark {
   }
 
   /** One for each combination of its arguments, unless `filter` leaves it out. */
-  declared(group: string | undefined, filter?: RegExp): Declared[] {
+  declared(group: string | undefined, filter?: RegExp): PeerTask[] {
     if (filter && !filter.test(this.#title)) return [];
     // In mitata the first argument varies fastest.
     const lists = [...this.#args].reverse();
@@ -202,7 +202,7 @@ const sink: { value?: unknown } = {};
 
 export function mitata(collector: Collector): Record<string, unknown> {
   const waiting: [Benchmark, string | undefined][] = [];
-  const take = (filter?: RegExp): Declared[] =>
+  const take = (filter?: RegExp): PeerTask[] =>
     waiting.splice(0).flatMap(([benchmark, group]) => benchmark.declared(group, filter));
   let group: string | undefined;
   let unnamed = 0;

@@ -3,15 +3,15 @@
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { isPromise } from "../../platform/values.ts";
-import { paramsSuffix, type Report, type SelfTimed } from "../tasks/plan.ts";
-import { type Collector, type Declared, lazily, unsupported } from "./collector.ts";
+import { paramsSuffix, type Report, type SelfTimed } from "../tasks/load.ts";
+import { type Collector, lazily, type PeerTask, unsupported } from "./collector.ts";
 
 type Fn = (argument?: unknown) => unknown;
 
 interface Options {
   skip?: unknown;
   only?: boolean;
-  params?: Declared["params"];
+  params?: PeerTask["params"];
 }
 
 interface Suite extends Options {
@@ -94,7 +94,7 @@ export function nodeBench(collector: Collector): Record<string, unknown> {
   const root = suiteOf({ name: "" });
   let current = root;
 
-  /** The suites whose `before` has run. Each is left when a row outside it starts, or at the end. */
+  /** The suites whose `before` has run. Each is left when a task outside it starts, or at the end. */
   const entered: Suite[] = [];
   const moveTo = async (path: Suite[]): Promise<void> => {
     while (entered.some((suite, i) => suite !== path[i])) {

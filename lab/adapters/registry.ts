@@ -3,7 +3,7 @@
 import { quote } from "../../platform/errors.ts";
 import type { Run } from "../run/types.ts";
 import { type BenchDefinition, taskOf } from "../tasks/bench_definition.ts";
-import { type Plan, planTask } from "../tasks/plan.ts";
+import { type LoadedTask, loadTask } from "../tasks/load.ts";
 import { parseBenchArguments } from "./deno_bench.ts";
 
 interface Registry {
@@ -23,19 +23,19 @@ export function register(first: unknown, second?: unknown, third?: unknown): voi
   registry().definitions.push(parseBenchArguments(first, second, third));
 }
 
-/** Rows, and what the run must say about those that `ignore` and `only` left out. */
-export type Selection = { plans: Plan[] } & Required<Pick<Run, "failures" | "warnings">>;
+/** Tasks, and what the run must say about those that `ignore` and `only` left out. */
+export type LoadedTasks = { tasks: LoadedTask[] } & Required<Pick<Run, "failures" | "warnings">>;
 
-/** Empties the registry into rows for the file at `origin`. */
-export function takeRegistered(origin: string | undefined): Selection {
+/** Empties the registry into tasks for the file at `origin`. */
+export function takeRegistered(origin: string | undefined): LoadedTasks {
   const all = registry().definitions.splice(0);
   const only = all.filter((definition) => definition.only);
   const chosen = only.length > 0 ? only : all;
   const ignored = chosen.filter((definition) => definition.ignore).map(({ name }) => quote(name));
   return {
-    plans: chosen.filter((definition) => !definition.ignore)
+    tasks: chosen.filter((definition) => !definition.ignore)
       .map((definition) => ({
-        ...planTask(taskOf(definition), undefined),
+        ...loadTask(taskOf(definition), undefined),
         origin,
         ...definition.group == null && { inOrder: true },
       })),

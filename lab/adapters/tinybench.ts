@@ -1,6 +1,6 @@
 /** The API of tinybench, from version 2 on. */
 
-import { type Collector, type Declared, failing, type Reader, unsupported } from "./collector.ts";
+import { type Collector, failing, type PeerTask, type Reader, unsupported } from "./collector.ts";
 import {
   CLOCKS,
   type Hook,
@@ -124,7 +124,7 @@ export function tinybench(
       return this.#finish(tasks, await collector.run(this.#declared(tasks)));
     }
 
-    #declared(tasks: Task[]): Declared[] {
+    #declared(tasks: Task[]): PeerTask[] {
       this.#number ??= ++suites;
       const group = this.name ?? (this.#number > 1 ? `suite ${this.#number}` : undefined);
       const suite: TinySuite = {

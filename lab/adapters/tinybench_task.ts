@@ -2,8 +2,8 @@
 
 import { harnessClock } from "../../platform/clock.ts";
 import { isThenable } from "../../platform/values.ts";
-import type { SelfTimed } from "../tasks/plan.ts";
-import { type Declared, failing, lazily, type Reader } from "./collector.ts";
+import type { SelfTimed } from "../tasks/load.ts";
+import { failing, lazily, type PeerTask, type Reader } from "./collector.ts";
 import { figuresOf } from "./figures.ts";
 import { notify, TaskProgress } from "./listeners.ts";
 
@@ -132,7 +132,7 @@ export class Task extends TinyTarget {
   }
 
   /** Hooks are read from `opts` when they are due, as the suite's `setup` may have put them there. */
-  declared(suite: TinySuite): Omit<Declared, "name"> {
+  declared(suite: TinySuite): Omit<PeerTask, "name"> {
     const obstacle = whatIsUnsupported(suite.options);
     if (obstacle) return { phases: failing(obstacle) };
     const { setup, teardown } = suite.options;
@@ -176,7 +176,7 @@ export class Task extends TinyTarget {
     const hasOwnSetup = Boolean(setup ?? teardown ?? beforeAll ?? afterAll) ||
       ["warmup", "start", "complete"].some((type) => this.hasListener(type));
     const hasHooks = hasOwnSetup || Boolean(beforeEach ?? afterEach);
-    const phases: Declared["phases"] = {
+    const phases: PeerTask["phases"] = {
       setup: () =>
         inTurn([
           ...suite.warmsUp ? warmUp : [],

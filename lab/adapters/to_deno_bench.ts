@@ -1,6 +1,6 @@
 import { isThenable } from "../../platform/values.ts";
 import type { BenchContext } from "../tasks/bench_definition.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 
 /** What `toDenoBench` gives. The real `Deno.bench` accepts it. */
 export interface AdaptedBench {
@@ -17,8 +17,8 @@ export interface AdaptedBench {
 /** Keeps what the task returned alive. */
 const sink: { value?: unknown } = {};
 
-export function adaptPlan(plan: Plan): AdaptedBench {
-  const { name, group, baseline, self, context, phases } = plan;
+export function adaptTask(loaded: LoadedTask): AdaptedBench {
+  const { name, group, baseline, self, context, phases } = loaded;
   const { setup, beforeTask, doTask, afterTask, teardown } = phases;
   let ready = false;
 

@@ -1,11 +1,11 @@
 /** The benchmarks of vitest: `bench` as an import up to version 4, and in a test's context from 5. */
 
 import { builtin } from "../../platform/runtime.ts";
-import { type Collector, type Declared, failing, lazily, unsupported } from "./collector.ts";
+import { type Collector, failing, lazily, type PeerTask, unsupported } from "./collector.ts";
 import { resultOf, Task, type TinyOptions } from "./tinybench_task.ts";
 
 type Fn = (...args: unknown[]) => unknown;
-type Mode = Pick<Declared, "skip" | "only">;
+type Mode = Pick<PeerTask, "skip" | "only">;
 type HookName = "beforeAll" | "afterAll" | "beforeEach" | "afterEach";
 
 interface Node extends Mode {

@@ -1,7 +1,7 @@
 /** What a gate makes of a run. */
 
 import type { Comparison, Gate, Run } from "../run/types.ts";
-import { TO_MEET_A_MODE } from "./ratio.ts";
+import { TRIALS_TO_SEE_RARE_MODE } from "./ratio.ts";
 
 export type Gated = Omit<Comparison, "baseline" | "verdict">;
 
@@ -20,7 +20,7 @@ export interface GateResult {
 
 /** Whether the upper end of the interval may be taken for the worst case. Logs have no processes. */
 export function rulesOut({ processes = Infinity, apart, inputs }: Gated): boolean {
-  return !inputs && (apart === true || processes >= TO_MEET_A_MODE);
+  return !inputs && (apart === true || processes >= TRIALS_TO_SEE_RARE_MODE);
 }
 
 export function applyGate(run: Judged, { failAbove, failUnsure }: Gate): GateResult {

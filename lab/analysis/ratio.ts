@@ -169,7 +169,7 @@ export function processRatioApart(task: Result, baseline: Result): ProcessRatio 
 }
 
 /** This many processes meet, 19 times in 20, a way of running that 3 processes in 10 fall into. */
-export const TO_MEET_A_MODE = 9;
+export const TRIALS_TO_SEE_RARE_MODE = 9;
 
 /** How a ratio commonly differs between processes, and how many processes that knowledge is worth. */
 const USUAL_SPREAD = { deviation: 0.025, weight: 4 };
@@ -185,7 +185,7 @@ export function ratioAcrossProcesses(
   pooled = false,
 ): Estimate {
   // A wild process is only set aside among so many that a real mode would have shown twice.
-  const cut = Math.max(0, Math.floor(ratios.length / TO_MEET_A_MODE) - 1);
+  const cut = Math.max(0, Math.floor(ratios.length / TRIALS_TO_SEE_RARE_MODE) - 1);
   const intervalOf = (values: number[]): Interval =>
     pooled && cut === 0
       ? pooledInterval(values, alpha, USUAL_SPREAD)

@@ -2,22 +2,22 @@
 
 import { identityOf } from "../run/identity.ts";
 import type { Result } from "../run/types.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 import { percentilesOf, sum } from "./summary.ts";
 
 type Samples = Pick<Result, "timing" | "batch" | "elapsed" | "warnings">;
 
 export function resultOf(
-  row: TaskInfo | Result,
+  task: TaskInfo | Result,
   { timing, batch, elapsed, warnings }: Samples,
 ): Result {
   const percentiles = percentilesOf(timing);
   const total = sum(timing);
   return {
-    ...identityOf(row),
-    ...row.params && { params: row.params },
-    ...row.baseline && { baseline: true },
-    ...row.side && { side: row.side },
+    ...identityOf(task),
+    ...task.params && { params: task.params },
+    ...task.baseline && { baseline: true },
+    ...task.side && { side: task.side },
     elapsed,
     totalTime: total * batch,
     iterations: timing.length * batch,

@@ -3,23 +3,36 @@
 import { quote } from "../../platform/errors.ts";
 import { failureOf } from "../run/failure.ts";
 import type { Failure, Result, Warning } from "../run/types.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 import type { ProcessRatio } from "./ratio.ts";
 import { fold, joinSamples, resultOf } from "./result.ts";
 import { differenceOf, type Snapshot } from "./snapshot.ts";
 import { sum } from "./summary.ts";
-import type { RatioVerdict } from "./verdict.ts";
+import type { Blur } from "./verdict.ts";
 import { commonWarnings } from "./warnings.ts";
 
 export type Trial = Map<TaskInfo, TaskTrial>;
+
+/** The turns of a task and its baseline in one trial. Each pair has the task first. */
+export interface PairedTurns {
+  /** Seconds a call in each round. */
+  series: [number[], number[]];
+  blurs: [Blur, Blur];
+  /** Which look at the turns this is, from 1. Each is a further chance of a false verdict. */
+  look: number;
+  /** Whether their cost is known to come in bursts. */
+  bursts: boolean;
+  /** Whether each may have been on a plateau. */
+  plateaus?: [boolean, boolean];
+}
 
 /** What a trial found of one task. */
 export interface TaskTrial {
   result?: Result;
   failures: Failure[];
-  /** Against the baseline, if they took turns: this process's estimate, and its own verdict. */
+  /** Against the baseline, if they took turns: this trial's estimate, and what it is made from. */
   ratio?: ProcessRatio;
-  judgement?: RatioVerdict;
+  paired?: PairedTurns;
   returned?: Snapshot;
   longTurns?: boolean;
   /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */

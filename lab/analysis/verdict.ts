@@ -2,7 +2,7 @@
 
 import { identityOf } from "../run/identity.ts";
 import type { Comparison, Result } from "../run/types.ts";
-import { isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import { isUnrelated, type TaskInfo } from "../tasks/load.ts";
 import { type Estimate, unpairedRatio } from "./ratio.ts";
 
 /** The risk, for a whole run, that any of its intervals misses. */

@@ -4,7 +4,7 @@ import { INLINE_MAP_VARIABLE, misplacesInlinedCode } from "../../platform/bun_pr
 import { quote } from "../../platform/errors.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
 import { blocksOf, mean, median, sorted } from "./summary.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 import { takesCallback } from "../tasks/task.ts";
 import type { Result, Warning } from "../run/types.ts";
 
@@ -74,7 +74,7 @@ export function warningsFor(
 /** Where the run differed from what was asked, or from an ordinary one. */
 export function runWarnings(
   task: {
-    plan: Plan;
+    loaded: LoadedTask;
     sharedLoop: boolean;
     perCall: boolean;
     returnsFunction: boolean;
@@ -82,10 +82,10 @@ export function runWarnings(
   },
   { batch, profile }: LabOptions,
 ): Warning[] {
-  const permissions = task.plan.bench?.permissions;
-  return warningsFor(task.plan.name, {
+  const permissions = task.loaded.bench?.permissions;
+  return warningsFor(task.loaded.name, {
     "returns-function": task.returnsFunction,
-    "callback": takesCallback(task.plan.bench?.fn ?? task.plan.phases.doTask),
+    "callback": takesCallback(task.loaded.bench?.fn ?? task.loaded.phases.doTask),
     "shared-loop": task.sharedLoop,
     "unbatched": task.perCall && typeof batch === "number" && batch > 1,
     "sample-limit": task.spans.length >= MAX_SAMPLES,

@@ -8,7 +8,7 @@ import { freshCopy } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { allowed, builtin, runtimeLabel } from "../../platform/runtime.ts";
 import type { CpuProfile } from "../run/types.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 import { type Burst, clockOffset } from "./align.ts";
 import { cutProfile } from "./cut.ts";
 
@@ -114,11 +114,11 @@ export class Recorder {
   }
 
   /** Stops the profiler and returns the part that belongs to `doTask`. */
-  async finish(plan: Plan): Promise<CpuProfile> {
+  async finish(loaded: LoadedTask): Promise<CpuProfile> {
     const { profile } = await this.#post("Profiler.stop") as { profile: CpuProfile };
     const offset = clockOffset(profile, this.#markerName, this.#bursts);
-    const { beforeTask, doTask, afterTask } = plan.phases;
-    const taskName = (plan.bench?.fn ?? doTask).name;
+    const { beforeTask, doTask, afterTask } = loaded.phases;
+    const taskName = (loaded.bench?.fn ?? doTask).name;
     return cutProfile(profile, {
       windows: this.#windows.map((time) => time * 1000 + offset),
       partial: this.#partial,

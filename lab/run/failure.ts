@@ -1,5 +1,6 @@
 import { TIMED_FRAME } from "../../platform/engine.ts";
-import { CodedError, errorName, messageOf, quote } from "../../platform/errors.ts";
+import { errorName, messageOf, quote } from "../../platform/errors.ts";
+import { faultOf } from "../../platform/faults.ts";
 import { identityOf } from "./identity.ts";
 import type { Failure } from "./types.ts";
 
@@ -10,31 +11,31 @@ export class PhaseError extends Error {
 
   /** `failure` is given for an error that happened in another process. */
   constructor(
-    row: Parameters<typeof failureOf>[0],
+    task: Parameters<typeof failureOf>[0],
     phase: string,
     cause: unknown,
-    failure = failureOf(row, phase, cause),
+    failure = failureOf(task, phase, cause),
   ) {
-    super(`Task ${quote(row.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
+    super(`Task ${quote(task.name)} failed in ${phase}: ${messageOf(cause)}`, { cause });
     this.failure = failure;
     if (this.failure.stack) this.stack = `${this.name}: ${this.message}\n${this.failure.stack}`;
   }
 }
 
 export function failureOf(
-  row: Pick<Failure, "name" | "group" | "origin" | "side" | "baseline">,
+  task: Pick<Failure, "name" | "group" | "origin" | "side" | "baseline">,
   phase: string,
   thrown: unknown,
 ): Failure {
-  const stack = userFrames(thrown);
+  const [stack, code] = [userFrames(thrown), faultOf(thrown)];
   return {
-    ...identityOf(row),
-    ...row.side && { side: row.side },
+    ...identityOf(task),
+    ...task.side && { side: task.side },
     phase,
     message: messageOf(thrown),
-    ...row.baseline && { baseline: true },
+    ...task.baseline && { baseline: true },
     ...thrown instanceof Error && { kind: errorName(thrown) },
-    ...thrown instanceof CodedError && { code: thrown.code },
+    ...code && { code },
     ...stack && { stack },
   };
 }

@@ -5,36 +5,48 @@ import type { Result, TaskName } from "./types.ts";
 
 export type Named = Pick<Result, "name" | "group" | "origin">;
 
-export const keyOf = ({ group, name }: Named): string => JSON.stringify([group, name]);
+/** The identity as text, to be a key. */
+export function keyOf({ origin = "", group, name }: Named): string {
+  return JSON.stringify([origin, group, name]);
+}
 
-export function taskNameOf({ origin = "", group, name }: Named): TaskName {
-  return { origin, ...group !== undefined && { group }, name };
+/** The same without the file, to find a task again in another one. */
+export function keyInFile({ group, name }: Named): string {
+  return keyOf({ group, name });
 }
 
 export function isSameTask(a: Named, b: Named): boolean {
   return a.origin === b.origin && a.name === b.name && a.group === b.group;
 }
 
-/** The fields that say which row something is about, without undefined ones. */
-export function identityOf(
-  { name, group, origin }: Pick<Result, "name" | "group" | "origin">,
-): Pick<Result, "name" | "group" | "origin"> {
+/** The identity's fields and no others, without those that are undefined. */
+export function identityOf({ name, group, origin }: Named): Named {
   return { name, ...group !== undefined && { group }, ...origin !== undefined && { origin } };
 }
 
-export function quotedName({ group, name }: Named): string {
-  return quote(group ? `${group}/${name}` : name);
+/** The same for a run's lists of tasks, which always give a file. */
+export function taskNameOf(task: Named): TaskName {
+  return { origin: "", ...identityOf(task) };
+}
+
+/** What people call it: `group/name`. */
+export function fullNameOf({ group, name }: Named): string {
+  return group ? `${group}/${name}` : name;
+}
+
+export function quotedName(task: Named): string {
+  return quote(fullNameOf(task));
 }
 
 export function namesIn(tasks: Named[]): string {
   return tasks.map(quotedName).join(", ") || "none";
 }
 
-/** Gives a row's origin without the folder that all the rows share. */
+/** Gives a task's file without the folder that all of these tasks share. */
 export function pathWithin(
-  rows: Pick<Named, "origin">[],
-): (row: Pick<Named, "origin">) => string {
-  const origins = rows.flatMap(({ origin }) => origin === undefined ? [] : [origin]);
+  tasks: Pick<Named, "origin">[],
+): (task: Pick<Named, "origin">) => string {
+  const origins = tasks.flatMap(({ origin }) => origin === undefined ? [] : [origin]);
   let folder = origins[0]?.replace(/[^/]*(?:\?.*)?$/, "") ?? "";
   for (const origin of origins) {
     while (!origin.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");

@@ -69,7 +69,7 @@ export interface Result {
   clockCost?: number;
   /** Set when `b.start()` or `b.end()` chose what was timed. */
   explicitTimers?: boolean;
-  /** This row's values in a sweep. */
+  /** This task's values in a sweep. */
   params?: Record<string, string | number | boolean>;
   /** Bytes allocated a call, if asked for; null where the runtime cannot tell. */
   allocated?: number | null;
@@ -115,7 +115,7 @@ export interface Comparison {
   inputs?: string[];
   /** From `--changed`: the function or file through which the change reaches this task. */
   reachedBy?: string;
-  /** Set if the two are `Deno.bench` rows that merely share a file. Reports give no verdict. */
+  /** Set if the two are `Deno.bench` tasks that merely share a file. Reports give no verdict. */
   unrelated?: boolean;
   /** From `compare --profile`: the functions that account for the change, largest change first. */
   explanation?: Explanation[];
@@ -155,7 +155,7 @@ export interface Failure {
   message: string;
   /** The name of the error, if it was one. */
   kind?: string;
-  /** The cause, for programs, where benchlab knows it. */
+  /** The cause, if it is known: `no-module`, `no-export`, `no-file`, `forbidden` or `timeout`. */
   code?: string;
   /** Set if the task was declared its group's baseline. */
   baseline?: boolean;

@@ -5,7 +5,7 @@ import { quote } from "../../platform/errors.ts";
 import { calibrate, fitBatch, MAX_BATCH } from "./batches.ts";
 import { PhaseError } from "../run/failure.ts";
 import { type LabOptions, MAX_SAMPLES } from "../tasks/options.ts";
-import type { Plan } from "../tasks/plan.ts";
+import type { LoadedTask } from "../tasks/load.ts";
 import { resultOf } from "../analysis/result.ts";
 import { guardExitFor, TimedTask } from "./timed_task.ts";
 import type { Result } from "../run/types.ts";
@@ -14,16 +14,17 @@ import { Watchdog } from "./watchdog.ts";
 
 export type Conditions = Required<Omit<LabOptions, "signal">> & Pick<LabOptions, "signal">;
 
-export async function runExactly(plan: Plan, conditions: Conditions): Promise<Result> {
+export async function runExactly(loaded: LoadedTask, conditions: Conditions): Promise<Result> {
   const { clock, signal } = conditions;
-  const log = (text: string) => conditions.verbose && console.error(`${quote(plan.name)}: ${text}`);
+  const log = (text: string) =>
+    conditions.verbose && console.error(`${quote(loaded.name)}: ${text}`);
   signal?.throwIfAborted();
   const recorder = conditions.profile
     ? await (await import("../profile/recorder.ts")).Recorder.start(clock)
     : undefined;
   const watchdog = new Watchdog(conditions.timeout, signal);
-  const unguard = guardExitFor([plan]);
-  const task = new TimedTask(plan, clock, watchdog, recorder);
+  const unguard = guardExitFor([loaded]);
+  const task = new TimedTask(loaded, clock, watchdog, recorder);
   try {
     const start = clock.now();
     try {
@@ -40,14 +41,14 @@ export async function runExactly(plan: Plan, conditions: Conditions): Promise<Re
     log("teardown");
     await task.teardown();
     const elapsed = (clock.now() - start) / 1000;
-    const result = resultOf(plan, {
+    const result = resultOf(loaded, {
       timing: task.spans.map((span) => span / 1000 / task.batch),
       batch: task.batch,
       elapsed,
       warnings: runWarnings(task, conditions),
     });
     log(`${result.iterations} calls in ${elapsed.toFixed(3)} s`);
-    if (recorder) result.profile = await recorder.finish(plan);
+    if (recorder) result.profile = await recorder.finish(loaded);
     return result;
   } finally {
     unguard();
@@ -99,7 +100,7 @@ function belowGranularity(task: TimedTask): RangeError {
     ? 'Repeat the work inside doTask, or drop the hooks and use batch: "auto".'
     : 'Use batch: "auto" to time several calls together.';
   return new RangeError(
-    `Cannot time task ${quote(task.plan.name)}: a sample read zero, so it is below the ` +
+    `Cannot time task ${quote(task.loaded.name)}: a sample read zero, so it is below the ` +
       `clock's granularity. ${remedy}`,
   );
 }

@@ -1,7 +1,7 @@
 /** The timed loop. Each task gets a compiled copy, so that no call site is shared. */
 
 import { freshCopy } from "../../platform/engine.ts";
-import type { Calling } from "../tasks/plan.ts";
+import type { Calling } from "../tasks/load.ts";
 import type { Phase } from "../tasks/task.ts";
 
 /** What a loop shares with its owner. */

@@ -13,7 +13,7 @@ import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
-import type { Plan, Report } from "../tasks/plan.ts";
+import type { LoadedTask, Report } from "../tasks/load.ts";
 import { isOnPlateau } from "./plateau.ts";
 import { TimedTask } from "./timed_task.ts";
 import { type Snapshot, snapshotOf } from "../analysis/snapshot.ts";
@@ -71,7 +71,7 @@ export interface RunnerOptions extends MeasureOptions {
 const BURST = 4;
 
 export class LocalRunner implements TaskRunner {
-  readonly #plan: Plan;
+  readonly #loaded: LoadedTask;
   readonly #options: RunnerOptions;
   readonly #clock: Clock;
   readonly #watchdog: Watchdog;
@@ -79,8 +79,8 @@ export class LocalRunner implements TaskRunner {
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
 
-  constructor(plan: Plan, options: RunnerOptions, watchdog: Watchdog) {
-    this.#plan = plan;
+  constructor(loaded: LoadedTask, options: RunnerOptions, watchdog: Watchdog) {
+    this.#loaded = loaded;
     this.#options = options;
     this.#clock = options.clock ?? harnessClock;
     this.#watchdog = watchdog;
@@ -91,7 +91,7 @@ export class LocalRunner implements TaskRunner {
     if (this.#options.profile) {
       this.#recorder = await (await import("../profile/recorder.ts")).Recorder.start(this.#clock);
     }
-    this.#task = new TimedTask(this.#plan, this.#clock, this.#watchdog, this.#recorder);
+    this.#task = new TimedTask(this.#loaded, this.#clock, this.#watchdog, this.#recorder);
     this.#task.primed = true;
     this.#task.onValue = this.#options.sameResult
       ? (value) => this.#returned ??= snapshotOf(value)
@@ -151,9 +151,9 @@ export class LocalRunner implements TaskRunner {
     }
     await task.teardown().catch(failing);
     try {
-      if (sound && this.#recorder) extras.profile = await this.#recorder.finish(this.#plan);
+      if (sound && this.#recorder) extras.profile = await this.#recorder.finish(this.#loaded);
     } catch (thrown) {
-      failures.push(failureOf(this.#plan, "profile", thrown));
+      failures.push(failureOf(this.#loaded, "profile", thrown));
     } finally {
       this.#recorder?.close();
     }

@@ -10,7 +10,7 @@ import { PhaseError } from "../run/failure.ts";
 import { fold, resultOf, shorten } from "../analysis/result.ts";
 import type { Result } from "../run/types.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
 import type { Limits } from "../schedule/budgets.ts";
 import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
@@ -19,7 +19,7 @@ import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
 const MAX_UNBATCHED_SAMPLES = 20_000;
-/** A batch this many times too long or too short, this many times in a row, is fitted again. */
+/** A batch this many times too long or too short, this many times in a info, is fitted again. */
 const MISFIT = 4;
 /** Late in a run, a misfit must also outlast any hiccup of the machine: this many milliseconds. */
 const HICCUP = 150;
@@ -35,7 +35,7 @@ const TELLING_TURNS = 32;
 const NEVER_WARM = 0.005;
 
 export class TaskSamples {
-  readonly row: TaskInfo;
+  readonly info: TaskInfo;
   readonly runner: TaskRunner;
   readonly limits: Limits;
   warmUp: WarmUp;
@@ -72,13 +72,13 @@ export class TaskSamples {
   #operations = 1;
 
   constructor(
-    row: TaskInfo,
+    info: TaskInfo,
     runner: TaskRunner,
     limits: Limits,
     clock: Clock,
     calibration: Calibration,
   ) {
-    this.row = row;
+    this.info = info;
     this.runner = runner;
     this.limits = limits;
     this.warmUp = new WarmUp(limits, limits.warmUpCalls);
@@ -190,7 +190,7 @@ export class TaskSamples {
     for (const each of spans) this.#spans.push(each);
     if (!this.fits) return;
     if (span === 0 && batch === MAX_BATCH) {
-      throw new PhaseError(this.row, "doTask", `the clock did not move during ${batch} calls`);
+      throw new PhaseError(this.info, "doTask", `the clock did not move during ${batch} calls`);
     }
     const fill = span / this.#calibration.target;
     const off = fill > MISFIT && batch > 1 || fill < 1 / MISFIT && batch < MAX_BATCH;
@@ -256,7 +256,7 @@ export class TaskSamples {
   }
 
   result({ overhead, extras }: TaskEnd, { interrupted, notWarm }: Record<string, boolean>): Result {
-    const { name } = this.row;
+    const { name } = this.info;
     const timing = this.#spans.map((span) => shorten(this.#seconds(span)));
     const time = median(timing);
     const coarse = this.#coarse(time);
@@ -267,7 +267,7 @@ export class TaskSamples {
     return {
       ...extras,
       ...this.perCall && { clockCost: shorten(this.#calibration.cost / 1000 / this.#operations) },
-      ...resultOf(this.row, {
+      ...resultOf(this.info, {
         ...folds ? fold(timing, this.batch) : { timing, batch: this.batch },
         elapsed: (overhead + this.wall) / 1000,
         warnings: [

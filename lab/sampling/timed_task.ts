@@ -7,7 +7,7 @@ import { isThenable } from "../../platform/values.ts";
 import { CALLBACK } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { PhaseError } from "../run/failure.ts";
-import type { Plan, Report } from "../tasks/plan.ts";
+import type { LoadedTask, Report } from "../tasks/load.ts";
 import { type PhaseName, takesCallback } from "../tasks/task.ts";
 import { BenchTimer } from "./bench_timer.ts";
 import { guardExit } from "./exit_guard.ts";
@@ -31,14 +31,14 @@ const INLINED = { below: 0.001, until: 0.004 };
 /** The task whose code runs now, for the exit guard. */
 let running: TimedTask | undefined;
 
-/** Installs the exit guard if one of the rows wants it. Returns the undo. */
-export function guardExitFor(plans: Plan[]): () => void {
-  if (!plans.some((plan) => plan.guardExit)) return () => {};
-  return guardExit(() => running?.plan.guardExit === true);
+/** Installs the exit guard if one of the tasks wants it. Returns the undo. */
+export function guardExitFor(tasks: LoadedTask[]): () => void {
+  if (!tasks.some((loaded) => loaded.guardExit)) return () => {};
+  return guardExit(() => running?.loaded.guardExit === true);
 }
 
 export class TimedTask {
-  readonly plan: Plan;
+  readonly loaded: LoadedTask;
   /** Calls a sample. */
   batch = 1;
   /** Milliseconds a sample, whole batches, as the clock gave them. */
@@ -67,13 +67,13 @@ export class TimedTask {
   #returnsThenables = false;
   #setUp = false;
 
-  constructor(plan: Plan, clock: Clock, watchdog: Watchdog, recorder?: Recorder) {
-    this.plan = plan;
+  constructor(loaded: LoadedTask, clock: Clock, watchdog: Watchdog, recorder?: Recorder) {
+    this.loaded = loaded;
     this.#clock = clock;
     this.#watchdog = watchdog;
     this.#recorder = recorder;
     const now = this.#now = recorder?.now ?? clock.now.bind(clock);
-    if (plan.bench) this.#timer = new BenchTimer(plan.name, plan.origin ?? "", now);
+    if (loaded.bench) this.#timer = new BenchTimer(loaded.name, loaded.origin ?? "", now);
     this.#makeLoops();
   }
 
@@ -85,15 +85,15 @@ export class TimedTask {
   }
 
   #loopArguments(): Parameters<typeof createLoop> {
-    const [plan, now] = [this.plan, this.#now];
-    return plan.bench
-      ? [plan.bench.fn as Plan["phases"]["doTask"], undefined, this.#timer!.context, now]
-      : [plan.phases.doTask, plan.self, plan.context, now, plan];
+    const [loaded, now] = [this.loaded, this.#now];
+    return loaded.bench
+      ? [loaded.bench.fn as LoadedTask["phases"]["doTask"], undefined, this.#timer!.context, now]
+      : [loaded.phases.doTask, loaded.self, loaded.context, now, loaded];
   }
 
   /** Whether something must stay off the clock in every call, which rules out batches. */
   get perCall(): boolean {
-    const { beforeTask, afterTask } = this.plan.phases;
+    const { beforeTask, afterTask } = this.loaded.phases;
     return beforeTask !== undefined || afterTask !== undefined || this.explicitTimers;
   }
 
@@ -106,9 +106,9 @@ export class TimedTask {
   }
 
   async setup(): Promise<void> {
-    const { doTask } = this.plan.phases;
+    const { doTask } = this.loaded.phases;
     await this.#once("setup");
-    if (this.plan.phases.doTask !== doTask) this.#makeLoops();
+    if (this.loaded.phases.doTask !== doTask) this.#makeLoops();
     this.#setUp = true;
   }
 
@@ -134,7 +134,7 @@ export class TimedTask {
   /** The same for warm-up, in a way that gets the loop itself compiled soon. */
   async warmUp(count: number): Promise<void> {
     const { state } = this.#loop;
-    const { selfTimed = { warming: true } } = this.plan;
+    const { selfTimed = { warming: true } } = this.loaded;
     [state.idleTurns, selfTimed.warming] = [IDLE_TURNS, true];
     await this.call(count);
     [state.idleTurns, selfTimed.warming] = [0, false];
@@ -188,7 +188,7 @@ export class TimedTask {
 
   #timeThenAfter(count: number): Pending {
     try {
-      this.plan.beforeSample?.(count, this.lastSpan / count);
+      this.loaded.beforeSample?.(count, this.lastSpan / count);
     } catch (thrown) {
       throw this.#failed("beforeTask", thrown);
     }
@@ -203,7 +203,8 @@ export class TimedTask {
     } catch (thrown) {
       const error = this.#failed("doTask", thrown);
       if (
-        !this.plan.withoutContext && takesCallback(this.plan.bench?.fn ?? this.plan.phases.doTask)
+        !this.loaded.withoutContext &&
+        takesCallback(this.loaded.bench?.fn ?? this.loaded.phases.doTask)
       ) {
         error.failure.message += `. The task ${CALLBACK}`;
       }
@@ -223,15 +224,15 @@ export class TimedTask {
       if (!Number.isNaN(timer.start)) start = timer.start;
       if (!Number.isNaN(timer.end)) end = timer.end;
       if (end < start) {
-        throw new PhaseError(this.plan, "doTask", "b.end() was called before b.start()");
+        throw new PhaseError(this.loaded, "doTask", "b.end() was called before b.start()");
       }
     }
     this.lastSpan = end - start;
     const { value, number } = this.#loop.state;
     this.returnsFunction = typeof value === "function";
     const returned = number[0] === NO_NUMBER ? value : number[0];
-    if (this.plan.selfTimed) this.#readReport(returned);
-    this.plan.afterSample?.(this.lastSpan / count);
+    if (this.loaded.selfTimed) this.#readReport(returned);
+    this.loaded.afterSample?.(this.lastSpan / count);
     this.onValue?.(returned);
     const limit = this.#loop === this.#loops.inlining ? INLINED.until : INLINED.below;
     // Some profilers bill an inlined task to its loop.
@@ -245,7 +246,7 @@ export class TimedTask {
 
   #readReport(returned: unknown): void {
     try {
-      const report = this.plan.selfTimed!.read(returned);
+      const report = this.loaded.selfTimed!.read(returned);
       if (!report && !this.report) return;
       if (!(report && report.milliseconds >= 0)) {
         throw new Error("it must report a time in every call");
@@ -253,16 +254,16 @@ export class TimedTask {
       this.report = report;
       this.lastSpan = report.milliseconds / (report.operations ?? 1);
     } catch (thrown) {
-      throw new PhaseError(this.plan, "doTask", thrown);
+      throw new PhaseError(this.loaded, "doTask", thrown);
     }
   }
 
   #phase(name: PhaseName): Pending {
-    const phase = this.plan.phases[name];
+    const phase = this.loaded.phases[name];
     if (!phase) return undefined;
     running = this;
     try {
-      const value = phase.call(this.plan.self, this.plan.context);
+      const value = phase.call(this.loaded.self, this.loaded.context);
       return isThenable(value) ? this.#await(name, value) : undefined;
     } catch (thrown) {
       throw this.#failed(name, thrown);
@@ -270,8 +271,8 @@ export class TimedTask {
   }
 
   #failed(name: PhaseName, thrown: unknown): PhaseError {
-    this.plan.onFailure?.(thrown);
-    return new PhaseError(this.plan, name, thrown);
+    this.loaded.onFailure?.(thrown);
+    return new PhaseError(this.loaded, name, thrown);
   }
 
   #await(name: PhaseName, pending: PromiseLike<unknown>): Promise<void> {

@@ -3,8 +3,7 @@
 import { type Clock, harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { processRatio } from "../analysis/ratio.ts";
-import type { TaskTrial } from "../analysis/trials.ts";
-import { allowForPlateaus, DEFAULT_THRESHOLD } from "../analysis/verdict.ts";
+import type { PairedTurns, TaskTrial } from "../analysis/trials.ts";
 import { PhaseError } from "../run/failure.ts";
 import {
   firstLookAfter,
@@ -13,8 +12,8 @@ import {
   PROFILE_SECS,
   type TrialOptions,
 } from "../schedule/budgets.ts";
-import { type Decision, isPrecise, withinProcess } from "../schedule/stop_rule.ts";
-import { baselineIndex, type TaskInfo } from "../tasks/plan.ts";
+import { isPrecise, withinProcess } from "../schedule/stop_rule.ts";
+import { baselineIndex, type TaskInfo } from "../tasks/load.ts";
 import { calibrate, type Calibration } from "./batches.ts";
 import { PLATEAU_CALLS } from "./plateau.ts";
 import type { TaskRunner } from "./task_runner.ts";
@@ -23,38 +22,40 @@ import { type Rules, Turns } from "./turns.ts";
 
 const calibrations = new WeakMap<Clock, Calibration>();
 
-/** `between` is for runners that each have a process of their own. */
+/**
+ * Takes samples until the stop rule is content, and returns them with no verdict. `between` is given
+ * if each runner has a process of its own.
+ */
 export async function runTrial(
-  rows: TaskInfo[],
+  infos: TaskInfo[],
   runners: TaskRunner[],
   options: TrialOptions,
   between?: Pick<Rules, "onWarm">,
 ): Promise<TaskTrial[]> {
   const { clock = harnessClock, signal, replica } = options;
-  const log = (row: TaskInfo, text: string): void => {
-    if (options.verbose) console.error(`${quote(row.name)}: ${text}`);
+  const log = (info: TaskInfo, text: string): void => {
+    if (options.verbose) console.error(`${quote(info.name)}: ${text}`);
   };
   if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
   const calibration = calibrations.get(clock)!;
   const shape = {
-    tasks: rows.length,
+    tasks: infos.length,
     repeated: replica !== undefined,
     ownProcesses: !!between,
     eager: options.eager === true,
   };
-  const tasks = rows.map((row, i) =>
-    new TaskSamples(row, runners[i], limitsOf(row, options, shape), clock, calibration)
+  const tasks = infos.map((info, i) =>
+    new TaskSamples(info, runners[i], limitsOf(info, options, shape), clock, calibration)
   );
-  const baseline = tasks[baselineIndex(rows)];
-  const decisions = new Map<TaskSamples, Decision>();
-  const ask = (task: TaskSamples, look: number): Decision =>
-    withinProcess([task.turns, baseline.turns], [task.blur(), baseline.blur()], {
-      ...options,
-      threshold: options.threshold ?? DEFAULT_THRESHOLD,
-      look,
-      bursts: turns.longTurns,
-    });
-  const unlimited = !isCounted(rows, options);
+  const baseline = tasks[baselineIndex(infos)];
+  const pairedAt = (task: TaskSamples, look: number): PairedTurns => ({
+    series: [[...task.turns], [...baseline.turns]],
+    blurs: [task.blur(), baseline.blur()],
+    look,
+    bursts: turns.longTurns,
+  });
+  const latestLook = new Map<TaskSamples, PairedTurns>();
+  const unlimited = !isCounted(infos, options);
   const profileSecs = options.profile && unlimited ? PROFILE_SECS : 0;
   const turns: Turns = new Turns(tasks, baseline, {
     minSecs: options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
@@ -72,7 +73,8 @@ export async function runTrial(
     isSettled(task, against, look): boolean {
       if (replica !== undefined) return true;
       if (!against) return isPrecise(task.turns);
-      return decisions.set(task, ask(task, look)).get(task)!.settled;
+      latestLook.set(task, pairedAt(task, look));
+      return withinProcess(latestLook.get(task)!, options).settled;
     },
   }, calibration);
 
@@ -82,7 +84,7 @@ export async function runTrial(
   try {
     // Whoever is set up first gets other memory, so replicas take turns at that too.
     for (const task of (replica ?? 0) % 2 === 0 ? tasks : tasks.toReversed()) {
-      log(task.row, "setup");
+      log(task.info, "setup");
       await task.runner.setup().catch((thrown) => {
         if (!(thrown instanceof PhaseError)) throw thrown;
         task.error = thrown;
@@ -95,7 +97,7 @@ export async function runTrial(
     if (!signal?.aborted) throw thrown;
   } finally {
     for (const task of tasks) {
-      log(task.row, `${task.reps} samples; teardown`);
+      log(task.info, `${task.reps} samples; teardown`);
       const sound = !task.error && task.reps > 0;
       const interrupted = signal?.aborted === true;
       // An injected clock times no engine. Workers get as far as a loop of ten seconds does.
@@ -118,12 +120,14 @@ export async function runTrial(
     }
   }
   for (const [i, task] of tasks.entries()) {
-    if (task === baseline || !parts[i].result || !parts[baselineIndex(rows)].result) continue;
+    if (task === baseline || !parts[i].result || !parts[baselineIndex(infos)].result) continue;
     parts[i].ratio = processRatio(task.turns, baseline.turns, turns.longTurns);
-    // The verdict at the look that settled it, or else at one last look.
-    const settled = turns.settled.has(task) ? decisions.get(task) : undefined;
-    const { judgement } = settled ?? ask(task, turns.looks + 1);
-    parts[i].judgement = allowForPlateaus(judgement, inDoubt.has(task), inDoubt.has(baseline));
+    // The turns at the look that settled it, or else at one last look.
+    const settled = turns.settled.has(task) ? latestLook.get(task) : undefined;
+    parts[i].paired = {
+      ...settled ?? pairedAt(task, turns.looks + 1),
+      plateaus: [inDoubt.has(task), inDoubt.has(baseline)],
+    };
   }
   return parts;
 }

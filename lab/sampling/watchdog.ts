@@ -1,7 +1,7 @@
 /** Ends waits that would never end, and lets signals and timers in between samples. */
 
 import { harnessClock } from "../../platform/clock.ts";
-import { CodedError } from "../../platform/errors.ts";
+import { CodedError } from "../../platform/faults.ts";
 
 /** Milliseconds between looks at a pending promise, and between turns of the event loop. */
 const BEAT = 50;

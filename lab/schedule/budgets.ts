@@ -3,7 +3,7 @@
 import { CALLS_TO_WARM } from "../../platform/engine.ts";
 import type { Gate } from "../run/types.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 
 /** Seconds of wall time that a task, or each side of it, gets over all its trials while it is open. */
 export const SECS = {
@@ -105,7 +105,7 @@ const REPLICATED: typeof ALONE = {
   patience: 2,
 };
 
-/** A `Deno.bench` row whose `n` is above the limit on samples takes this many batches. */
+/** A `Deno.bench` task whose `n` is above the limit on samples takes this many batches. */
 const BATCHES_OF_LARGE_N = 10_000;
 
 /** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
@@ -133,11 +133,11 @@ export function firstLookAfter({ tasks, repeated }: TrialShape, warmUp: number):
   return tasks > 1 ? 100 : 500;
 }
 
-export function limitsOf(row: TaskInfo, options: MeasureOptions, shape: TrialShape): Limits {
+export function limitsOf(task: TaskInfo, options: MeasureOptions, shape: TrialShape): Limits {
   const defaults = shape.repeated
     ? { ...REPLICATED, ...shape.ownProcesses && { warmUpTime: PAIRED_WARM_UP } }
     : { ...ALONE, ...shape.tasks === 1 && { patience: LONE_PATIENCE } };
-  const n = options.minReps ?? options.maxReps ? undefined : row.n;
+  const n = options.minReps ?? options.maxReps ? undefined : task.n;
   const large = n !== undefined && n > MAX_SAMPLES;
   const reps = large ? BATCHES_OF_LARGE_N : n;
   const batch = options.batch ?? (n && (large ? Math.ceil(n / reps!) : 1));
@@ -156,7 +156,7 @@ export function limitsOf(row: TaskInfo, options: MeasureOptions, shape: TrialSha
     callsToWarm: CALLS_TO_WARM[engine],
     timeForCalls: Math.min(timed ? time * 2 / 3 : Infinity, TIME_FOR_CALLS[engine]),
     repeated: shape.repeated,
-    warmUpCalls: options.warmup ?? row.warmup ?? (n ? 0 : undefined),
+    warmUpCalls: options.warmup ?? task.warmup ?? (n ? 0 : undefined),
     batch: batch === "auto" ? undefined : batch,
     foldable: maxReps === Infinity && !options.minReps,
   };

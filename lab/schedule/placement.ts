@@ -10,7 +10,7 @@
 import type { Trial } from "../analysis/trials.ts";
 import { namesIn } from "../run/identity.ts";
 import type { Failure, Warning } from "../run/types.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 
 /** The workers that one trial has at once. A larger group is measured in parts. */
 export const MOST_WORKERS = 6;

@@ -4,7 +4,7 @@ import { sum } from "../analysis/summary.ts";
 import type { Trial } from "../analysis/trials.ts";
 import { alphaFor } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/run.ts";
-import type { TaskInfo } from "../tasks/plan.ts";
+import type { TaskInfo } from "../tasks/load.ts";
 import { EXPLAINING, type TrialOptions } from "./budgets.ts";
 import { Schedule, type ScheduleOptions } from "./schedule.ts";
 

@@ -12,7 +12,7 @@ import {
 } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/run.ts";
 import type { Comparison, Result } from "../run/types.ts";
-import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/plan.ts";
+import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/load.ts";
 import {
   isCounted,
   isExact,
@@ -22,7 +22,7 @@ import {
   type TrialOptions,
 } from "./budgets.ts";
 import { Placement, setsTakingTurns } from "./placement.ts";
-import { acrossProcesses, leastProcesses } from "./stop_rule.ts";
+import { acrossProcesses, leastProcesses, withinProcess } from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
   /** The number of trials. Without it, the stop rule chooses. */
@@ -180,7 +180,6 @@ export class Schedule {
           [blurOf(pairs[0][0].result!), blurOf(pairs[0][1].result!)],
           {
             ...this.#options,
-            threshold: this.#threshold,
             fixed: this.#fixed !== undefined,
             patient: this.#options.maxSecs !== undefined,
           },
@@ -222,10 +221,6 @@ export class Schedule {
     };
   }
 
-  get #threshold(): number {
-    return this.#options.threshold ?? DEFAULT_THRESHOLD;
-  }
-
   #of(task: TaskInfo): TaskTrial[] {
     return this.trials.flatMap((trial) => trial.get(task) ?? []);
   }
@@ -263,12 +258,14 @@ export class Schedule {
   }
 
   #verdictOf(task: TaskInfo, result: Result, base: Result): RatioVerdict {
-    const { alpha, profile, sequential } = this.#options;
+    const { alpha, profile, sequential, threshold = DEFAULT_THRESHOLD } = this.#options;
     const remedy = profile || sequential
       ? `Let the tasks take turns, without ${profile ? "--profile" : "--sequential"}`
       : "Give the tasks a group, so that they take turns";
-    return this.#decisions.get(task)?.judgement ?? this.#pairs(task)[0]?.[0].judgement ??
-      judgeApart(result, base, alpha, { threshold: this.#threshold, remedy });
+    const paired = this.#pairs(task)[0]?.[0].paired;
+    return (this.#decisions.get(task) ?? (paired && withinProcess(paired, this.#options)))
+      ?.judgement ??
+      judgeApart(result, base, alpha, { threshold, remedy });
   }
 }
 

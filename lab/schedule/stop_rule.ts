@@ -7,11 +7,19 @@ import {
   type ProcessRatio,
   ratioAcrossProcesses,
   relativeError,
-  TO_MEET_A_MODE,
   towardsNoChange,
+  TRIALS_TO_SEE_RARE_MODE,
 } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
-import { type Blur, closenessOf, judge, type RatioVerdict } from "../analysis/verdict.ts";
+import type { PairedTurns } from "../analysis/trials.ts";
+import {
+  allowForPlateaus,
+  type Blur,
+  closenessOf,
+  DEFAULT_THRESHOLD,
+  judge,
+  type RatioVerdict,
+} from "../analysis/verdict.ts";
 import type { Gate } from "../run/types.ts";
 import { MOST_TRIALS_NEAR_A_TRIP, type SECS } from "./budgets.ts";
 
@@ -19,7 +27,7 @@ export interface Question {
   /** This comparison's share of the run's risk. */
   alpha: number;
   /** Percent. */
-  threshold: number;
+  threshold?: number;
   gate?: Gate;
   /** Set if it only has to show roughly whether there is a difference, to guide a search. */
   rough?: boolean;
@@ -43,13 +51,12 @@ function isHopeless({ low, high }: Estimate, sides: [Blur, Blur]): boolean {
   return high - low < sum(sides.map(({ time, blur }) => blur / time));
 }
 
-/** At a `look`, counted from 1, at two series of turns from one process. */
+/** What one trial's turns say, where no other trial repeats it. */
 export function withinProcess(
-  series: [task: number[], baseline: number[]],
-  sides: [Blur, Blur],
-  question: Question & { look: number; bursts: boolean },
+  { series, blurs: sides, look, bursts, plateaus = [false, false] }: PairedTurns,
+  question: Question,
 ): Decision {
-  const { alpha, threshold, look, bursts } = question;
+  const { alpha, threshold = DEFAULT_THRESHOLD } = question;
   // Halving the risk at each look keeps the sum of all looks within `alpha`.
   const sampled = pairedRatio(...series, alpha / 2 ** look, bursts);
   const estimate = allowForLuck(sampled, ...series, bursts);
@@ -61,7 +68,7 @@ export function withinProcess(
   const line = 1 + (question.gate?.failAbove ?? NaN) / 100;
   const open = judgement.verdict === "unsure" || judgement.low <= line && line < judgement.high;
   return {
-    judgement: { ...judgement, processes: 1 },
+    judgement: { ...allowForPlateaus(judgement, ...plateaus), processes: 1 },
     settled: (!open || isHopeless(estimate, sides)) && estimate.basis !== "disputed",
   };
 }
@@ -99,7 +106,7 @@ const CLOSE = { within: 15, ratio: 1.05 };
 export function acrossProcesses(
   ratios: ProcessRatio[],
   sides: [Blur, Blur],
-  { alpha, fixed, patient, threshold, gate, rough }: Question & {
+  { alpha, fixed, patient, threshold = DEFAULT_THRESHOLD, gate, rough }: Question & {
     fixed: boolean;
     patient?: boolean;
   },
@@ -111,12 +118,13 @@ export function acrossProcesses(
   const remedy = fixed ? "Use more processes with --forks" : "Allow more time with --max-secs";
   const judgeBy = (one: Estimate): RatioVerdict => judge(one, { threshold, remedy }, sides);
   const judgement = { ...judgeBy(estimate), processes, ...few && { fewProcesses: true } };
-  const metModes = processes >= TO_MEET_A_MODE;
-  const sameSoFar = judgement.verdict === "same" && !metModes;
+  const hasSeenRareModes = processes >= TRIALS_TO_SEE_RARE_MODE;
+  const sameSoFar = judgement.verdict === "same" && !hasSeenRareModes;
   if (sameSoFar) {
     judgement.verdict = "unsure";
     judgement.noteCode = "same-so-far";
-    judgement.note = `No difference so far, but it takes ${TO_MEET_A_MODE} processes to meet ` +
+    judgement.note =
+      `No difference so far, but it takes ${TRIALS_TO_SEE_RARE_MODE} processes to meet ` +
       `one that only some of them have. ${remedy}.`;
   }
   const hopeless = !few && isHopeless(estimate, sides);
@@ -139,15 +147,17 @@ export function acrossProcesses(
       judgement.note = `Within ${within}% of each other.`;
     }
     const settled = !few && judgement.verdict !== "unsure" || hopeless && !sameSoFar ||
-      close && metModes && !leans && !patient;
+      close && hasSeenRareModes && !leans && !patient;
     const matters = Math.abs(estimate.centre) > Math.log(CLOSE.ratio);
     return { judgement, settled, budget: sameSoFar || leans && matters ? "promising" : "usual" };
   }
 
   const line = 1 + gate.failAbove / 100;
   const { high } = judgeBy(ratioAcrossProcesses(ratios, UNDER_THE_LINE * 2, true));
-  judgement.atMost = metModes ? Math.min(high, judgement.high) : high;
-  const under = gate.failUnsure ? metModes && judgement.high <= line : judgement.atMost <= line;
+  judgement.atMost = hasSeenRareModes ? Math.min(high, judgement.high) : high;
+  const under = gate.failUnsure
+    ? hasSeenRareModes && judgement.high <= line
+    : judgement.atMost <= line;
   if (under && !fixed && judgement.verdict === "unsure") {
     judgement.noteCode = "under-the-line";
     judgement.note = "Measuring stopped once it was plainly under the gate's line. The interval " +
@@ -157,7 +167,7 @@ export function acrossProcesses(
   return {
     judgement,
     nearATrip: estimate.centre - margin > Math.log(line),
-    settled: under || !few && judgement.low > line || hopeless && metModes,
+    settled: under || !few && judgement.low > line || hopeless && hasSeenRareModes,
     budget: judgement.ratio > line || gate.failUnsure ? "overTheLine" : "promising",
   };
 }

@@ -21,7 +21,7 @@ export type BenchFunction = (b: BenchContext) => unknown;
 export interface BenchDefinition {
   /** The code to time. */
   fn: BenchFunction;
-  /** The row's name. */
+  /** The task's name. */
   name: string;
   /** Skip this benchmark. */
   ignore?: boolean;

@@ -1,6 +1,7 @@
 /** Finds the same task on two sides of a comparison. */
 
-import { keyOf, type Named, namesIn, taskNameOf } from "../run/identity.ts";
+import { groupBy } from "../../platform/values.ts";
+import { keyInFile, type Named, namesIn, taskNameOf } from "../run/identity.ts";
 import type { Run, Warning } from "../run/types.ts";
 
 export interface Matched<Item> {
@@ -17,13 +18,14 @@ export function matchTasks<Item extends Named>(
 ): Matched<Item> {
   const [oldRoot, newRoot] = oneRoot ? ["", ""] : rootsOf(before, after);
   const pathKey = (task: Item, root: string): string =>
-    keyOf(task) + (task.origin?.startsWith(root) ? task.origin.slice(root.length) : task.origin);
-  const byPath = indexed(before, (task) => pathKey(task, oldRoot));
+    keyInFile(task) +
+    (task.origin?.startsWith(root) ? task.origin.slice(root.length) : task.origin);
+  const byPath = groupBy(before, (task) => pathKey(task, oldRoot));
   const partners = new Map(
     after.map((task) => [task, byPath.get(pathKey(task, newRoot))?.shift()]),
   );
-  const left = indexed([...byPath.values()].flat(), keyOf);
-  for (const [key, tasks] of indexed(after.filter((task) => !partners.get(task)), keyOf)) {
+  const left = groupBy([...byPath.values()].flat(), keyInFile);
+  for (const [key, tasks] of groupBy(after.filter((task) => !partners.get(task)), keyInFile)) {
     if (tasks.length === 1 && left.get(key)?.length === 1) {
       partners.set(tasks[0], left.get(key)!.pop());
     }
@@ -42,7 +44,7 @@ export function matchTasks<Item extends Named>(
 export function formerNames<Item extends Named>(
   { pairs, added, removed }: Matched<Item>,
 ): Map<Item, Item> {
-  const wordsOf = (task: Item): string => keyOf(task).replace(/\d+(?:[.,]\d+)*/g, "0");
+  const wordsOf = (task: Item): string => keyInFile(task).replace(/\d+(?:[.,]\d+)*/g, "0");
   return new Map(added.flatMap((task): [Item, Item][] => {
     const isHere = ({ origin }: Item): boolean => origin === task.origin;
     const former = pairs.some(([, now]) => isHere(now))
@@ -52,18 +54,12 @@ export function formerNames<Item extends Named>(
   }));
 }
 
-function indexed<Item>(items: Item[], key: (item: Item) => string): Map<string, Item[]> {
-  const index = new Map<string, Item[]>();
-  for (const item of items) index.set(key(item), [...index.get(key(item)) ?? [], item]);
-  return index;
-}
-
 /** Where the two sides' paths begin: what most namesakes' origins have before their common end. */
 function rootsOf(before: Named[], after: Named[]): string[] {
-  const namesakes = indexed(before, keyOf);
+  const namesakes = groupBy(before, keyInFile);
   const votes = new Map<string, number>();
   for (const task of after) {
-    for (const old of namesakes.get(keyOf(task)) ?? []) {
+    for (const old of namesakes.get(keyInFile(task)) ?? []) {
       const [a, b] = [old, task].map(({ origin = "" }) => origin.split("/"));
       while (a.length > 0 && a.at(-1) === b.at(-1)) [a.pop(), b.pop()];
       const roots = `${a.join("/")}\n${b.join("/")}`;

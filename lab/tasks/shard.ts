@@ -2,7 +2,7 @@
 
 import { pathWithin } from "../run/identity.ts";
 import type { Run } from "../run/types.ts";
-import { isUnrelated, type TaskInfo } from "./plan.ts";
+import { isUnrelated, type TaskInfo } from "./load.ts";
 
 type Shard = NonNullable<Run["shard"]>;
 

@@ -6,13 +6,13 @@ export type Phase<Context> = (context: Context) => unknown;
 
 /** What a phased task may have besides `doTask`. */
 export interface TaskParts<Context> {
-  /** The row's name. */
+  /** The task's name. */
   name?: string;
   /** Tasks of one file and group are compared. */
   group?: string;
   /** Whether the rest of the group is compared with this task. */
   baseline?: boolean;
-  /** Values to sweep. Each combination is a row, with its values in its own context. */
+  /** Values to sweep. Each combination is a task, with its values in its own context. */
   params?: { [Key in keyof Context]?: readonly Context[Key][] };
   /** Runs once, first. Not timed. */
   setup?(context: Context): unknown;

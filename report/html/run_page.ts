@@ -1,11 +1,10 @@
 import { DEFAULT_THRESHOLD } from "../../lab/analysis/verdict.ts";
 import type { Run } from "../../lab/run/types.ts";
-import { allocationOf, figuresOf, figureTitles } from "../columns.ts";
+import { columnsFor, tableOf } from "../columns.ts";
 import { conclusionOf } from "../conclusion.ts";
 import { describeEnvironment, describeFailure } from "../names.ts";
 import { describeUnreached, headlineOf, legendOf, warningsOf } from "../notes.ts";
 import { foldedOf, type ResultRow, sectionsOf } from "../sections.ts";
-import { formatCount } from "../units.ts";
 import { differentialFlameGraph, flameGraph } from "./flame_graph.ts";
 import { type Content, listCard, markup, page, table } from "./markup.ts";
 import { sweepPlots } from "./sweep_plot.ts";
@@ -46,13 +45,6 @@ export function runPage(run: Run): string {
 }
 
 function figures(rows: ResultRow[]): Content {
-  const memory = rows.some(({ result }) => result.allocated !== undefined);
-  const cells = rows.map(({ label, result }) => [
-    label,
-    ...figuresOf(result, true),
-    formatCount(result.iterations),
-    ...memory ? [allocationOf(result)] : [],
-  ]);
-  const titles = ["Task", ...figureTitles(true), "Calls", ...memory ? ["Allocated"] : []];
+  const { titles, cells } = tableOf(rows, columnsFor(rows, "html"));
   return markup`<section><h3>Figures</h3>${table(titles, "l", cells)}</section>`;
 }

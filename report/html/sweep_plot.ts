@@ -1,6 +1,6 @@
 /** Median time against a swept parameter, one curve for each task. */
 
-import { paramsSuffix } from "../../lab/tasks/plan.ts";
+import { paramsSuffix } from "../../lab/tasks/load.ts";
 import type { ResultRow } from "../sections.ts";
 import { formatTime } from "../units.ts";
 import { type Axis, axisFor, levels, stretched, tickLabels, tickTime } from "./axis.ts";

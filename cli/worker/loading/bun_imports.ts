@@ -4,9 +4,9 @@ import fs from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { ancestors } from "../../project/config.ts";
+import { CodedError } from "../../../platform/faults.ts";
 import { importMapOf, mapImport } from "../../project/import_map.ts";
-import { isRemote, localPath } from "../../project/sources.ts";
+import { ancestors, isInPackages, isRemote, localPath } from "../../project/paths.ts";
 import { bun } from "./bun_api.ts";
 import { locate } from "./bun_remote.ts";
 
@@ -31,7 +31,8 @@ function npmPath(specifier: string, folder: string): string {
       // The next way may find it.
     }
   }
-  throw new Error(
+  throw new CodedError(
+    "no-module",
     `Bun cannot find ${specifier}. Install that version with bun add, or run on Deno`,
   );
 }
@@ -51,7 +52,7 @@ export function followDenoImports(url: string): void {
   const scopes = isRemote(url) ? [] : importMapOf(dirname(localPath(url)));
   const mapped = (specifier: string, importer: string): string | undefined =>
     // An import map does not reach into npm packages.
-    isAbsolute(importer) && !/node_modules|[\\/]install[\\/]cache[\\/]/.test(importer)
+    isAbsolute(importer) && !isInPackages(importer)
       ? mapImport(scopes, specifier, pathToFileURL(importer).href)
       : undefined;
   const folderOf = (importer: string): string =>

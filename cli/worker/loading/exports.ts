@@ -1,7 +1,7 @@
 /** Finds the tasks among a module's exports. */
 
 import type { Warning } from "../../../lab/run/types.ts";
-import { type Plan, planTasks } from "../../../lab/tasks/plan.ts";
+import { type LoadedTask, loadTasks } from "../../../lab/tasks/load.ts";
 import { hasTimedPhase, looksPhased } from "../../../lab/tasks/task.ts";
 import { quote } from "../../../platform/errors.ts";
 import { isObject } from "../../../platform/values.ts";
@@ -15,11 +15,11 @@ export interface Exports {
   otherwiseUsed: boolean;
 }
 
-export function exportedPlans(file: Exports): { plans: Plan[]; warnings: Warning[] } {
+export function exportedTasks(file: Exports): { tasks: LoadedTask[]; warnings: Warning[] } {
   const { module, stem, source, otherwiseUsed } = file;
   const { default: main, ...named } = module;
   if (hasTimedPhase(module) || looksPhased(module) && !otherwiseUsed) {
-    return { plans: planTasks(module, stem), warnings: [] };
+    return { tasks: loadTasks(module, stem), warnings: [] };
   }
   const useMain = main !== undefined && (!otherwiseUsed || hasTimedPhase(main));
   const inMain = isObject(main) && useMain ? [main, ...Object.values(main)] : [];
@@ -30,9 +30,9 @@ export function exportedPlans(file: Exports): { plans: Plan[]; warnings: Warning
   // Beside real tasks, phases with no doTask may be a base that they share.
   const tasks = complete.length > 0 || useMain || otherwiseUsed ? complete : candidates;
   return {
-    plans: [
-      ...useMain ? planTasks(main, stem) : [],
-      ...tasks.flatMap(([key, task]) => planTasks({ [key]: task })),
+    tasks: [
+      ...useMain ? loadTasks(main, stem) : [],
+      ...tasks.flatMap(([key, task]) => loadTasks({ [key]: task })),
     ],
     warnings: candidates.filter((entry) => !tasks.includes(entry)).map(([key]) => ({
       code: "not-a-task",

@@ -5,26 +5,26 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Collector } from "../../../lab/adapters/collector.ts";
 import {
+  type LoadedTasks,
   register,
   registry,
-  type Selection,
   takeRegistered,
 } from "../../../lab/adapters/registry.ts";
 import type { Run, Warning } from "../../../lab/run/types.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
-import { withUniqueNames } from "../../../lab/tasks/plan.ts";
+import { withUniqueNames } from "../../../lab/tasks/load.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
-import { codeOf, MODULE_FILE, ownModules, peerOf } from "../../project/imports.ts";
+import { codeOf, ownModules, peerOf } from "../../project/imports.ts";
+import { isRemote, localPath, mayBeBenchmark, MODULE_FILE } from "../../project/paths.ts";
 import { downloads, type FetchPolicy } from "../../project/remote.ts";
-import { isRemote, localPath } from "../../project/sources.ts";
 import { LATE_LIMIT, type Listing, type LoadRequest, WorkerFault } from "../../protocol.ts";
-import { exportedPlans } from "./exports.ts";
-import { whyNotLoaded } from "./load_error.ts";
+import { exportedTasks } from "./exports.ts";
+import { loadFaultOf, whyNotLoaded } from "./load_error.ts";
 import { unrecorded } from "./reads.ts";
 
 export type Loaded =
-  & Selection
+  & LoadedTasks
   & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected" | "stopped" | "figures">
   & { collector: Collector };
 type Module = Record<string, unknown>;
@@ -51,7 +51,9 @@ export async function load(
     return loaded.get(request.url)!;
   } catch (thrown) {
     registry().definitions.length = 0;
-    throw thrown instanceof WorkerFault ? thrown : new WorkerFault(whyNotLoaded(thrown));
+    throw thrown instanceof WorkerFault
+      ? thrown
+      : new WorkerFault(whyNotLoaded(thrown), loadFaultOf(thrown));
   }
 }
 
@@ -133,7 +135,7 @@ async function gather(
         const measured = measuring.length + collector.stages > 0;
         if (collector.held || thrown instanceof ExitAttempt && measured) return {};
         if (collector.stages === 0) throw thrown;
-        collector.stop(whyNotLoaded(thrown));
+        collector.stop(whyNotLoaded(thrown), loadFaultOf(thrown));
         return {};
       }),
       collector.reached.then(() => ({})),
@@ -142,8 +144,8 @@ async function gather(
       }),
     ]);
     stuck.stop();
-    const exportsOf = (otherwiseUsed: boolean): ReturnType<typeof exportedPlans> =>
-      exportedPlans({
+    const exportsOf = (otherwiseUsed: boolean): ReturnType<typeof exportedTasks> =>
+      exportedTasks({
         module,
         stem: stemOf(url),
         source: unrecorded(() => sourceOf(url)),
@@ -152,7 +154,7 @@ async function gather(
     const declared = (): number => definitions.length + collector.count;
     if (
       declared() + measuring.length > 0 || collector.afterLoad.length > 0 ||
-      exportsOf(false).plans.length === 0
+      exportsOf(false).tasks.length === 0
     ) {
       let [count, since] = [declared(), now()];
       await until(signal, () => {
@@ -171,17 +173,17 @@ async function gather(
     const count = declared();
     const registered = takeRegistered(url);
     const adapted = collector.selection();
-    const exported = ownRuns.length > 0 ? { plans: [], warnings: [] } : exportsOf(count > 0);
-    const plans = [...registered.plans, ...adapted.plans, ...exported.plans]
-      .map((plan) => ({
-        ...plan,
-        name: asAtHome(plan.name, request),
-        group: plan.group && asAtHome(plan.group, request),
+    const exported = ownRuns.length > 0 ? { tasks: [], warnings: [] } : exportsOf(count > 0);
+    const tasks = [...registered.tasks, ...adapted.tasks, ...exported.tasks]
+      .map((loaded) => ({
+        ...loaded,
+        name: withUserPaths(loaded.name, request),
+        group: loaded.group && withUserPaths(loaded.group, request),
         origin: url,
-        guardExit: plan.guardExit ?? true,
+        guardExit: loaded.guardExit ?? true,
       }));
     return {
-      plans: withUniqueNames(plans),
+      tasks: withUniqueNames(tasks),
       failures: registered.failures,
       warnings: [
         ...registered.warnings,
@@ -210,7 +212,7 @@ async function gather(
 }
 
 /** A name may hold a path, and must still be the same on both sides. */
-function asAtHome(name: string, { copy }: LoadRequest): string {
+function withUserPaths(name: string, { copy }: LoadRequest): string {
   if (!copy) return name;
   const { own, other } = copy;
   return name.split(pathToFileURL(own).href).map((part) => part.split(own).join(other))
@@ -220,7 +222,7 @@ function asAtHome(name: string, { copy }: LoadRequest): string {
 /** Whether the text shows that no stage can follow the first: one call of `run`, at the top level. */
 function hasOneRun(modules: Map<string, string[]>): boolean {
   const code = [...modules.keys()].filter((path) =>
-    /bench/i.test(path) || modules.get(path)!.some(peerOf)
+    mayBeBenchmark(path) || modules.get(path)!.some(peerOf)
   )
     .map(codeOf).join("\n");
   const calls = code.match(/^.*(?:\brun(?:Sync)?|\bsuite)\s*\(/gm) ?? [];

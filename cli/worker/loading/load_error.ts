@@ -4,13 +4,22 @@ import fs from "node:fs";
 import { failureOf } from "../../../lab/run/failure.ts";
 import type { Failure } from "../../../lab/run/types.ts";
 import { messageOf } from "../../../platform/errors.ts";
+import { type FaultCode, faultOf } from "../../../platform/faults.ts";
 import { runtime } from "../../../platform/runtime.ts";
 import { withoutColour } from "../../../platform/text.ts";
 
+/** Bun gives the errors of a build as a list. */
+function firstOf(thrown: unknown): unknown {
+  return (thrown as { errors?: unknown[] } | undefined)?.errors?.[0] ?? thrown;
+}
+
+export function loadFaultOf(thrown: unknown): FaultCode | undefined {
+  return faultOf(firstOf(thrown));
+}
+
 /** One line, with the place if it is known. */
 export function whyNotLoaded(thrown: unknown): string {
-  // Bun gives syntax errors as a list, with their positions apart from their messages.
-  const first = (thrown as { errors?: unknown[] } | undefined)?.errors?.[0] ?? thrown;
+  const first = firstOf(thrown);
   const { position, code } = Object(first) as {
     position?: { file: string; line: number };
     code?: string;

@@ -10,11 +10,12 @@ import { mitata } from "../../../lab/adapters/mitata.ts";
 import { nodeBench } from "../../../lab/adapters/node_bench.ts";
 import { tinybench } from "../../../lab/adapters/tinybench.ts";
 import { vitest } from "../../../lab/adapters/vitest.ts";
-import { runtime, runtimeLabel } from "../../../platform/runtime.ts";
-import { ancestors, exists } from "../../project/config.ts";
-import { type Peer, peerOf } from "../../project/imports.ts";
-import type { Transformed } from "../../protocol.ts";
 import { transformedSources } from "../../../lab/profile/source_position.ts";
+import { runtime, runtimeLabel } from "../../../platform/runtime.ts";
+import { exists } from "../../project/config.ts";
+import { type Peer, peerOf } from "../../project/imports.ts";
+import { ancestors, isInPackages } from "../../project/paths.ts";
+import type { Transformed } from "../../protocol.ts";
 import { bun } from "./bun_api.ts";
 
 type Api = Record<string, unknown>;
@@ -81,7 +82,7 @@ export async function redirectPeers(
     }
   }
   const standInFor = (specifier: string, importer: string): string | undefined =>
-    importer.includes("node_modules") ? undefined : standIns.get(peerOf(specifier)!);
+    isInPackages(importer) ? undefined : standIns.get(peerOf(specifier)!);
   return runtime === "bun" ? onBun(standInFor) : withHooks(standInFor);
 }
 

@@ -11,6 +11,7 @@ import { pathToFileURL } from "node:url";
 import { Collector } from "../../../lab/adapters/collector.ts";
 import { vitest } from "../../../lab/adapters/vitest.ts";
 import { decodeText } from "../../../platform/encoding.ts";
+import { isInPackages } from "../../project/paths.ts";
 import { isEsModule, tokensOf } from "../../project/tokens.ts";
 import type { Transformed } from "../../protocol.ts";
 
@@ -203,10 +204,10 @@ export class PlainModules {
     const code = file.endsWith(".js") ? fs.readFileSync(file, "utf8") : "";
     const isModule = file.endsWith(".mjs") || isEsModule(code);
     if (!isModule) {
-      return file.includes("node_modules") || !file.endsWith(".js") ||
+      return isInPackages(file) || !file.endsWith(".js") ||
         /\b(?:module\.exports|exports\.)/.test(code);
     }
-    return file.includes("node_modules") && this.#inline !== true &&
+    return isInPackages(file) && this.#inline !== true &&
       !this.#inline.some((name) =>
         typeof name === "string" ? file.includes(`/node_modules/${name}`) : name.test(file)
       );

@@ -1,23 +1,24 @@
-/** Turns what users pass into checked rows, and rows into the groups that are compared. */
+/** Turns what users pass into checked tasks, and tasks into the groups that are compared. */
 
 import { quote } from "../../platform/errors.ts";
-import { isObject } from "../../platform/values.ts";
+import { groupBy, isObject } from "../../platform/values.ts";
+import { keyOf } from "../run/identity.ts";
 import type { Result } from "../run/types.ts";
 import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
 import { looksPhased, type Phases, phasesOf } from "./task.ts";
 
-/** One row to measure, as plain data that can pass between processes. */
+/** One task to measure, as plain data that can pass between processes. */
 export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
   baseline: boolean;
-  /** A `Deno.bench` row with no group, which may count on those before it having run. */
+  /** A `Deno.bench` task with no group, which may count on those before it having run. */
   inOrder?: boolean;
-  /** Another tool's task. It may count on all before it having run, even those not chosen. */
+  /** Another tool's task, which may count on all before it having run, even those not chosen. */
   follows?: boolean;
   /** Whether it cannot take turns with the rest of its group. */
   apart?: boolean;
   /** Which call of another tool's `run` it belongs to, from 0. */
   stage?: number;
-  /** The counts of calls that a `Deno.bench` row asks for. */
+  /** The counts of calls that a `Deno.bench` task asks for. */
   n?: number;
   warmup?: number;
   /** Turns an attempt to end the process into a failure of this task. */
@@ -37,8 +38,8 @@ export interface Calling {
   awaits?(thenable: unknown): boolean;
 }
 
-/** A row with its code. */
-export interface Plan extends TaskInfo, Calling {
+/** A task with its code. */
+export interface LoadedTask extends TaskInfo, Calling {
   phases: Phases;
   /** `this` for the phases. */
   self: unknown;
@@ -72,11 +73,11 @@ export interface Report {
   last?: boolean;
 }
 
-/** More rows than this from one task is a slip, and would take hours. */
-const MAX_SWEEP_ROWS = 1000;
+/** More tasks than this from one sweep is a slip, and would take hours. */
+const MAX_SWEEP_TASKS = 1000;
 
-/** The row for a task as it is, with no sweep. `label` beats the task's own name. */
-export function planTask(task: unknown, label: string | undefined, fallback = "task"): Plan {
+/** Checks one task as it is, with no sweep. `label` beats the task's own name. */
+export function loadTask(task: unknown, label: string | undefined, fallback = "task"): LoadedTask {
   const parts = (task ?? {}) as Record<string, unknown>;
   const name = label ?? ownName(task) ?? fallback;
   const phases = phasesOf(task, name);
@@ -116,52 +117,56 @@ function ownName(task: unknown): string | undefined {
   return isInstance && constructor.name || undefined;
 }
 
-/** The rows for a task, an array or a record of tasks, sweeps spelled out. */
-export function planTasks(tasks: unknown, fallback = "task"): Plan[] {
+/** Checks a task, an array or a record of tasks, and spells out their sweeps. */
+export function loadTasks(tasks: unknown, fallback = "task"): LoadedTask[] {
   if (Array.isArray(tasks)) {
-    return tasks.flatMap((task, i) => sweep(planTask(task, undefined, `${fallback} ${i + 1}`)));
+    return tasks.flatMap((task, i) => sweep(loadTask(task, undefined, `${fallback} ${i + 1}`)));
   }
-  if (!isObject(tasks) || looksPhased(tasks)) return sweep(planTask(tasks, undefined, fallback));
+  if (!isObject(tasks) || looksPhased(tasks)) return sweep(loadTask(tasks, undefined, fallback));
   return Object.entries(tasks).flatMap(([key, task]) => {
     const named = isObject(task) && typeof task.name === "string" && task.name !== "";
-    return sweep(planTask(task, named ? undefined : key));
+    return sweep(loadTask(task, named ? undefined : key));
   });
 }
 
-/** The one row of a task that runs with the caller's context, which must settle any sweep. */
-export function singlePlan(task: unknown, context: unknown = {}, label: string | undefined): Plan {
-  const plan = planTask(task, label);
-  const open = paramsOf(plan).find(([key]) => !(key in Object(context)));
+/** Checks a task that runs with the caller's context, which must settle any sweep. */
+export function loadWithContext(
+  task: unknown,
+  context: unknown = {},
+  label: string | undefined,
+): LoadedTask {
+  const loaded = loadTask(task, label);
+  const open = paramsOf(loaded).find(([key]) => !(key in Object(context)));
   if (open) {
     throw new TypeError(
-      `Cannot run task ${quote(plan.name)} as one row: it sweeps ${quote(open[0])}. ` +
+      `Cannot run task ${quote(loaded.name)} as one row: it sweeps ${quote(open[0])}. ` +
         "Give that a value in the context, or use measure.",
     );
   }
-  return { ...plan, context };
+  return { ...loaded, context };
 }
 
 /** The values to sweep, by parameter. */
-function paramsOf(plan: Plan): [string, unknown[]][] {
-  const params = (plan.self as { params?: unknown } | undefined)?.params;
+function paramsOf(loaded: LoadedTask): [string, unknown[]][] {
+  const params = (loaded.self as { params?: unknown } | undefined)?.params;
   if (params === undefined) return [];
   const entries = isObject(params) ? Object.entries(params) : [];
   if (!isObject(params) || entries.some(([, list]) => !Array.isArray(list) || list.length === 0)) {
     throw new TypeError(
-      `Cannot run task ${quote(plan.name)}: params must give each name a list of values, ` +
+      `Cannot run task ${quote(loaded.name)}: params must give each name a list of values, ` +
         "as in { size: [10, 1000] }",
     );
   }
   return entries as [string, unknown[]][];
 }
 
-function sweep(plan: Plan): Plan[] {
-  const params = paramsOf(plan);
-  if (params.length === 0) return [plan];
-  return combinations(plan.name, params).map((choice) => {
+function sweep(loaded: LoadedTask): LoadedTask[] {
+  const params = paramsOf(loaded);
+  if (params.length === 0) return [loaded];
+  return combinations(loaded.name, params).map((choice) => {
     const labels = Object.fromEntries(choice.map((c) => [c.key, labelOf(c.value, c.index)]));
     const context = Object.fromEntries(choice.map(({ key, value }) => [key, value]));
-    return { ...plan, name: plan.name + paramsSuffix(labels), context, params: labels };
+    return { ...loaded, name: loaded.name + paramsSuffix(labels), context, params: labels };
   });
 }
 
@@ -174,14 +179,14 @@ interface Choice {
 /** Every way to take one value from each list. The last list varies fastest. */
 export function combinations(name: string, lists: [string, unknown[]][]): Choice[][] {
   const count = lists.reduce((product, [, values]) => product * values.length, 1);
-  if (count > MAX_SWEEP_ROWS) {
+  if (count > MAX_SWEEP_TASKS) {
     throw new RangeError(
-      `Cannot run task ${quote(name)}: params may give ${MAX_SWEEP_ROWS} rows, not ${count}`,
+      `Cannot run task ${quote(name)}: params may give ${MAX_SWEEP_TASKS} rows, not ${count}`,
     );
   }
   return lists.reduce<Choice[][]>(
-    (rows, [key, values]) =>
-      rows.flatMap((row) => values.map((value, index) => [...row, { key, value, index }])),
+    (tasks, [key, values]) =>
+      tasks.flatMap((task) => values.map((value, index) => [...task, { key, value, index }])),
     [[]],
   );
 }
@@ -194,43 +199,42 @@ export function labelOf(value: unknown, index: number): string | number | boolea
   return text !== undefined && text.length <= 40 ? text : `#${index + 1}`;
 }
 
-/** What a sweep adds to a row's name: ` (size=10)`. */
+/** What a sweep adds to a task's name: ` (size=10)`. */
 export function paramsSuffix(params: Result["params"]): string {
   if (!params) return "";
   return ` (${Object.entries(params).map(([key, value]) => `${key}=${value}`).join(", ")})`;
 }
 
-/** Numbers rows whose file, group and name are all equal, so that each has an identity. */
-export function withUniqueNames(plans: Plan[]): Plan[] {
+/** Numbers tasks whose file, group and name are all equal, so that each has an identity. */
+export function withUniqueNames(tasks: LoadedTask[]): LoadedTask[] {
   const taken = new Set<string>();
-  return plans.map((plan) => {
+  return tasks.map((task) => {
     for (let copy = 1;; copy++) {
-      const name = copy === 1 ? plan.name : `${plan.name} #${copy}`;
-      const identity = JSON.stringify([plan.origin, plan.group, name]);
+      const name = copy === 1 ? task.name : `${task.name} #${copy}`;
+      const identity = keyOf({ ...task, name });
       if (taken.has(identity)) continue;
       taken.add(identity);
-      return { ...plan, name };
+      return { ...task, name };
     }
   });
 }
 
-/** Rows that share file, group and parameters. */
-export function groupPlans<Item extends TaskInfo>(plans: Item[]): Item[][] {
-  const groups = new Map<string, Item[]>();
-  for (const plan of plans) {
-    const params = plan.inOrder ? [] : Object.entries(plan.params ?? {}).sort();
-    const key = JSON.stringify([plan.origin, plan.group, params, plan.inOrder, plan.stage]);
-    groups.set(key, [...groups.get(key) ?? [], plan]);
-  }
+/** Tasks that share file, group and parameters. */
+export function groupTasks<Item extends TaskInfo>(tasks: Item[]): Item[][] {
+  const groups = groupBy(
+    tasks,
+    ({ origin, group, params = {}, inOrder, stage }) =>
+      JSON.stringify([origin, group, inOrder ? [] : Object.entries(params).sort(), inOrder, stage]),
+  );
   return [...groups.values()];
 }
 
-/** Whether the rows merely share a file: nobody asked for them to be compared. */
+/** Whether the tasks merely share a file: nobody asked for them to be compared. */
 export function isUnrelated(group: readonly TaskInfo[]): boolean {
-  return group.every((row) => row.inOrder && !row.baseline);
+  return group.every((task) => task.inOrder && !task.baseline);
 }
 
-/** The index of the row that the rest of a group is compared with. */
-export function baselineIndex(group: readonly Pick<Plan, "baseline">[]): number {
-  return Math.max(0, group.findIndex((plan) => plan.baseline));
+/** The index of the task that the rest of a group is compared with. */
+export function baselineIndex(group: readonly Pick<LoadedTask, "baseline">[]): number {
+  return Math.max(0, group.findIndex((task) => task.baseline));
 }

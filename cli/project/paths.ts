@@ -1,0 +1,88 @@
+/** What kind of path a path is. It is judged by its text alone, and nothing here reads the disk. */
+
+import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const MODULE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/i;
+/** What is run, and so is never taken for a benchmark's input. */
+export const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|wasm|node|so|dylib|dll)$/i;
+
+/** A folder of installed packages: a project's own, Bun's cache or Deno's. */
+const PACKAGES =
+  /(?:^|[\\/])(?:node_modules|install[\\/]cache|deno[\\/]npm[\\/][^\\/]+)(?=[\\/]|$)/g;
+/** `deno bench`'s rule for files: `bench`, `*.bench` and `*_bench`. */
+const BENCH_FILE = /(?:^|[\\/._])bench\.\w+$/;
+const BENCH_FOLDER = /(?:^|[\\/])_*bench(?:es|marks?)?_*$/i;
+/** Tests, type declarations and tools' settings: nothing that a benchmark is meant to run. */
+const NOT_SOURCE =
+  /(?:^|\/)(?:\.|_*(?:tests?|specs?|e2e|mocks|fixtures)_*\/)|(?:^|[/._-])(?:test|test-d|spec|config|d)\.\w+$/;
+
+export function isRemote(input: string): boolean {
+  return /^https?:\/\//i.test(input);
+}
+
+export function localPath(input: string): string {
+  return input.startsWith("file:") ? fileURLToPath(input) : input;
+}
+
+export function slashed(path: string): string {
+  return path.replaceAll("\\", "/");
+}
+
+/** A folder and those above it, nearest first. */
+export function ancestors(folder: string): string[] {
+  return dirname(folder) === folder ? [folder] : [folder, ...ancestors(dirname(folder))];
+}
+
+export function isWithin(folder: string, path: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+/** The same place under another root. */
+export function moved(path: string, from: string, to: string): string {
+  return resolve(to, relative(from, path));
+}
+
+/** A path from the package's name on, or undefined if it is in no installed package. */
+export function pathInPackages(path: string): string | undefined {
+  const last = [...path.matchAll(PACKAGES)].at(-1);
+  return last && slashed(path.slice(last.index + last[0].length + 1));
+}
+
+export function isInPackages(path: string): boolean {
+  return pathInPackages(path) !== undefined;
+}
+
+/** Whether a path is the project's own, and not a package's or outside. */
+export function isOwn(root: string, path: string): boolean {
+  return isWithin(root, path) && !isInPackages(relative(root, path));
+}
+
+/** What both sides call a file: its path from the side's root, or in a package, from that. */
+export function nameIn(root: string, path: string): string {
+  if (!isAbsolute(path)) return path;
+  const name = slashed(isWithin(root, resolve(path)) ? relative(root, path) : path);
+  const inPackage = pathInPackages(name);
+  return (inPackage === undefined ? name : `node_modules/${inPackage}`)
+    .replace(/\/?$/, path.endsWith("/") ? "/" : "");
+}
+
+/** Whether its name alone makes a file a benchmark. */
+export function isNamedBenchmark(path: string): boolean {
+  return BENCH_FILE.test(path);
+}
+
+/** Whether a folder is taken to hold benchmarks and their helpers. */
+export function isBenchmarkFolder(path: string): boolean {
+  return BENCH_FOLDER.test(path);
+}
+
+/** Whether a path hints at benchmarks, so that the file is worth reading to find out. */
+export function mayBeBenchmark(path: string): boolean {
+  return /bench/i.test(path);
+}
+
+/** Whether a file, named from the project's root, is code that a benchmark could be meant to run. */
+export function isSourceFile(name: string): boolean {
+  return CODE_FILE.test(name) && !NOT_SOURCE.test(name) && !isNamedBenchmark(name);
+}
