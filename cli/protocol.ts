@@ -138,7 +138,7 @@ export interface Service {
   end(): Promise<string[]>;
 }
 
-export interface Request {
+export interface Call {
   method: keyof Service;
   args: unknown[];
 }

@@ -92,3 +92,7 @@ export function padded(rows: string[][], right: number[] = []): string[] {
     }).join("  ").trimEnd()
   );
 }
+
+export function asSentence(text: string): string {
+  return text.replace(/(?<![.?])$/, ".");
+}

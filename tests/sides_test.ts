@@ -216,6 +216,69 @@ test("different input and identical code are named, and nothing is ruled out", a
   assert.match(stderr, /undecided.* Both sides loaded identical code, although src\/a.js changed/);
 });
 
+/** The task reports its own time, so the verdict does not depend on the machine. */
+const reporting = (head, milliseconds) =>
+  `import { bench } from "vitest"; ${head}; bench("task", () => ({ overriddenDuration: ${milliseconds} }));`;
+const EXACT = ["compare", "--base", "main", "--fail-above", "20", "--reps", "3", "--forks", "4"];
+
+test("the gate fails a slowdown against a ref with exit 1, and passes a smaller one", async () => {
+  const cwd = repository({
+    ...ESM,
+    "cost.js": "export const cost = 10;",
+    "a.bench.js": reporting(`import { cost } from "./cost.js"`, "cost"),
+  });
+  for (
+    const [cost, exitCode, last] of [[13, 1, /failed: "task" got slower/], [11, 0, /gate passed/]]
+  ) {
+    fs.writeFileSync(`${cwd}/cost.js`, `export const cost = ${cost};`);
+    const { code, stdout } = await cli(EXACT, { cwd });
+    assert.deepEqual([code, last.test(stdout), stdout.includes(`takes 1.${cost - 10}0`)], [
+      exitCode,
+      true,
+      true,
+    ], stdout);
+  }
+});
+
+test("equal times on different input are undecided, where on equal input they pass", async () => {
+  const cwd = repository({
+    ...ESM,
+    "rows.txt": "1",
+    "a.bench.js": reporting(`import fs from "node:fs"; fs.readFileSync("rows.txt")`, 1),
+  });
+  assert.match((await cli(EXACT, { cwd })).stdout, /The gate passed/);
+  fs.writeFileSync(`${cwd}/rows.txt`, "2");
+  assert.match((await cli(EXACT, { cwd })).stdout, /The gate is undecided/);
+});
+
+test("what a ref's task throws decides nothing, and what the runtime cannot find does", async () => {
+  const lib = (body) => `import fs from "node:fs"; export const work = async () => { ${body} };`;
+  const bodies = {
+    words: `throw new Error("package not found: ENOENT, cannot find module");`,
+    file: `fs.readFileSync("nowhere");`,
+    module: `await import("./no" + "where.js");`,
+  };
+  const each = (text) =>
+    Object.fromEntries(Object.keys(bodies).map((name) => [`${name}.js`, text(name)]));
+  const cwd = repository(
+    {
+      ...ESM,
+      ...each((name) => lib(bodies[name])),
+      "a.bench.js":
+        Object.keys(bodies).map((name) => `import { work as $${name} } from "./${name}.js";`).join(
+          "",
+        ) +
+        "export default { words: $words, file: $file, module: $module };",
+    },
+    each(() => lib("")),
+  );
+  const { json } = await gate(cwd);
+  assert.deepEqual(json.unmeasured.map(({ name, threw }) => [name, threw]), [["words", true], [
+    "file",
+    undefined,
+  ], ["module", undefined]]);
+});
+
 test("main... is the commit where the branch forked, and plain main warns of that", async () => {
   const cwd = repository({ ...ESM, "a.js": code("fork"), "a.bench.js": saying("./a.js") });
   git(cwd, "branch", "topic");

@@ -199,7 +199,10 @@ test("a collection that runs on is billed to the task that set it off", async ()
       if (marking <= 0 && ++promoted % period === 0) setTimeout(() => marking = 150, 0);
       work();
     };
-    const { results, comparisons: [c] } = await measure({ tidy: work, littering }, { clock });
+    const { results, comparisons: [c] } = await measure({ tidy: work, littering }, {
+      clock,
+      warmup: 3000,
+    });
     const collecting = 150 * 19 / (period + 150);
     const ratio = 1 + 100 / 211 + collecting;
     assert.ok(c.low < ratio * 1.05 && ratio < c.high * 1.05 && c.note, JSON.stringify(c));

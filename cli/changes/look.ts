@@ -2,19 +2,25 @@
 
 import { availableParallelism } from "node:os";
 import { basename, dirname } from "node:path";
-import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
+import { keyOf } from "../../lab/run/identity.ts";
 import type { Run, Warning } from "../../lab/run/types.ts";
 import type { TaskInfo } from "../../lab/tasks/load.ts";
+import { inLanes } from "../../platform/lanes.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { WorkerHandle } from "../processes/worker_handle.ts";
 import { exists } from "../project/config.ts";
 import { codeOf, ownModules, specifiersOf } from "../project/imports.ts";
 import { isRemote, localPath, MODULE_FILE, nameIn } from "../project/paths.ts";
+import type { Sides } from "../project/side.ts";
 import type { Source } from "../project/sources.ts";
-import { joinRecords, type Transformed, WorkerFault, type WorkerRecord } from "../protocol.ts";
-import { inLanes, type Listings } from "../suite/listing.ts";
-import type { Looker, Sides } from "../suite/suite.ts";
+import {
+  joinRecords,
+  type Listing,
+  type Transformed,
+  WorkerFault,
+  type WorkerRecord,
+} from "../protocol.ts";
 import { causesOf, scopesOf } from "./causes.ts";
 import { differencesOf } from "./differences.ts";
 import { parseModule, type Scope } from "./functions.ts";
@@ -28,9 +34,30 @@ interface Pair {
   transformed: (Transformed | undefined)[];
 }
 
-const keyOf = ({ origin, group, name }: TaskInfo): string => JSON.stringify([origin, group, name]);
+export interface Changes {
+  /** The function or file for which a task of the later side is timed. Undefined if it is untouched. */
+  reasonFor(task: TaskInfo): string | undefined;
+  unreached: Run["unreached"];
+  warnings: Warning[];
+}
 
-export class Look implements Looker {
+export async function findChanges(
+  sides: Sides,
+  { after }: { after: Map<Source, Listing | WorkerFault> },
+  pool: Pool,
+): Promise<Changes | undefined> {
+  const look = new Look(sides, pool);
+  await look.atAll(after);
+  const { warnings, files, modules, ran } = look;
+  return {
+    reasonFor: (task) => look.causeOf(task),
+    // Without coverage, nothing is known of what ran.
+    unreached: warnings.length === 0 ? unreachedOf(files, modules, ran) : undefined,
+    warnings,
+  };
+}
+
+class Look {
   readonly warnings: Warning[] = [];
   readonly files: SideFiles;
   /** The project's modules by path. One whose text cannot be had is undefined. */
@@ -39,7 +66,6 @@ export class Look implements Looker {
 
   readonly #sides: Sides;
   readonly #pool: Pool;
-  readonly #onProgress: (doing: string) => void;
   /** For each task that was looked at, why it must be timed, if it must. */
   readonly #causes = new Map<string, string | undefined>();
   readonly #codeOf = oncePerPath(codeOf);
@@ -47,11 +73,10 @@ export class Look implements Looker {
   /** Texts are fetched for one file at a time, as most of them are the next file's too. */
   #fetching: Promise<unknown> = Promise.resolve();
 
-  constructor(sides: Sides, pool: Pool, onProgress: (doing: string) => void) {
+  constructor(sides: Sides, pool: Pool) {
     this.#sides = sides;
     this.#pool = pool;
-    this.#onProgress = onProgress;
-    this.files = new SideFiles(sides.before![0], sides.sources[0], sides.ref);
+    this.files = new SideFiles(sides);
   }
 
   /** The function or file for which a task of the later side is timed. Undefined if it is untouched. */
@@ -59,24 +84,12 @@ export class Look implements Looker {
     return this.#causes.has(keyOf(task)) ? this.#causes.get(keyOf(task)) : "a lack of coverage";
   }
 
-  /** Adds what it found to the run of these tasks. */
-  addTo(run: Run, tasks: TaskInfo[]): void {
-    for (const comparison of run.comparisons) {
-      comparison.reachedBy = this.causeOf(tasks.find((task) => isSameTask(task, comparison))!);
-    }
-    run.untouched = tasks.filter((task) => !this.causeOf(task)).map(taskNameOf);
-    // Without coverage, nothing is known of what ran.
-    if (this.warnings.length === 0) run.unreached = unreachedOf(this.files, this.modules, this.ran);
-    run.warnings?.push(...this.warnings);
-  }
-
   /** Nothing is timed, so the files may share the machine. */
-  async list(wanted: (task: TaskInfo) => boolean): Promise<Listings> {
-    const { before, sources, check } = this.#sides;
-    const listings: Listings = new Map();
+  async atAll(listings: Map<Source, Listing | WorkerFault>): Promise<void> {
+    const [before, sources] = [this.#sides.before!.sources, this.#sides.after.sources];
     let begun = 0;
     await inLanes(sources, availableParallelism(), async (now) => {
-      this.#onProgress(`looking for changes in file ${++begun} of ${sources.length}`);
+      this.#pool.progress.update(`looking for changes in file ${++begun} of ${sources.length}`, 0);
       const old = before!.find(({ url }) =>
         localPath(url) === this.files.earlier(localPath(now.url))
       );
@@ -85,26 +98,10 @@ export class Look implements Looker {
         if (!old || isRemote(now.url)) {
           throw new WorkerFault(`${now.label} has no counterpart to set it against`);
         }
-        const listing = await this.#pool.list(now, true, true);
-        listings.set(now, listing);
-        const tasks = listing.tasks.map((row) => ({ ...row, origin: now.origin ?? row.origin }));
-        await this.#at([old, now], tasks, wanted);
-        // If all that it ran is the same on the earlier side, it has the same tasks there.
-        if (tasks.every((task) => !wanted(task) || !this.causeOf(task))) {
-          listings.set(old, {
-            ...listing,
-            tasks: listing.tasks.map((row) => ({ ...row, origin: old.url })),
-          });
-          const { modules = [], files = [] } = this.#pool.records.get(now) ?? {};
-          const earlier = (paths: string[]): string[] =>
-            paths.map((path) => this.files.earlier(path));
-          this.#pool.records.set(old, {
-            modules: earlier(modules),
-            files: earlier(files),
-            unresolved: [],
-            starts: false,
-          });
-        }
+        const listing = listings.get(now)!;
+        if (listing instanceof WorkerFault) return;
+        const tasks = listing.tasks.map((task) => ({ ...task, origin: now.origin ?? task.origin }));
+        await this.#at([old, now], tasks, () => true);
       } catch (thrown) {
         if (!(thrown instanceof WorkerFault)) throw thrown;
         const message =
@@ -112,13 +109,8 @@ export class Look implements Looker {
         if (!this.warnings.some((one) => one.message === message)) {
           this.warnings.push({ code: "no-coverage", message });
         }
-      } finally {
-        await this.#pool.releaseSpare(now);
       }
-      const record = this.#pool.records.get(now);
-      if (record) check?.([[now, record, false]]);
     });
-    return listings;
   }
 
   /** One worker for each run of the file. */

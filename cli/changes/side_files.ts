@@ -6,10 +6,9 @@ import { fileURLToPath } from "node:url";
 import { oncePerPath } from "../../platform/remember.ts";
 import { isObject } from "../../platform/values.ts";
 import { exists, manifestAt } from "../project/config.ts";
-import { ancestors, isOwn, isRemote, isWithin, localPath, nameIn } from "../project/paths.ts";
-import type { Source } from "../project/sources.ts";
+import { ancestors, isOwn, isRemote, isWithin, nameIn } from "../project/paths.ts";
+import type { Ref, Sides } from "../project/side.ts";
 import type { Transformed } from "../protocol.ts";
-import type { RefSide } from "../suite/suite.ts";
 import { isSame } from "./loaded.ts";
 
 /** Files that change how any module is found or run. Of a manifest, only some fields do. */
@@ -37,18 +36,15 @@ export class SideFiles {
   readonly roots: [string, string];
   /** The files that differ, from the root, where git can tell. */
   readonly changed: string[] | undefined;
-  readonly #ref: RefSide | undefined;
+  readonly #ref: Ref | undefined;
   readonly #home: string;
   /** The source of each module that Vite has written. */
   readonly #sources = new Map<string, string>();
 
-  constructor(old: Source, now: Source, ref: RefSide | undefined) {
-    const [before, after] = [old, now].map(({ trees, url }) =>
-      trees?.own ?? dirname(localPath(url))
-    );
-    this.roots = [before, after];
+  constructor({ before, after: { root: after }, ref }: Sides) {
+    this.roots = [before!.root, after];
     this.#ref = ref;
-    this.#home = ref ? old.trees!.other : after;
+    this.#home = ref?.repositoryRoot ?? after;
     // Two commits each differ from the working tree in more than they do from each other.
     this.changed = ref?.changed.filter((name) => this.differs(join(after, name)));
   }

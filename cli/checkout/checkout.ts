@@ -6,6 +6,8 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
 import { withoutColour } from "../../platform/text.ts";
+import { Progress } from "../io/progress.ts";
+import { complain } from "../io/terminal.ts";
 import { runInShell } from "../processes/child_process.ts";
 import { environmentOf } from "../processes/environment.ts";
 import { projectRoot } from "../project/config.ts";
@@ -31,9 +33,6 @@ export interface Needs {
 /** A side could not be installed or built. */
 export class PreparationError extends UsageError {}
 
-/** Tells the user of a command, and returns what to call when it has ended. */
-export type Announce = (doing: string) => () => void;
-
 /** Lines of a failed command's output that are shown. */
 const SHOWN_LINES = 20;
 
@@ -50,7 +49,6 @@ export class Checkout {
 
   readonly #repository: Repository;
   readonly #commit: string;
-  readonly #announce: Announce;
   readonly #installs: Install[];
   readonly #provided = new Map<Install, "shared" | "installed">();
   #prepared: Promise<void> = Promise.resolve();
@@ -58,12 +56,11 @@ export class Checkout {
   readonly #built = new Map<string, PreparationError | undefined>();
 
   /** Unpacks the revision, or without one the working tree. */
-  constructor(repository: Repository, folder: string, announce: Announce, revision?: Revision) {
+  constructor(repository: Repository, folder: string, revision?: Revision) {
     this.folder = folder;
     this.name = revision?.ref ?? "the working tree";
     this.#repository = repository;
     this.#commit = revision?.commit ?? "HEAD";
-    this.#announce = announce;
     if (revision) {
       this.lacks = unpackCommit(repository.root, revision.commit, folder).map((path) =>
         `Its submodule ${path} is at a commit that git does not have here, so fetch that.`
@@ -183,10 +180,11 @@ export class Checkout {
     const bins = ancestors(cwd).map((above) => join(above, "node_modules/.bin"));
     // The package manager itself may be one of the working tree's packages, so that comes last.
     const PATH = [...bins, Object(env).PATH, process.env.PATH].join(delimiter);
-    const done = this.#announce(`${doing} with ${command}`);
-    const { code, output } = await runInShell(command, { cwd, env: { ...env, PATH } }).finally(
-      done,
-    );
+    complain(`${doing} with ${command}.`);
+    const progress = new Progress(true);
+    progress.update(`${doing} with ${command}`, 0);
+    const { code, output } = await runInShell(command, { cwd, env: { ...env, PATH } })
+      .finally(() => progress.close());
     if (code === 0) return;
     const end = withoutColour(output).trim().split(/\r?\n/).slice(-SHOWN_LINES).join("\n");
     throw new PreparationError(`Cannot prepare ${this.name}: ${command} failed.\n${end}`);

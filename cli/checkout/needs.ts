@@ -2,17 +2,13 @@
 
 import fs from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
+import type { Observed } from "../processes/pool.ts";
 import { ancestors, CODE_FILE, isWithin, localPath } from "../project/paths.ts";
-import type { Source } from "../project/sources.ts";
-import type { WorkerRecord } from "../protocol.ts";
 import { UsageError } from "../usage_error.ts";
 import type { Needs } from "./checkout.ts";
 import { buildCommand } from "./package_manager.ts";
 import type { Repository } from "./repository.ts";
 import { ownPackages } from "./shared_packages.ts";
-
-/** What a file's workers ran, and whether they failed for want of a module or file. */
-export type Observed = [source: Source, record: WorkerRecord, missedSomething: boolean];
 
 /** Adds to `needs`, and returns whether it did. `mayBuild` is false if the user has decided that. */
 export function learnNeeds(
@@ -24,7 +20,7 @@ export function learnNeeds(
   const { root } = repository;
   /** Ignored paths of the working tree that a side does not have, or has only in that tree. */
   const [code, data] = [new Set<string>(), new Set<string>()];
-  for (const [source, { modules, files, unresolved }, missedSomething] of observed) {
+  for (const { source, record: { modules, files, unresolved }, missesSomething } of observed) {
     const { own } = source.trees!;
     const home = (path: string): string => join(root, relative(own, path));
     const foreign = own !== root &&
@@ -42,7 +38,7 @@ export function learnNeeds(
       fs.existsSync(home(path)) && (own === root || !fs.existsSync(path))
     );
     for (const path of used.map(home)) (CODE_FILE.test(path) ? code : data).add(path);
-    for (const path of missedSomething ? unresolved : []) {
+    for (const path of missesSomething ? unresolved : []) {
       const folder = isAbsolute(path)
         ? home(path)
         : ownPackages(repository).get(/^(?:@[^/]+\/)?[^/]+/.exec(path)?.[0]);

@@ -32,11 +32,15 @@ export class Overlay {
     this.#files = files;
   }
 
-  /** A helper that the commit has may be the very code under test, so it stays the commit's. */
-  lay(): void {
+  /**
+   * Lays all but the files in `except`, which stay or become the commit's own. So does a helper that
+   * the commit has, as that may be the very code under test.
+   */
+  lay(except: string[] = []): void {
     const { at } = this.#checkout;
-    const helpers = helpersOf(this.#repository, this.#files);
-    for (const path of [...this.#files, ...helpers]) {
+    this.lift(except);
+    for (const path of [...this.#files, ...helpersOf(this.#repository, this.#files)]) {
+      if (except.includes(path) || this.#covered.has(path)) continue;
       const present = fs.existsSync(at(path));
       // A benchmark that git ignores, and that the side has, is the work of its build.
       const own = !this.#files.includes(path) || this.#repository.ignoredAround(path);
@@ -46,10 +50,10 @@ export class Overlay {
     }
   }
 
-  /** Puts back what the commit has: of one file, or of all. */
-  lift(only?: string): void {
-    for (const [path, content] of this.#covered) {
-      if (only !== undefined && path !== only) continue;
+  /** Puts back what the commit has: of these files, or of all. */
+  lift(paths: string[] = [...this.#covered.keys()]): void {
+    for (const path of paths.filter((path) => this.#covered.has(path))) {
+      const content = this.#covered.get(path);
       fs.rmSync(this.#checkout.at(path), { force: true });
       if (content) fs.writeFileSync(this.#checkout.at(path), content);
       this.#covered.delete(path);

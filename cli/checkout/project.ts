@@ -5,6 +5,8 @@ import { join, relative, resolve } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
+import { canStartRuntime } from "../processes/child_process.ts";
+import type { Observed } from "../processes/pool.ts";
 import { benchFiles } from "../project/bench_files.ts";
 import { projectRoot } from "../project/config.ts";
 import {
@@ -14,24 +16,29 @@ import {
   localPath,
   mayBeBenchmark,
   MODULE_FILE,
+  nameIn,
 } from "../project/paths.ts";
-import { type Choice, isExcluded, type Source } from "../project/sources.ts";
-import type { Sides } from "../suite/suite.ts";
+import { sideOf, type Sides } from "../project/side.ts";
+import { isExcluded, type Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
-import { type Announce, Checkout, type Needs } from "./checkout.ts";
-import { learnNeeds, type Observed } from "./needs.ts";
-import { Overlay } from "./overlay.ts";
+import { Checkout, type Needs } from "./checkout.ts";
+import { learnNeeds } from "./needs.ts";
+import { helpersOf, Overlay } from "./overlay.ts";
 import { Repository, type Revision } from "./repository.ts";
 import { copiedPackages } from "./shared_packages.ts";
+import type { Request } from "../request.ts";
 
-export interface ProjectOptions extends Choice {
-  /** A command that builds a side, or false for never. Without it, the benchmarks decide. */
-  build?: string | false;
-  announce: Announce;
+type ProjectOptions = Pick<Request, "inputs" | "exclude" | "build">;
+
+/** A commit and a later one, or the working tree, as the pipeline uses them. */
+export interface CommitPair {
+  /** Unpacks, installs and builds both sides. The earlier one is left with its own benchmark files. */
+  prepare(): Promise<Sides>;
+  /** Gives both the working tree's benchmark files. The earlier one keeps those in `ownCopies`. */
+  layBenchmarks(ownCopies?: Map<string, unknown>): void;
+  /** Whether workers' records show a need that is new. The next `prepare` then meets it. */
+  learnNeeds(observed: Observed[]): boolean;
 }
-
-/** Thrown through a comparison whose sides turn out to lack something, so that it starts again. */
-class Unprepared extends Error {}
 
 export class Project {
   readonly repository: Repository;
@@ -46,7 +53,9 @@ export class Project {
   constructor(sources: Source[], scratch: string, options: ProjectOptions) {
     const remote = sources.find(({ url }) => isRemote(url));
     if (remote) throw new UsageError(`Cannot compare a URL with a git ref: ${remote.label}`);
-    this.#inputs = options.inputs.map((input) => fs.realpathSync(localPath(input)));
+    this.#inputs = (options.inputs.length > 0 ? options.inputs : ["."]).map((input) =>
+      fs.realpathSync(localPath(input))
+    );
     this.repository = new Repository(this.#inputs);
     this.sources = sources;
     this.#options = options;
@@ -69,10 +78,6 @@ export class Project {
     return this.sources.map(({ url }) => localPath(url));
   }
 
-  checkoutOf(revision: Revision): Checkout {
-    return this.#side(revision).checkout;
-  }
-
   /** Frees the disk of a commit. */
   drop(commit: string): void {
     const side = this.#sides.get(commit);
@@ -80,61 +85,77 @@ export class Project {
     if (side) fs.rmSync(side.checkout.folder, { recursive: true, force: true });
   }
 
-  /**
-   * Runs `action` on a commit and a later one, or the working tree. If the workers' records show
-   * that the sides lack something, they are given it and `action` starts again.
-   */
-  async compare<Value>(
-    [old, now]: [Revision, Revision?],
-    action: (sides: Sides) => Promise<Value>,
-  ): Promise<Value> {
-    const { repository, sources } = this;
-    const needs = this.#needs;
-    const check = (observed: Observed[]): void => {
-      const mayBuild = this.#options.build === undefined;
-      if (learnNeeds(repository, needs, observed, mayBuild)) throw new Unprepared();
+  /** Without `now`, the later side is the working tree. `sources` are the files to run. */
+  pair(old: Revision, now?: Revision, sources: Source[] = this.sources): CommitPair {
+    const mayBuild = this.#options.build === undefined;
+    return {
+      prepare: () => this.#prepare(old, now, sources),
+      layBenchmarks: (ownCopies = new Map()) => {
+        this.#side(old).overlay.lay([...ownCopies.keys()].map(localPath));
+        if (this.#isCopied(now)) this.#side(now).overlay.lay();
+      },
+      learnNeeds: (observed) => learnNeeds(this.repository, this.#needs, observed, mayBuild),
     };
-    for (;;) {
-      // The user's tree is never written, and may hold a stale build or a stale copy of a package.
-      const inCopy = now || needs.builds.size > 0 || copiedPackages(repository).size > 0;
-      const [before, after] = [this.#side(old), inCopy ? this.#side(now) : undefined];
-      const both = after ? [before, after] : [before];
-      const preparing = both.map((
-        { checkout, overlay },
-      ) => (overlay.lift(), checkout.prepare(needs)));
-      await Promise.allSettled(preparing);
-      await Promise.all(preparing);
-      after?.overlay.lay();
-      if (now) before.overlay.lay();
-      const trees = { own: repository.root, other: before.checkout.folder };
-      try {
-        return await action({
-          before: sources.map((source) => before.checkout.sourceOf(source)),
-          sources: sources.map((source) =>
-            after?.checkout.sourceOf(source) ?? { ...source, trees }
-          ),
-          ref: {
-            name: old.ref,
-            own: now ? [] : this.#ownFiles(before.checkout),
-            has: (source) => fs.existsSync(localPath(source.url)),
-            lay: () => before.overlay.lay(),
-            lift: ({ origin }) => before.overlay.lift(localPath(origin!)),
-            changed: [...new Set(both.flatMap(({ checkout }) => checkout.changed))]
-              .map((path) => relative(repository.root, path)),
-            sharesPackages: both.every(({ checkout }) => checkout.sharesPackages),
-            lacks: before.checkout.lacks,
-          },
-          check,
-        });
-      } catch (thrown) {
-        if (!(thrown instanceof Unprepared)) throw thrown;
-      }
+  }
+
+  /** The user's tree is never written, and may hold a stale build or a stale copy of a package. */
+  #isCopied(now: Revision | undefined): boolean {
+    return now !== undefined || this.#needs.builds.size > 0 ||
+      copiedPackages(this.repository).size > 0;
+  }
+
+  async #prepare(old: Revision, now: Revision | undefined, sources: Source[]): Promise<Sides> {
+    const { repository } = this;
+    const both = (this.#isCopied(now) ? [old, now] : [old]).map((one) => this.#side(one));
+    for (const { overlay } of both) overlay.lift();
+    const preparing = both.map(({ checkout }) => checkout.prepare(this.#needs));
+    await Promise.allSettled(preparing);
+    await Promise.all(preparing);
+    const [before, after] = both.map(({ checkout }) => checkout);
+    const trees = { own: repository.root, other: before.folder };
+    const named = (paths: string[]): string[] => paths.map((path) => nameIn(repository.root, path));
+    // In one process a file could not be loaded a second time. A search has no use for them.
+    const ownFiles = now || !canStartRuntime() ? [] : this.#ownFiles(before);
+    const onRef = sources.map((source) => before.sourceOf(source));
+    const head = now?.commit ?? repository.head;
+    return {
+      before: sideOf(onRef),
+      after: sideOf(sources.map((source) => after?.sourceOf(source) ?? { ...source, trees })),
+      ref: {
+        name: old.ref,
+        commit: old.commit,
+        head,
+        repositoryRoot: repository.root,
+        has: new Set(
+          [...onRef, ...ownFiles].filter(({ url }) => now || fs.existsSync(localPath(url)))
+            .map(({ origin }) => origin),
+        ),
+        ownFiles,
+        changed: named([...new Set([...before.changed, ...after?.changed ?? []])]),
+        benchmarks: named(this.files),
+        helpers: named(helpersOf(repository, this.files)),
+        sharesPackages: both.every(({ checkout }) => checkout.sharesPackages),
+        lacks: before.lacks,
+        warnings: now ? [] : [...this.#warningsOf(old), ...this.#ifNotAncestor(old)],
+      },
+    };
+  }
+
+  #ifNotAncestor({ ref, commit }: Revision): Warning[] {
+    const { repository } = this;
+    if (
+      commit === repository.head || repository.isAncestor(commit, "HEAD") || repository.isShallow
+    ) {
+      return [];
     }
+    const message = `${ref} has commits that this branch lacks, and their effect is in these ` +
+      `ratios. To compare with the commit where the branch forked, use --base ${ref}...`;
+    return [{ code: "not-ancestor", message }];
   }
 
   /** What preparing a side has to tell. */
-  warningsOf(revision: Revision): Warning[] {
-    const { warnings, borrowed } = this.checkoutOf(revision);
+  #warningsOf(revision: Revision): Warning[] {
+    const { warnings, borrowed } = this.#side(revision).checkout;
     const names = [...borrowed].map((path) => relative(this.repository.root, path)).join(", ");
     const doubt = [...this.#sides.values()].some(({ checkout }) => checkout.hasFailedBuild)
       ? " The build script failed. If that is what makes it, both sides read a stale copy."
@@ -149,7 +170,7 @@ export class Project {
     if (!this.#sides.has(key)) {
       // Equally long paths, as their length can move a time.
       const folder = join(this.#scratch, (key || "working-tree").slice(0, 12));
-      const checkout = new Checkout(this.repository, folder, this.#options.announce, revision);
+      const checkout = new Checkout(this.repository, folder, revision);
       this.#sides.set(key, {
         checkout,
         overlay: new Overlay(this.repository, checkout, this.files),

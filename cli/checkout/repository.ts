@@ -42,6 +42,8 @@ export function commitAt(folder: string): string | undefined {
 
 export class Repository {
   readonly root: string;
+  /** The commit that was checked out when it was read. */
+  readonly head: string | undefined;
   /** The working tree's files, tracked or not, and those of its submodules. */
   readonly files: string[] = [];
   /** The outermost files and folders that git ignores. */
@@ -65,6 +67,7 @@ export class Repository {
       if (!above) break;
       this.root = fs.realpathSync(above);
     }
+    this.head = commitAt(this.root);
     this.#read(this.root);
   }
 

@@ -3,7 +3,7 @@
 import process from "node:process";
 import { profilerObstacle } from "../../lab/profile/recorder.ts";
 import type { Bisection, Commit } from "../../lab/run/bisection.ts";
-import { taskNameOf } from "../../lab/run/identity.ts";
+import { keyOf, taskNameOf } from "../../lab/run/identity.ts";
 import { emptyRun } from "../../lab/run/run.ts";
 import type { Comparison, Run, TaskName } from "../../lab/run/types.ts";
 import { isCounted } from "../../lab/schedule/budgets.ts";
@@ -13,14 +13,16 @@ import { renderBisection } from "../../report/bisection.ts";
 import { describeFailure } from "../../report/names.ts";
 import { plural } from "../../report/units.ts";
 import { branchOf, lineOf } from "../checkout/history.ts";
-import type { Project } from "../checkout/project.ts";
+import { Project } from "../checkout/project.ts";
+import { withScratch } from "../checkout/scratch.ts";
 import { Progress } from "../io/progress.ts";
 import { exit, print, renderOptions } from "../io/terminal.ts";
-import type { Source } from "../project/sources.ts";
+import { measureSides } from "../pipeline.ts";
+import { findSides } from "../suite/find.ts";
 import { UsageError } from "../usage_error.ts";
 import type { Flags } from "./flags.ts";
-import { withProject } from "./in_repository.ts";
-import { measureLive } from "./live.ts";
+import { requestOf } from "./to_request.ts";
+import type { Request } from "../request.ts";
 
 const THRESHOLD = 5;
 /** Commits that stay prepared on the disk. A search goes back to about one for each halving. */
@@ -28,16 +30,19 @@ const KEPT_COMMITS = 12;
 /** Milliseconds that the tasks get for their teardown after Ctrl-C. */
 const AFTER_INTERRUPT = 3000;
 
-/** A task, as text that can be a key. */
-const keyOf = (task: Parameters<typeof taskNameOf>[0]): string => JSON.stringify(taskNameOf(task));
-
-export function execute(flags: Flags): Promise<number> {
+export async function execute(flags: Flags): Promise<number> {
   const [range, ...inputs] = flags.inputs;
   if (range === undefined) {
     throw new UsageError("bisect takes a git ref, as in: benchlab bisect v1.4.0");
   }
-  return withProject(flags, inputs, async (project) => {
-    const bisect = new Bisect(project, flags, range);
+  const request: Request = {
+    ...requestOf(flags, { inputs }),
+    printTo: "stderr",
+    showsProgress: false,
+  };
+  const found = await findSides(request);
+  return await withScratch(async (folder) => {
+    const bisect = new Bisect(new Project(found.after.sources, folder, request), request, range);
     const show = (): Promise<void> =>
       print(renderBisection(bisect.found(), renderOptions(flags.format)));
     let onInterrupt!: () => void;
@@ -68,7 +73,7 @@ class Bisect implements History<string> {
   interrupted = false;
 
   readonly #project: Project;
-  readonly #flags: Flags;
+  readonly #request: Request;
   readonly #threshold: number;
   readonly #range: ReturnType<typeof lineOf>;
   readonly #search: Search<string>;
@@ -78,10 +83,10 @@ class Bisect implements History<string> {
   #whole = new Map<string, Comparison>();
   #pace = { comparisons: 0, seconds: 0 };
 
-  constructor(project: Project, flags: Flags, range: string) {
+  constructor(project: Project, request: Request, range: string) {
     this.#project = project;
-    this.#flags = flags;
-    this.#threshold = flags.measure.threshold ?? THRESHOLD;
+    this.#request = request;
+    this.#threshold = request.schedule.threshold ?? THRESHOLD;
     this.#range = lineOf(project.repository, range);
     this.#search = new Search(this, this.#threshold);
   }
@@ -180,7 +185,7 @@ class Bisect implements History<string> {
       ],
       open: open.flatMap(({ line, low, high, steps }) =>
         [...steps].map(([key, step]) => ({
-          ...JSON.parse(key),
+          ...taskNameOf(this.#whole.get(key)!),
           from: line[low].commit,
           to: line[high].commit,
           commits: high - low,
@@ -205,7 +210,7 @@ class Bisect implements History<string> {
     tasks: string[] | undefined,
     how: "rough" | "exact" | "explained",
   ): Promise<Run> {
-    const flags = this.#flags;
+    const { schedule } = this.#request;
     const stop = (): void => {
       if (this.interrupted) throw new Error("interrupted");
     };
@@ -226,29 +231,23 @@ class Bisect implements History<string> {
       this.#prepared.delete(commit);
       this.#project.drop(commit);
     }
-    const canProfile = !isCounted([], flags.measure) && flags.forks !== 1 && !profilerObstacle();
-    const measure = {
-      ...flags.measure,
-      profile: how === "explained" && canProfile,
-      // To confirm a step is to show that it is there. Its estimate says whether it is large enough.
-      threshold: how === "rough" ? this.#threshold : Math.min(1, this.#threshold),
+    const canProfile = !isCounted([], schedule) && schedule.forks !== 1 && !profilerObstacle();
+    const request: Request = {
+      ...this.#request,
+      only: tasks && ((task) => tasks.includes(keyOf(task))),
+      changed: how === "rough",
+      schedule: {
+        ...schedule,
+        rough: how === "rough",
+        profile: how === "explained" && canProfile,
+        // To confirm a step is to show that it is there. Its estimate says whether it is large enough.
+        threshold: how === "rough" ? this.#threshold : Math.min(1, this.#threshold),
+      },
     };
-    const origins = tasks?.map((key) => JSON.parse(key).origin);
-    const wanted = (sources: Source[]): Source[] =>
-      sources.filter(({ origin }) => !origins || origins.includes(origin));
+    const origins = tasks?.map((key) => this.#whole.get(key)!.origin);
+    const sources = this.#project.sources.filter(({ url }) => origins?.includes(url) ?? true);
     const start = harnessClock.now();
-    const { run } = await this.#project.compare(
-      [old, now],
-      (sides) =>
-        measureLive({ ...flags, measure, changed: how === "rough" }, {
-          ...sides,
-          before: wanted(sides.before!),
-          sources: wanted(sides.sources),
-        }, {
-          only: tasks && ((task) => tasks.includes(keyOf(task))),
-          rough: how === "rough",
-        }),
-    );
+    const { run } = await measureSides(request, this.#project.pair(old, now, sources));
     stop();
     this.#pace.comparisons++;
     this.#pace.seconds += (harnessClock.now() - start) / 1000;

@@ -1,20 +1,66 @@
 /** What `run` and `compare` do with a finished run. */
 
+import { profilerObstacle } from "../../lab/profile/recorder.ts";
+import { type Named, pathWithin } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
+import { harmless } from "../../platform/text.ts";
+import { toJson } from "../../report/json.ts";
 import { describeFailure } from "../../report/names.ts";
 import { runText } from "../../report/run_text.ts";
-import { writeAtomically, writeProfiles } from "../io/files.ts";
+import {
+  checkWritable,
+  prepareProfileFolder,
+  writeAtomically,
+  writeProfiles,
+} from "../io/files.ts";
 import { complain, print, renderOptions } from "../io/terminal.ts";
-import type { Flags } from "./flags.ts";
+import type { Account } from "../suite/account.ts";
+import { UsageError } from "../usage_error.ts";
+import { type Flags, MEASURING_FLAGS } from "./flags.ts";
 import { conclude } from "./gate.ts";
-import type { Measured } from "./live.ts";
 
 export function wasInterrupted(run: Run): boolean {
   return run.warnings?.some(({ code }) => code === "interrupted") === true;
 }
 
+/** Finds out before measuring whether the results could be shown and kept. */
+export function checkOutputs({ save, profileFolder, list, format }: Flags): void {
+  if (list && format !== "text" && format !== "json") {
+    throw new UsageError(`--list writes text or JSON, not ${format}`);
+  }
+  if (save !== undefined) checkWritable(save);
+  if (profileFolder === undefined) return;
+  const obstacle = profilerObstacle();
+  if (obstacle) throw new UsageError(obstacle);
+  prepareProfileFolder(profileFolder);
+}
+
+async function printList(
+  all: Named[],
+  { failures }: Run,
+  format: Flags["format"],
+): Promise<number> {
+  const tasks = all.map(({ origin, group, name }) => ({ origin, group, name }));
+  const path = pathWithin(tasks);
+  const line = (task: Named): string =>
+    `${harmless([path(task), task.group, task.name].filter(Boolean).join(": "))}\n`;
+  await print(format === "json" ? toJson(tasks) : tasks.map(line).join(""));
+  const unloaded = failures.filter(({ phase }) => phase === "load");
+  for (const failure of unloaded) complain(`error: ${describeFailure(failure)}`);
+  return unloaded.length > 0 ? 1 : 0;
+}
+
 /** Prints, then saves, so that a full disk loses no result. Returns the exit code. */
-export async function deliver({ run, shown, exitCode }: Measured, flags: Flags): Promise<number> {
+export async function deliver(
+  { run: found, tasks = [], hasOwnRuns, shown, exitCode }: Partial<Account> & { run: Run },
+  flags: Flags,
+): Promise<number> {
+  if (flags.list) return printList(tasks, found, flags.format);
+  const unseen = flags.given.filter((name) => MEASURING_FLAGS.includes(name));
+  if (hasOwnRuns && unseen.length > 0) {
+    complain(`warning: A script that measures by itself does not see --${unseen.join(", --")}.`);
+  }
+  const run = { ...found, gate: flags.gate };
   // In text, failures are diagnostics. The other formats also carry them as data.
   const text = flags.format === "text";
   const printed = {

@@ -17,7 +17,7 @@ export async function execute(flags: Flags): Promise<number> {
   const runs: Run[] = [];
   for (const input of inputs) runs.push(await readRun(input));
   const run = runs.length > 1 || runs[0].shard ? asUsage(() => joinShards(runs, inputs)) : runs[0];
-  if (gate) return deliver({ run: { ...run, gate } }, flags);
+  if (gate) return deliver({ run }, flags);
   await print(renderRun(run, renderOptions(format)));
   return 0;
 }

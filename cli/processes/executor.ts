@@ -50,8 +50,6 @@ export class WorkerExecutor implements Executor {
 
   /** What each task's first trial ran, beyond the loading of its file. */
   readonly records = new Map<TaskInfo, WorkerRecord | undefined>();
-  /** Called when a file's first workers have ended, and their records are whole. */
-  onRecords: (() => void) | undefined;
 
   readonly #pool: Pool;
   readonly #files: Map<TaskInfo, Source>;
@@ -100,7 +98,6 @@ export class WorkerExecutor implements Executor {
 
   async #end(hosts: Host[]): Promise<void> {
     const { warnings, failures } = this;
-    const recorded = this.#recorded.size;
     await Promise.all(hosts.map(async ({ source, worker: opening }) => {
       const { label, url, origin = url } = source;
       const worker = await opening.catch(() => undefined);
@@ -122,7 +119,6 @@ export class WorkerExecutor implements Executor {
       }
       await this.#pool.release(worker);
     }));
-    if (this.#recorded.size > recorded) this.onRecords?.();
   }
 
   /** Only where processes allow it, as a second setup in this one would meet the same state. */

@@ -1,8 +1,12 @@
 /** Opens workers with their file loaded, and sees that none outlives the run. */
 
 import process from "node:process";
-import { faultOf } from "../../platform/faults.ts";
+import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
+import { faultOf, isMissing } from "../../platform/faults.ts";
+import { divertingStdout } from "../io/divert_stdout.ts";
+import { Progress } from "../io/progress.ts";
 import { isWithin } from "../project/paths.ts";
+import type { Sides } from "../project/side.ts";
 import type { Source } from "../project/sources.ts";
 import {
   joinRecords,
@@ -25,16 +29,16 @@ import {
   type WorkerHandle,
   type WorkerOptions,
 } from "./worker_handle.ts";
+import type { Request } from "../request.ts";
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
 
-export interface PoolOptions extends Omit<WorkerOptions, "guardian"> {
-  /** Whether the user asked for something that only processes can do. */
-  needsProcesses: boolean;
-  allowHttp: boolean;
-  /** The files' own arguments. */
-  args: string[];
+/** What a file's workers ran, and whether it failed to load for want of a module or a file. */
+export interface Observed {
+  source: Source;
+  record: WorkerRecord;
+  missesSomething: boolean;
 }
 
 /** Whether workers are processes. An option that needs them is left to ask for the permission. */
@@ -53,6 +57,21 @@ export function whyOneProcess(): string {
     : "With --allow-run, benchlab repeats them in fresh ones.";
 }
 
+/** Runs `action` with a pool, and ends every worker when that is done. */
+export async function withPool<Value>(
+  request: Request,
+  sides: Sides,
+  action: (pool: Pool) => Promise<Value>,
+): Promise<Value> {
+  const pool = new Pool(request, sides.before !== undefined);
+  try {
+    const divert = !pool.processes && request.printTo === "stderr";
+    return await divertingStdout(divert, () => action(pool));
+  } finally {
+    await pool.close();
+  }
+}
+
 export class Pool {
   readonly processes: boolean;
   readonly signal: AbortSignal;
@@ -60,19 +79,40 @@ export class Pool {
   readonly records = new Map<Source, WorkerRecord>();
   /** The part of that which loading the file ran. */
   readonly loadRecords = new Map<Source, WorkerRecord>();
-  readonly #options: PoolOptions;
-  readonly #guardian = new Guardian();
+  readonly progress: Progress;
+  readonly #request: Request;
+  readonly #options: WorkerOptions;
+  readonly #interrupt = new AbortController();
+  readonly #missing = new Set<Source>();
   readonly #vite: ViteWorkers;
   readonly #transformed = new Map<Source, Transformed | undefined>();
   readonly #open = new Set<WorkerHandle>();
   /** What the first worker of each file learned, and that worker itself while it is unused. */
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
-  constructor(options: PoolOptions) {
-    this.processes = usesProcesses(options.needsProcesses);
-    this.signal = options.signal;
-    this.#options = options;
-    this.#vite = new ViteWorkers({ ...options, guardian: this.#guardian });
+  /** With `records`, workers note what they load and read. */
+  constructor(request: Request, records: boolean) {
+    const { forks = 1, isolate = false, timeout = DEFAULT_TIMEOUT, profile = false } =
+      request.schedule;
+    this.processes = usesProcesses(forks > 1 || isolate);
+    const signal = this.signal = this.#interrupt.signal;
+    const { printTo, showsProgress } = this.#request = request;
+    this.progress = new Progress(showsProgress);
+    this.#options = { signal, timeout, profile, records, printTo, guardian: new Guardian() };
+    this.#vite = new ViteWorkers(this.#options);
+  }
+
+  get observed(): Observed[] {
+    return [...this.records].map(([source, record]) => ({
+      source,
+      record,
+      missesSomething: this.#missing.has(source),
+    }));
+  }
+
+  /** Ends what the workers are doing, with their teardown. */
+  interrupt(): void {
+    this.#interrupt.abort();
   }
 
   /** Loads a file for the first time. With `keep`, its worker serves the next `open`. */
@@ -137,7 +177,7 @@ export class Pool {
 
   /** The text that the engine would run for each of these modules of the file's side. */
   async textsOf(source: Source, paths: string[]): Promise<(string | null)[]> {
-    const worker = new ProcessWorker(source, { ...this.#options, guardian: this.#guardian });
+    const worker = new ProcessWorker(source, this.#options);
     this.#open.add(worker);
     return await worker.call("textsOf", paths).catch(() => paths.map(() => null)).finally(() =>
       this.release(worker)
@@ -184,9 +224,10 @@ export class Pool {
   }
 
   async close(): Promise<void> {
+    this.progress.close();
     await this.releaseAll();
     await this.#vite.close();
-    await this.#guardian.close();
+    await this.#options.guardian.close();
   }
 
   /**
@@ -213,9 +254,9 @@ export class Pool {
       coverage?: boolean;
     },
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
-    const { timeout, allowHttp, args } = this.#options;
+    const [{ allowHttp, args }, options] = [this.#request, this.#options];
+    const { timeout } = options;
     const transformed = this.#transformed.get(source);
-    const options = { ...this.#options, guardian: this.#guardian };
     if (!this.processes) checkSameImports(source);
     const worker = this.processes
       ? new ProcessWorker(source, options)
@@ -242,8 +283,10 @@ export class Pool {
           : await this.record(source, worker, { entry: source.url, transformed });
         if (record) this.loadRecords.set(source, record);
       });
+      this.#missing.delete(source);
       return { worker, listing };
     } catch (thrown) {
+      if (isMissing(faultOf(thrown))) this.#missing.add(source);
       await this.release(worker);
       if (this.processes || !(thrown instanceof WorkerFault)) throw thrown;
       if (!source.root || thrown.fault !== "no-module") throw thrown;

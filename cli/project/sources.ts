@@ -32,18 +32,3 @@ export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
       .test(from)
   );
 }
-
-/** Tells each side's files where the other side's project is, if that is another. */
-export function pairProjects(
-  before: Source[],
-  after: Source[],
-): { before: Source[]; sources: Source[] } {
-  const outermost = (side: Source[]): string | undefined =>
-    side.flatMap(({ root }) => root ?? []).sort((a, b) => a.length - b.length)[0];
-  const [old, now] = [before, after].map(outermost);
-  const tell = (side: Source[], own?: string, other?: string): Source[] =>
-    own && other && own !== other
-      ? side.map((source) => ({ ...source, trees: { own, other } }))
-      : side;
-  return { before: tell(before, old, now), sources: tell(after, now, old) };
-}

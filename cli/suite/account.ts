@@ -1,63 +1,155 @@
-/** After two sides were measured: says what became of every task, and what weakens each comparison. */
+/** Makes the run: what was measured, what became of every other task, and what weakens it all. */
 
 import { dirname } from "node:path";
-import { isSameTask, taskNameOf } from "../../lab/run/identity.ts";
-import type { Comparison, Failure, Run } from "../../lab/run/types.ts";
-import type { TaskInfo } from "../../lab/tasks/load.ts";
+import { runOf } from "../../lab/measure.ts";
+import { keyOf, type Named, taskNameOf } from "../../lab/run/identity.ts";
+import type { Failure, Run, Unmeasured } from "../../lab/run/types.ts";
 import { unmatched } from "../../lab/tasks/match.ts";
-import { namesOf } from "../../report/names.ts";
-import { differingInputs, type SideRecord } from "../changes/loaded.ts";
-import { localPath } from "../project/paths.ts";
-import type { Source } from "../project/sources.ts";
-import { joinRecords, type WorkerRecord } from "../protocol.ts";
-import { MISSING } from "./listing.ts";
-import { reasonOf, type RefSide, type Suite } from "./suite.ts";
+import { isMissing } from "../../platform/faults.ts";
+import { asSentence } from "../../platform/text.ts";
+import type { Changes } from "../changes/look.ts";
+import { commitAt } from "../checkout/repository.ts";
+import { isRemote, localPath } from "../project/paths.ts";
+import type { Ref, Sides } from "../project/side.ts";
+import { WorkerFault } from "../protocol.ts";
+import type { Request } from "../request.ts";
+import { withCaveats } from "./caveats.ts";
+import { gatherFindings } from "./findings.ts";
+import { failuresOf, type Listed, loadedOf, originOf } from "./listing.ts";
+import type { Measured } from "./measure.ts";
+import { type Cause, type Findings, outcomeOf } from "./outcome.ts";
+import type { Selected } from "./select.ts";
 
-export function sideRecord(source: Source, records: (WorkerRecord | undefined)[]): SideRecord {
-  const { trees, url } = source;
-  return { ...joinRecords(records), root: trees?.own ?? dirname(localPath(url)) };
+export interface Account {
+  run: Run;
+  /** The later side's tasks that were chosen, in file order. */
+  tasks: Named[];
+  /** Whether a script measured by itself, and whether that was all and it has printed its results. */
+  hasOwnRuns?: boolean;
+  shown?: boolean;
+  /** Set if a task that was allowed to end its process did so. */
+  exitCode?: number;
 }
 
-/** `recordOf` gives what one side of a task loaded and read. */
-export function accountFor(
-  run: Run,
-  suite: Suite,
-  ref: RefSide | undefined,
-  recordOf: (task: TaskInfo) => SideRecord,
-): Run {
-  const added = [...suite.added];
-  const unmeasured = [...suite.unmeasured];
-  const accounted = new Set<Failure>();
-  for (const [old, now] of ref ? suite.groups : []) {
-    const failures = run.failures.filter((one) => one.side === "before" && isSameTask(one, old));
-    const compared = run.comparisons.some((one) => isSameTask(one, now));
-    for (const failure of failures) accounted.add(failure);
-    if (compared || failures.length === 0) continue;
-    const { phase, message, kind } = failures[0];
-    // A crash or a missing file may be a fault of the side, and not of its code.
-    const threw = phase !== "process" && kind !== "NotCapable" && !/^timed out/.test(message) &&
-      !(MISSING.test(message) && /module|package|ENOENT|no such file|os error/i.test(message));
-    const reason = threw
-      ? `It throws on ${ref!.name}, so there is nothing to compare it with: ${message}`
-      : reasonOf(ref!, message);
-    if (suite.laidOver.includes(old)) added.push(now);
-    else unmeasured.push({ ...taskNameOf(now), reason, ...threw && { threw } });
-  }
-  const withInputs = (comparison: Comparison): Comparison => {
-    const pair = suite.groups.find(([, now]) => isSameTask(now, comparison));
-    const inputs = pair ? differingInputs(pair.map(recordOf)) : [];
-    const note = `The sides read different ${
-      namesOf(inputs)
-    }, so they may have done different work.`;
-    return inputs.length === 0 ? comparison : { ...comparison, inputs, note, noteCode: "inputs" };
+export function account(
+  request: Request,
+  sides: Sides,
+  listed: Listed,
+  selected: Selected,
+  measured: Measured,
+  changes: Changes | undefined,
+): Account {
+  const { before, after, ref } = sides;
+  const loaded = loadedOf(listed.after);
+  const ownRuns = before ? [] : loaded.flatMap(({ ownRuns }) => ownRuns);
+  const ofFiles = {
+    results: [],
+    comparisons: [],
+    failures: [
+      ...ref ? [] : failuresOf(listed.before, "before"),
+      ...failuresOf(listed.after, before && "after"),
+    ],
+    warnings: [...loaded.flatMap(({ warnings }) => warnings), ...listed.warnings],
   };
-  const { warnings, ...alone } = unmatched({ added, removed: suite.removed });
+  let run = runOf(
+    [...measured.parts, ofFiles, ...ownRuns.map((own) => ({ warnings: [], ...own }))],
+    { ...request.schedule, signal: measured.signal },
+    measured.circumstances,
+  );
+  const onlyOwnRuns = selected.groups.length === 0 && ownRuns.length > 0;
+  if (onlyOwnRuns) run.threshold = ownRuns[0].threshold;
+  if (selected.shard) run.shard = selected.shard;
+  const first = originOf(after.sources[0]);
+  if (ref) {
+    run.base = { ref: ref.name, commit: ref.commit };
+    run.environment.commit = ref.head;
+  } else if (request.notesCommit && !isRemote(first)) {
+    run.environment.commit = commitAt(dirname(localPath(first)));
+  }
+  if (before) {
+    run = withOutcomes(run, gatherFindings(request, ref, listed, selected, run), listed, ref);
+    run = withCaveats(run, sides, selected, measured, changes);
+  }
+  const chosen = new Set(selected.inShard.flat());
+  return {
+    run,
+    tasks: [
+      ...[...selected.files.keys()].filter((task) => chosen.has(task) && task.side !== "before"),
+      ...ownRuns.flatMap(({ results }) => results),
+    ],
+    hasOwnRuns: ownRuns.length > 0,
+    shown: onlyOwnRuns && loaded.some(({ printed }) => printed),
+    exitCode: measured.exitCode,
+  };
+}
+
+function withOutcomes(run: Run, all: [Named, Findings][], listed: Listed, ref?: Ref): Run {
+  const tasks = { added: [] as Named[], removed: [] as Named[], untouched: [] as Named[] };
+  const unmeasured: Unmeasured[] = [];
+  const lost = new Map<string | undefined, Failure>();
+  for (const [task, found] of all) {
+    const result = outcomeOf(found);
+    const [source, listing] = found.measuresItself || found.fileFailed
+      ? [...listed.after].find(([source]) => originOf(source) === task.origin) ?? []
+      : [];
+    if (result.outcome === "unmeasured") {
+      const reason = reasonFor(result.cause, found, ref, source?.label);
+      unmeasured.push({
+        ...taskNameOf(task),
+        reason,
+        ...result.cause === "throws" && { threw: true },
+      });
+    } else if (result.outcome in tasks) tasks[result.outcome as keyof typeof tasks].push(task);
+    // A file that did not load is a failure already. One that stopped early is if it lost a task.
+    const stopped = listing instanceof WorkerFault ? undefined : listing?.stopped;
+    if (result.outcome === "failed" && stopped && !lost.has(task.origin)) {
+      const { message } = stopped;
+      lost.set(task.origin, { ...taskNameOf(task), phase: "load", message, side: "after" });
+    }
+  }
+  // On a ref, a task's outcome stands for its failures.
+  const accounted = new Set(
+    all.flatMap(([, { failedBefore }]) => ref && failedBefore ? keyOf(failedBefore) : []),
+  );
+  const { warnings, ...alone } = unmatched(tasks);
   return {
     ...run,
-    comparisons: run.comparisons.map(withInputs),
-    failures: run.failures.filter((failure) => !accounted.has(failure)),
+    failures: [
+      ...run.failures.filter((one) => one.side !== "before" || !accounted.has(keyOf(one))),
+      ...lost.values(),
+    ],
     warnings: [...run.warnings ?? [], ...warnings],
     ...alone,
     ...unmeasured.length > 0 && { unmeasured },
+    ...tasks.untouched.length > 0 && { untouched: tasks.untouched.map(taskNameOf) },
   };
+}
+
+/** The cause and the remedy, for a task that gave no time on the ref. */
+function reasonFor(cause: Cause, found: Findings, ref: Ref | undefined, label?: string): string {
+  const { failedBefore, refFault, otherName } = found;
+  const cannotRun = (message: string, code?: string): string =>
+    [
+      `It cannot run on ${ref!.name}: ${asSentence(message)}`,
+      ...isMissing(code)
+        ? [...ref!.lacks, "If a build makes what is missing, name it with --build COMMAND."]
+        : [],
+      "To leave its file out, use --exclude GLOB.",
+    ].join(" ");
+  switch (cause) {
+    case "measures-itself":
+      return `${label} measures by itself as it loads, so its times cannot be compared. ` +
+        `Export its tasks instead, or leave it out with --exclude ${label}.`;
+    case "throws":
+      return `It throws on ${ref!.name}, so there is nothing to compare it with: ${
+        failedBefore!.message
+      }`;
+    case "name-varies":
+      return `On ${ref!.name} the same file calls it ${otherName}. Take what varies out of its ` +
+        "name, or leave its file out with --exclude GLOB.";
+    case "not-given":
+      return cannotRun("the working tree's file does not give it there");
+    case "cannot-run":
+      return cannotRun((failedBefore ?? refFault)!.message, failedBefore?.code ?? refFault?.fault);
+  }
 }

@@ -11,12 +11,21 @@ import { projectRoot } from "../project/config.ts";
 import { codeOf } from "../project/imports.ts";
 import { howToAddTasks } from "../project/no_tasks.ts";
 import { isRemote, isWithin, localPath, MODULE_FILE } from "../project/paths.ts";
+import { pairProjects, sideOf, type Sides } from "../project/side.ts";
 import { type Choice, isExcluded, type Source } from "../project/sources.ts";
 import { installedVitest, vitestConfig, vitestRoot } from "../project/vitest_project.ts";
 import { fileError, UsageError } from "../usage_error.ts";
+import type { Request } from "../request.ts";
+
+/** The files of each side. Those of a ref are not known until it has been unpacked. */
+export async function findSides({ inputs, exclude, before }: Request): Promise<Sides> {
+  const old = before && "inputs" in before && await findSources({ ...before, exclude });
+  const now = await findSources({ inputs, exclude });
+  return old ? pairProjects(old, now) : { after: sideOf(now) };
+}
 
 /** Without inputs, the working directory. */
-export async function findSources(choice: Choice): Promise<Source[]> {
+async function findSources(choice: Choice): Promise<Source[]> {
   const sources: Source[] = [];
   for (const input of choice.inputs.length > 0 ? choice.inputs : ["."]) {
     const found = isRemote(input)

@@ -10,7 +10,7 @@ import { EAGER_BUN_VARIABLES, makeNodeEager } from "../../platform/engine.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { faultOf } from "../../platform/faults.ts";
 import { mainModule, runtime } from "../../platform/runtime.ts";
-import { type Reply, type Request, WORKER_FLAG } from "../protocol.ts";
+import { type Call, type Reply, WORKER_FLAG } from "../protocol.ts";
 import { Worker } from "./worker.ts";
 
 /** For the parent, where it can start no process. That import also makes installers fetch this file. */
@@ -42,7 +42,7 @@ const decoder = new TextDecoder();
 const encoder = new TextEncoder();
 
 /** Blocks, so that nothing of this file runs while the other side of a comparison has its turn. */
-function receive(): Request {
+function receive(): Call {
   let text = "";
   while (!text.endsWith("\n")) {
     const length = patiently(() => readSync(0, inbox, 0, inbox.length, null));

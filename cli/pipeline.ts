@@ -1,0 +1,59 @@
+/**
+ * The stages from a request to a run, in order. Each takes values and returns one. `run`, `compare`
+ * and `bisect` all come through here, and render what it returns.
+ */
+
+import { Project } from "./checkout/project.ts";
+import { withScratch } from "./checkout/scratch.ts";
+import { withPool } from "./processes/pool.ts";
+import type { Request } from "./request.ts";
+import { type Account, account } from "./suite/account.ts";
+import { findSides } from "./suite/find.ts";
+import { listFiles, listSides } from "./suite/listing.ts";
+import { measure } from "./suite/measure.ts";
+import { filesFailingOnRef, withOwnCopies } from "./suite/own_copies.ts";
+import { select } from "./suite/select.ts";
+import type { Sides } from "./project/side.ts";
+import type { CommitPair } from "./checkout/project.ts";
+
+export async function runPipeline(request: Request): Promise<Account> {
+  const found = await findSides(request);
+  const { before } = request;
+  if (!before || !("ref" in before)) return await measureSides(request, found);
+  return await withScratch((folder) => {
+    const project = new Project(found.after.sources, folder, request);
+    return measureSides(request, project.pair(project.repository.revisionOf(before.ref)));
+  });
+}
+
+/** Takes files that run where they are, or a pair of commits that must first be prepared. */
+export async function measureSides(request: Request, from: Sides | CommitPair): Promise<Account> {
+  const commits = "prepare" in from ? from : undefined;
+  // Only running the benchmarks shows that a side needs a build, packages or data. Each time that
+  // they show a new need, this starts again.
+  for (;;) {
+    const sides = "prepare" in from ? await from.prepare() : from;
+    const result = await withPool(request, sides, async (pool) => {
+      const refsOwn = await listFiles(sides.ref?.ownFiles ?? [], pool);
+      commits?.layBenchmarks();
+      const laidOver = await listSides(request, sides, pool);
+      if (commits?.learnNeeds(pool.observed)) return undefined;
+
+      const ownCopies = filesFailingOnRef(laidOver, refsOwn);
+      commits?.layBenchmarks(ownCopies);
+      const listed = withOwnCopies(laidOver, refsOwn, ownCopies, sides);
+
+      const changes = request.changed && !request.listOnly
+        ? await (await import("./changes/look.ts")).findChanges(sides, listed, pool)
+        : undefined;
+      if (commits?.learnNeeds(pool.observed)) return undefined;
+      const selected = select(request, sides, listed, changes);
+
+      const measured = await measure(request, selected, pool);
+      if (commits?.learnNeeds(pool.observed)) return undefined;
+
+      return account(request, sides, listed, selected, measured, changes);
+    });
+    if (result) return result;
+  }
+}

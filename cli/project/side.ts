@@ -1,0 +1,61 @@
+/** A side: one version of the code, ready to run. */
+
+import { dirname } from "node:path";
+import type { Warning } from "../../lab/run/types.ts";
+import { localPath } from "./paths.ts";
+import type { Source } from "./sources.ts";
+
+export interface Side {
+  /** The folder of its project. */
+  root: string;
+  sources: Source[];
+}
+
+/** What git and the preparation know of an earlier side that is a commit. */
+export interface Ref {
+  /** What the user calls it. */
+  name: string;
+  commit: string;
+  /** The later side's commit, and the user's repository. */
+  head: string | undefined;
+  repositoryRoot: string;
+  /** The `origin` of each benchmark file that the commit has. */
+  has: Set<string | undefined>;
+  /** The commit's own benchmark files that the working tree has changed or removed. */
+  ownFiles: Source[];
+  /** By their paths from the root: the files that differ, the benchmarks, and their helpers. */
+  changed: string[];
+  benchmarks: string[];
+  helpers: string[];
+  /** Whether both sides have the working tree's packages. */
+  sharesPackages: boolean;
+  /** Why it may lack files. */
+  lacks: string[];
+  warnings: Warning[];
+}
+
+export interface Sides {
+  after: Side;
+  /** If given, each task is compared with its namesake on this side. */
+  before?: Side;
+  ref?: Ref;
+}
+
+export function sideOf(sources: Source[]): Side {
+  const [{ trees, url }] = sources;
+  return { root: trees?.own ?? dirname(localPath(url)), sources };
+}
+
+/** If the two lists of files are in different projects, tells each file where the other's is. */
+export function pairProjects(before: Source[], after: Source[]): Sides {
+  const [old, now] = [before, after].map((sources) =>
+    sources.flatMap(({ root }) => root ?? []).sort((a, b) => a.length - b.length)[0]
+  );
+  const side = (sources: Source[], own?: string, other?: string): Side =>
+    sideOf(
+      own && other && own !== other
+        ? sources.map((source) => ({ ...source, trees: { own, other } }))
+        : sources,
+    );
+  return { before: side(before, old, now), after: side(after, now, old) };
+}

@@ -1,0 +1,93 @@
+/** Gathers what the stages found of each task of two sides, for `outcomeOf` to decide on. */
+
+import { keyOf, type Named, quotedName } from "../../lab/run/identity.ts";
+import type { Run } from "../../lab/run/types.ts";
+import { formerNames } from "../../lab/tasks/match.ts";
+import type { Fault } from "../../platform/faults.ts";
+import { groupBy } from "../../platform/values.ts";
+import type { Ref } from "../project/side.ts";
+import { WorkerFault } from "../protocol.ts";
+import type { Request } from "../request.ts";
+import { taskFilter, wantedBy } from "./filter.ts";
+import { type Listed, type Listings, originOf, tasksOf } from "./listing.ts";
+import type { Findings } from "./outcome.ts";
+import type { Selected } from "./select.ts";
+
+/** Why each file did not load, or stopped before its last run, by its origin. */
+function faultsOf(listings: Listings): Map<string | undefined, Fault> {
+  return new Map([...listings].flatMap(([source, listing]) => {
+    const fault = listing instanceof WorkerFault ? listing : listing.stopped;
+    return fault ? [[originOf(source), fault]] : [];
+  }));
+}
+
+export function gatherFindings(
+  request: Request,
+  ref: Ref | undefined,
+  listed: Listed,
+  { matched, inShard, groups }: Selected,
+  run: Run,
+): [Named, Findings][] {
+  const { pairs, added, removed } = matched!;
+  const ownTasks = tasksOf(listed.refsOwn).map(([task]) => task).filter(wantedBy(request));
+  const [own, compared] = [ownTasks, run.comparisons].map((tasks) => new Set(tasks.map(keyOf)));
+  const ownListings = new Map([...listed.refsOwn].map(([source, one]) => [source.origin, one]));
+  const [refFaults, laterFaults] = [listed.before, listed.after].map(faultsOf);
+  const onRef = (task: Named, isListedThere: boolean): Findings["onRef"] => {
+    if (!ref) return undefined;
+    const ownListing = ownListings.get(task.origin);
+    if (ownListing instanceof WorkerFault) return "unknown";
+    // A file that the working tree has not changed is its own.
+    const has = ownListing ? own.has(keyOf(task)) : ref.has.has(task.origin) && isListedThere;
+    return has ? "has" : "lacks";
+  };
+
+  // Where the ref ran its own copy, a task with a new name is simply new.
+  const ranOwnCopy = new Set(
+    [...listed.refsOwn.keys()].filter((one) => listed.before.has(one)).map(originOf),
+  );
+  const candidates = ref ? removed.filter(({ origin }) => !ranOwnCopy.has(origin!)) : [];
+  const otherNames = new Map([...formerNames({ pairs, added, removed: candidates })].flatMap((
+    [now, old],
+  ) => [[now, quotedName(old)], [old, quotedName(now)]] as const));
+
+  const failures = groupBy(run.failures, (failure) => failure.side + keyOf(failure));
+  const [ofThisShard, timed] = [inShard, groups].map((some) => new Set(some.flat()));
+  const listedAnywhere = new Set([...pairs.flat(), ...added, ...removed].map(keyOf));
+  const selfMeasured = [...listed.after].flatMap(([source, listing]) =>
+    (listing instanceof WorkerFault ? [] : listing.ownRuns).flatMap(({ results }) => results)
+      .map((result) => ({ ...result, origin: originOf(source) }))
+  ).filter(taskFilter(request));
+
+  return [
+    ...added.map((task): [Named, Findings] => [task, {
+      before: false,
+      after: true,
+      onRef: onRef(task, false),
+      refFault: ref?.has.has(task.origin) ? refFaults.get(task.origin) : undefined,
+      otherName: otherNames.get(task),
+    }]),
+    ...selfMeasured.map((task): [Named, Findings] => [task, {
+      before: false,
+      after: true,
+      measuresItself: true,
+    }]),
+    ...pairs.map(([old, now]): [Named, Findings] => [now, {
+      before: true,
+      after: true,
+      onRef: onRef(old, true),
+      untouched: ofThisShard.has(now) && !timed.has(now),
+      compared: compared.has(keyOf(now)),
+      failedBefore: failures.get(`before${keyOf(old)}`)?.[0],
+      failedAfter: failures.get(`after${keyOf(now)}`)?.[0],
+    }]),
+    ...[...removed, ...ownTasks.filter((task) => !listedAnywhere.has(keyOf(task)))]
+      .map((task): [Named, Findings] => [task, {
+        before: listedAnywhere.has(keyOf(task)),
+        after: false,
+        onRef: onRef(task, true),
+        fileFailed: laterFaults.has(task.origin),
+        otherName: otherNames.get(task),
+      }]),
+  ];
+}

@@ -1,0 +1,52 @@
+/** From what the sides list to the groups that are measured. */
+
+import type { Run } from "../../lab/run/types.ts";
+import { groupTasks, type TaskInfo } from "../../lab/tasks/load.ts";
+import { type Matched, matchTasks, noTaskInCommon } from "../../lab/tasks/match.ts";
+import { shardOf } from "../../lab/tasks/shard.ts";
+import type { Changes } from "../changes/look.ts";
+import type { Sides } from "../project/side.ts";
+import type { Source } from "../project/sources.ts";
+import type { Request } from "../request.ts";
+import { UsageError } from "../usage_error.ts";
+import { checkHasTasks, wantedBy } from "./filter.ts";
+import { type Listed, tasksOf } from "./listing.ts";
+
+export interface Selected {
+  /** The wanted tasks of two sides, set against each other. */
+  matched?: Matched<TaskInfo>;
+  /** This shard's groups, and those of them that are to be measured. */
+  inShard: TaskInfo[][];
+  groups: TaskInfo[][];
+  /** The file of each task that may be called, in file order. */
+  files: Map<TaskInfo, Source>;
+  shard?: Run["shard"];
+}
+
+export function select(
+  request: Request,
+  sides: Sides,
+  listed: Listed,
+  changes: Changes | undefined,
+): Selected {
+  if (sides.before && !sides.ref) checkHasTasks(listed.before, request);
+  checkHasTasks(listed.after, request);
+  const wanted = wantedBy(request);
+  const all = [tasksOf(listed.before, "before"), tasksOf(listed.after, sides.before && "after")];
+  const [before, after] = all.map((side) => side.map(([task]) => task).filter(wanted));
+  const matched = sides.before && matchTasks(before, after, sides.ref !== undefined);
+  if (matched?.pairs.length === 0 && !sides.ref) {
+    throw new UsageError(noTaskInCommon(matched.removed, matched.added).message);
+  }
+  const whole = matched?.pairs ?? groupTasks(after);
+  const { groups, shard } = request.shard
+    ? shardOf(whole, request.shard)
+    : { groups: whole, shard: undefined };
+  return {
+    matched,
+    inShard: groups,
+    groups: groups.filter((group) => !changes || changes.reasonFor(group.at(-1)!)),
+    files: new Map(all.flat().filter(([task]) => task.follows || wanted(task))),
+    shard,
+  };
+}
