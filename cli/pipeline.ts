@@ -3,18 +3,23 @@
  * and `bisect` all come through here, and render what it returns.
  */
 
-import { Project } from "./checkout/project.ts";
+import { type CommitPair, Project } from "./checkout/project.ts";
 import { withScratch } from "./checkout/scratch.ts";
 import { withPool } from "./processes/pool.ts";
+import type { Sides } from "./project/side.ts";
 import type { Request } from "./request.ts";
 import { type Account, account } from "./suite/account.ts";
+import { wantedBy } from "./suite/filter.ts";
 import { findSides } from "./suite/find.ts";
 import { listFiles, listSides } from "./suite/listing.ts";
 import { measure } from "./suite/measure.ts";
-import { filesFailingOnRef, withOwnCopies } from "./suite/own_copies.ts";
+import {
+  type OwnCopies,
+  ownCopiesFromFailures,
+  ownCopiesFromListing,
+  withOwnCopies,
+} from "./suite/own_copies.ts";
 import { select } from "./suite/select.ts";
-import type { Sides } from "./project/side.ts";
-import type { CommitPair } from "./checkout/project.ts";
 
 export async function runPipeline(request: Request): Promise<Account> {
   const found = await findSides(request);
@@ -29,28 +34,39 @@ export async function runPipeline(request: Request): Promise<Account> {
 /** Takes files that run where they are, or a pair of commits that must first be prepared. */
 export async function measureSides(request: Request, from: Sides | CommitPair): Promise<Account> {
   const commits = "prepare" in from ? from : undefined;
-  // Only running the benchmarks shows that a side needs a build, packages or data. Each time that
-  // they show a new need, this starts again.
+  const ownCopies: OwnCopies = new Map();
+  // Only running the benchmarks shows that a side needs a build, packages, data or its own copy of a
+  // benchmark file. Each time that they show a new need, this starts again.
   for (;;) {
     const sides = "prepare" in from ? await from.prepare() : from;
     const result = await withPool(request, sides, async (pool) => {
       const refsOwn = await listFiles(sides.ref?.ownFiles ?? [], pool);
-      commits?.layBenchmarks();
-      const laidOver = await listSides(request, sides, pool);
-      if (commits?.learnNeeds(pool.observed)) return undefined;
-
-      const ownCopies = filesFailingOnRef(laidOver, refsOwn);
       commits?.layBenchmarks(ownCopies);
-      const listed = withOwnCopies(laidOver, refsOwn, ownCopies, sides);
-
       const changes = request.changed && !request.listOnly
-        ? await (await import("./changes/look.ts")).findChanges(sides, listed, pool)
+        ? await (await import("./changes/watch.ts")).watchTasks(sides, wantedBy(request), pool)
         : undefined;
+      const laidOver = await listSides(request, sides, pool, changes?.listings);
       if (commits?.learnNeeds(pool.observed)) return undefined;
+
+      const copies = new Map([
+        ...ownCopiesFromListing(laidOver, refsOwn, sides, pool),
+        ...ownCopies,
+      ]);
+      commits?.layBenchmarks(copies);
+      const listed = withOwnCopies(laidOver, refsOwn, copies, sides);
+
       const selected = select(request, sides, listed, changes);
 
       const measured = await measure(request, selected, pool);
-      if (commits?.learnNeeds(pool.observed)) return undefined;
+      const more = ownCopiesFromFailures(
+        listed,
+        measured.parts.flatMap(({ failures }) => failures),
+      );
+      for (const entry of more) ownCopies.set(...entry);
+      if (!pool.signal.aborted && (commits?.learnNeeds(pool.observed) || more.size > 0)) {
+        return undefined;
+      }
+      commits?.checkUnchanged(pool.observed);
 
       return account(request, sides, listed, selected, measured, changes);
     });

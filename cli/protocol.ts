@@ -48,6 +48,8 @@ export interface Listing {
   warnings: Warning[];
   /** What the file measured by itself as it loaded. */
   ownRuns: Run[];
+  /** Whether it exports functions that are not its tasks, as the source of a library would. */
+  exportsCode: boolean;
   /** Whether it printed as it loaded. */
   printed: boolean;
   /** Its calls of `bench`, ignored ones included, and what a later load may wait for. */
@@ -81,21 +83,27 @@ export interface WorkerRecord {
   modules: string[];
   /** What it read or looked for. The path of a folder that it listed ends in a slash. */
   files: string[];
+  /** The files that it wrote. */
+  written: string[];
   /** Imports that name a package, or a path at which there is no file. */
   unresolved: string[];
   /** Whether it started a process or a thread, of which it knows only the script. */
   starts: boolean;
+  /** Whether the runtime said which modules it loaded. Otherwise they are read from the source. */
+  complete?: boolean;
 }
 
-/** A record, with offsets in the functions that ran, by the path of their file. */
-export type Covered = WorkerRecord & { offsets: Record<string, number[]> };
+/** The functions that ran, by the path of their module: offsets in its text, and a count. */
+export type Calls = Record<string, [start: number, end: number, count: number][]>;
 
-export interface TaskCoverage {
-  /** Its setup and first call, which may fill caches for later tasks, and the rest. */
-  first: Covered;
-  later: Covered;
-  calls: number;
-  failed: boolean;
+export type Covered = WorkerRecord & { calls: Calls };
+
+/** A module under coverage, with the offsets of all its functions that the engine has told of. */
+export interface ScriptInfo {
+  path: string;
+  /** Of the text that the engine runs. Undefined for a package's module, and if that is not to be had. */
+  hash?: string;
+  ranges: [start: number, end: number][];
 }
 
 export interface RecordRequest {
@@ -107,14 +115,16 @@ export interface RecordRequest {
 }
 
 export function joinRecords(records: (WorkerRecord | undefined)[]): WorkerRecord {
-  const all = (key: "modules" | "files" | "unresolved"): string[] => [
+  const all = (key: "modules" | "files" | "written" | "unresolved"): string[] => [
     ...new Set(records.flatMap((record) => record?.[key] ?? [])),
   ];
   return {
     modules: all("modules"),
     files: all("files"),
+    written: all("written"),
     unresolved: all("unresolved"),
     starts: records.some((record) => record?.starts),
+    complete: records.some((record) => record?.complete),
   };
 }
 
@@ -127,10 +137,12 @@ export interface Service {
   finish(sound: boolean): Promise<TaskEnd>;
   /** Calls each of these tasks a few times, out of order and then in order. */
   survey(tasks: TaskInfo[]): Promise<Pick<TaskInfo, "needsEarlier" | "computes">[]>;
-  /** Under coverage: what loading ran, with all that was loaded later, and what each task ran. */
-  look(tasks: TaskInfo[]): Promise<{ loading: Covered; tasks: TaskCoverage[] }>;
-  /** The text that the offsets are in. The worker is then under coverage. */
-  textsOf(paths: string[]): Promise<(string | null)[]>;
+  /** Makes exactly this many calls. The times are in milliseconds: of the task, and with its hooks. */
+  takeCalls(count: number): Promise<{ timed: number; wall: number; last: boolean }>;
+  /** Under coverage: what has run since it was last asked, its modules, and the texts of some. */
+  covered(): Promise<Covered>;
+  scripts(): Promise<ScriptInfo[]>;
+  textsOf(paths: string[]): Promise<string[]>;
   withVite(request: ViteRequest): Promise<ViteAnswer>;
   /** What it has run since it was last asked. */
   record(wanted: RecordRequest): Promise<WorkerRecord>;

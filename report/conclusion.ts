@@ -28,6 +28,10 @@ function answerOf(run: Judged, gate: Gate): string {
     namesOf(tasks.map(({ name, group }) => subjectOf({ name, group })), 3);
   switch (outcome) {
     case "incomplete":
+      if (unmeasured.every(({ threw }) => threw)) {
+        return "The gate cannot fail: the benchmarks load no source of this repository. If they " +
+          "use a packed or published copy, import the source by its path instead.";
+      }
       return `The gate is incomplete: ${named(unmeasured)} could not be measured on both sides.`;
     case "tripped":
       return `The gate failed: ${named(tripped)} got slower by more than ${line}.`;
@@ -38,9 +42,10 @@ function answerOf(run: Judged, gate: Gate): string {
         named(open.length > 0 ? open : unmeasured)
       } may be slower by more than ${line}.`;
     case "empty":
-      return "The gate had nothing to compare.";
+      return unloaded?.length
+        ? "The gate measured none of the change."
+        : "The gate had nothing to compare.";
   }
-  if (unloaded?.length) return "The gate measured none of the change.";
   if (comparisons.length === 0) return "The gate passed: the change reaches no task.";
   const worst = comparisons.reduce((most, { high }) => Math.max(most, high), 0);
   const isSure = comparisons.every(rulesOut) && worst <= 1 + gate.failAbove / 100;

@@ -3,7 +3,7 @@
 import { closenessOf, DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
 import { wordsFor } from "../lab/analysis/warnings.ts";
 import { fullNameOf } from "../lab/run/identity.ts";
-import type { Comparison, Run, Unmeasured } from "../lab/run/types.ts";
+import type { CallCount, Comparison, Run, Unmeasured } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
 import { intervalOf, namesOf, sideName, subjectOf } from "./names.ts";
 import { formatCount, formatRatio, formatTime, plural } from "./units.ts";
@@ -61,6 +61,13 @@ function modesNote({ name, baseline, modes = [] }: Comparison): string {
   return `${who} runs in two modes, ${times.join(" and ")}. Which one a process gets is luck.`;
 }
 
+function describeCalls({ name, before, after }: CallCount): string {
+  const [was, is] = [before, after].map((count) =>
+    count < 100 ? `${Number(count.toPrecision(3))}` : formatCount(Math.round(count))
+  );
+  return `${name} is called ${is === "1" ? "once" : `${is} times`}, was ${was}`;
+}
+
 /** Each kind of note once, after the tasks it is about, as the widest interval has it. */
 export function notesOf(comparisons: Comparison[]): string[] {
   const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
@@ -76,6 +83,9 @@ export function notesOf(comparisons: Comparison[]): string[] {
     ...groupedBy(noted, (c) => `${c.noteCode ?? c.note} ${c.inputs} ${c.processes === 1}`).map((
       alike,
     ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),
+    ...comparisons.filter(({ calls, verdict }) => calls?.length && verdict !== "same").map((one) =>
+      `${about([one])}: ${one.calls!.map(describeCalls).join("; ")}.`
+    ),
     ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
       `${about(alike)}: Timed because of ${alike[0].reachedBy}.`
     ),

@@ -1,18 +1,18 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
-import * as acorn from "acorn";
-import fc from "fast-check";
-import { differencesOf } from "../cli/changes/differences.ts";
-import { parseModule, scopesIn } from "../cli/changes/functions.ts";
-import { nameOf, Reach } from "../cli/changes/reach.ts";
-import { withoutNewEntries } from "../cli/changes/side_files.ts";
+import { randomProject } from "../bench/random_project.ts";
+import { differsRoughly } from "../cli/changes/brief_run.ts";
+import { countsDiffer, differingCounts, differingText, Evidence } from "../cli/changes/evidence.ts";
+import { functionRanges } from "../cli/changes/function_ranges.ts";
+import { Script, Text } from "../cli/changes/script.ts";
 import { tokensOf } from "../cli/project/tokens.ts";
 import { renderRun } from "../report.ts";
 import { SEEDED } from "./support/fakes.ts";
 import { cli, folder, onBun, ROOT } from "./support/processes.ts";
-import { randomProject } from "../bench/random_project.ts";
 import { repository } from "./support/repositories.ts";
+import * as acorn from "acorn";
+import fc from "fast-check";
 
 const CHANGED = ["compare", "--base", "main", "--changed", "--reps", "1", "--json"];
 const names = (tasks) => tasks.map(({ name }) => name).sort();
@@ -34,7 +34,7 @@ test("every function that is found in real libraries ends where acorn says that 
       for (const child of Object.values(node)) if (child && typeof child === "object") visit(child);
     };
     visit(acorn.parse(text, { ecmaVersion: "latest", sourceType: "module" }));
-    const found = scopesIn(parseModule(text)).slice(1).map(({ end }) => end);
+    const found = functionRanges(tokensOf(text)).map(([, end]) => end);
     assert.deepEqual(found.filter((end) => !ends.includes(end)), [], file);
     assert.ok(found.length > ends.length * 0.98, `${file}: ${found.length} of ${ends.length}`);
   }
@@ -54,27 +54,44 @@ test("any text has tokens that lose nothing but spaces and comments, and equals 
         tokensOf(text).map((token) => token.text).join("").replace(/\s/g, ""),
         text.replace(/\s/g, ""),
       );
-      assert.deepEqual(differencesOf(parseModule(text), parseModule(text)), []);
+      assert.equal(causeOf(text, `/* moved */ ${text}`), undefined);
     }),
     SEEDED,
   );
 });
 
+function scriptOf(source) {
+  const text = new Text(source);
+  return new Script("m", text, functionRanges(text.tokens));
+}
+
+/** Two sides of a module, of which the functions in `counts` ran that many times on each. */
+function watched(sources, counts = { run: [1, 1] }) {
+  const scripts = sources.map(scriptOf);
+  const evidence = new Evidence(
+    ...scripts.map((script) => new Map([["m", { name: "m", hash: script.source, script }]])),
+  );
+  const calls = scripts.map((script, side) => ({
+    m: script.functions.filter((scope) => script.nameOf(scope) in counts)
+      .map((scope) => [scope.start, scope.end, counts[script.nameOf(scope)][side]]),
+  }));
+  return { evidence, calls, tallies: calls.map((one, side) => evidence.tally(side, one)) };
+}
+
 /** The cause for a task that ran the function `run`, and `few` times or often. */
 function causeOf(before, after, few = false) {
-  const top = parseModule(after);
-  const reach = new Reach([{
-    name: "m",
-    top,
-    differences: differencesOf(parseModule(before), top),
-  }]);
-  const scopes = new Set(scopesIn(top).filter(({ name }) => name === "run"));
-  return reach.causeOf({ scopes, mayRun: () => few, registers: (scope) => scope === top });
+  const { evidence, calls, tallies } = watched([before, after]);
+  return differingText(tallies) ?? evidence.changedTopLevel() ??
+    (few ? evidence.changedWithinReach(calls[1], () => false) : undefined);
 }
 
 test("a wrapped function goes by the name that it is given", () => {
-  const top = parseModule(`export const filter = curry(() => () => 1); setUp(() => 2);`);
-  assert.deepEqual(scopesIn(top).map(nameOf), ["", "filter", "filter", "(anonymous)"]);
+  const script = scriptOf(`export const filter = curry(() => () => 1); setUp(() => 2);`);
+  assert.deepEqual(script.functions.map((scope) => script.nameOf(scope)), [
+    "filter",
+    "filter",
+    "(anonymous)",
+  ]);
 });
 
 test("what counts as a change, and what does not", () => {
@@ -84,50 +101,52 @@ test("what counts as a change, and what does not", () => {
     export function run(n) { return n ? lib.fast ?? x : rare(); } function idle() { return 2; }`;
   const after = (from, to, few) => causeOf(base, base.replace(from, to), few);
   for (
-    const [from, to] of [["K = 1", "K = 2"], ["f = 1", "f = 2"], ["./x.js", "./y.js"], [
-      "{ x }",
-      "{ y as x }",
-    ], ["const K", "setUp(); const K"]]
+    const [from, to] of [
+      ["K = 1", "K = 2"],
+      ["f = 1", "f = 2"],
+      ["./x.js", "./y.js"],
+      ["{ x }", "{ y as x }"],
+      ["const K", "setUp(); const K"],
+      ["import", `"use strict"; import`],
+      ["function idle", "export const fast = 1; function idle"],
+    ]
   ) {
     assert.equal(after(from, to), "the top level of m", to);
   }
   assert.equal(after("return K", "return\nK"), "run in m");
-  assert.equal(after("function idle", "export const fast = 1; function idle"), "fast in m");
+  assert.equal(after("run() { return K; }", ""), "run in m");
   for (
     const [from, to] of [
       ["return 2", "return 3"],
       ["other() {}", "other() { x; } added() {}"],
       ["const K", "/* a comment */\n\nconst K"],
-      [
-        "function idle",
-        `export * from "./new.js"; export const N = [1], y = 2; function idle`.replace(
-          ", y = 2",
-          "",
-        ),
-      ],
+      ["function idle", `export * from "./new.js"; function idle`],
       [/(export function run.*;\s*}) (function idle.*)/, "$2 $1"],
       ["() => 1", "() => 2"],
     ]
   ) assert.equal(after(from, to), undefined, to);
   assert.deepEqual([after("() => 1", "() => 2", true), after("return 2", "return 3", true)], [
-    "rare in m",
+    "rare in m, which it may call",
     undefined,
   ]);
 });
 
-test("a title does not lead to the function of that name, and another string does", () => {
-  const causes = [`bench("slow", () => {});`, `run(lib["slow"]);`].map((use) =>
-    causeOf(...[1, 2].map((n) => `function slow() { return ${n}; } ${use}`), true)
-  );
-  assert.deepEqual(causes, [undefined, "slow in m"]);
+test("equal text that is called more often is a change, and the counts are given", () => {
+  const source = "function run() {} function readToken() {}";
+  const { tallies } = watched([source, source], { run: [10, 10], readToken: [1200, 3600] });
+  assert.deepEqual([differingText(tallies), countsDiffer(tallies), differingCounts(tallies, 10)], [
+    undefined,
+    "how often it calls readToken in m",
+    [{ name: "readToken", location: "m", before: 120, after: 360 }],
+  ]);
 });
 
-test("a new entry point is no change of exports, unless it takes over from a pattern", () => {
-  const was = { ".": "./a.js", "./parts/*": "./parts/*.js" };
-  assert.deepEqual(withoutNewEntries(was, { ...was, "./new": "./new.js" }), was);
-  for (const more of [{ "./parts/x": "./x.js" }, { ".": "./b.js" }, { bun: "./b.js" }]) {
-    assert.deepEqual(withoutNewEntries(was, { ...was, ...more }), { ...was, ...more });
-  }
+test("a rough time that doubles differs, in every turn or in one burst", () => {
+  const differs = (later) => differsRoughly(later.map((time) => [1, time]));
+  assert.deepEqual(
+    [[1.1, 0.9, 1.2, 1], [1.8, 2, 2.2, 1], [1, 1, 1, 5], [0.5, 0.5, 0.5, 0.5]].map(differs),
+    [false, true, true, true],
+  );
 });
 
 test("in random projects, no task whose work changed is untouched", async () => {
@@ -187,7 +206,7 @@ test("each route from a change to a task is followed, and named", async () => {
     file: "rows.bin",
     wasm: "code.wasm",
     child: "a process or thread that it starts",
-    mapped: "mapped/package.json",
+    mapped: "the top level of mapped/2.js",
   }, stderr);
   assert.deepEqual(names(json.untouched), ["each", "idle", "noFile", "sameCommon"]);
   assert.deepEqual(json.unreached, [{ name: "a function in each", location: "lib.ts:5" }, {
@@ -214,19 +233,17 @@ test("two folders are looked at too, and without coverage every task is timed", 
   assert.match(json.warnings[0].message, /--allow-sys/);
 });
 
-test("deno.lock reaches only the tasks that load a module from outside the project", async () => {
-  const outside = `${folder({ "package.mjs": "export default 1;" })}/package.mjs`;
+test("a module from outside the project counts by what it is, whatever the lock file says", async () => {
+  const outside = folder({ "1.mjs": "export default 1;", "2.mjs": "export default 2;" });
   const cwd = folder(Object.fromEntries(["old", "new"].flatMap((side, i) => [
     [`${side}/deno.json`, "{}"],
     [`${side}/deno.lock`, `{ "version": "5" }${"\n".repeat(i)}`],
-    [`${side}/a.bench.mjs`, `import x from "${outside}"; export default { far: () => x };`],
-    [`${side}/b.bench.mjs`, `export default { near() {} };`],
+    [`${side}/x.mjs`, `export { default } from "${outside}/${i + 1}.mjs";`],
+    [`${side}/a.bench.mjs`, `import x from "./x.mjs"; export default { far: () => x };`],
+    [`${side}/b.bench.mjs`, `import x from "${outside}/1.mjs"; export default { same: () => x };`],
   ])));
   const { json } = await cli(["compare", "old", "new", ...CHANGED.slice(3)], { cwd });
-  assert.deepEqual([json.comparisons.map((c) => [c.name, c.reachedBy]), names(json.untouched)], [
-    [["far", "deno.lock"]],
-    ["near"],
-  ]);
+  assert.deepEqual([names(json.comparisons), names(json.untouched)], [["far"], ["same"]]);
 });
 
 test("shards divide a suite, and report joins all of them or names what is wrong", async () => {

@@ -48,6 +48,8 @@ test("the gate's outcome and exit code, without --fail-unsure and with it", () =
   const failures = [{ name: "a" }];
   const rows = [
     [{ comparisons: [over], unmeasured: [{}] }, "incomplete 2", "incomplete 2"],
+    [{ comparisons: [under], loadsNoSource: true }, "incomplete 2", "incomplete 2"],
+    [{ comparisons: [under], unloaded: ["a.js"] }, "empty 0", "empty 1"],
     [{ comparisons: [under, over], failures }, "tripped 1", "tripped 1"],
     [{ comparisons: [{ ...over, inputs: ["a"] }] }, "tripped 1", "tripped 1"],
     [{ comparisons: [open], failures }, "failed 1", "failed 1"],

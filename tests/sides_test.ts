@@ -207,8 +207,9 @@ test("different input and identical code are named, and nothing is ruled out", a
   const cwd = repository({
     ...ESM,
     "src/a.js": code("old"),
+    "src/b.js": "",
     "test/rows.txt": "1",
-    "a.bench.js": `import { readFileSync } from "node:fs";
+    "a.bench.js": `import { readFileSync } from "node:fs"; import "./src/b.js";
       export default { reads: () => readFileSync("test/rows.txt"), other() {} };`,
   }, { "src/a.js": code("new"), "test/rows.txt": "22" });
   const { json, stderr } = await gate(cwd);

@@ -169,27 +169,31 @@ test("cost that comes in bursts counts, though the medians are equal", async () 
 });
 
 test("a task's garbage is not billed to its neighbour", async () => {
-  const clock = fakeClock();
-  // Both allocate, and whoever fills the nursery pays for collecting all the litter in it.
-  let [used, litter] = [0, 0];
-  const task = (own) => () => {
-    litter += own;
-    clock.tick(0.01);
-    if (++used % 101 === 0) litter = (clock.tick(litter), 0);
-  };
-  let call = 0;
-  const [tidy, littering] = [task(0), () => task(++call % 300 === 0 ? 3 : 0)()];
-  const { results, comparisons: [{ ratio, verdict }] } = await measure({ tidy, littering }, {
-    clock,
-  });
-  near(results[0].mean, 1e-5, 0.06e-5);
-  near(ratio, 2, 0.2);
-  assert.equal(verdict, "slower");
+  // Whether some gets away depends on where the turns end, so the nursery has many sizes.
+  const sizes = Array.from({ length: 10 }, (_, i) => 91 + 4 * i);
+  const mean = { tidy: 0, ratio: 0 };
+  for (const size of sizes) {
+    const clock = fakeClock();
+    // Both allocate, and whoever fills the nursery pays for collecting all the litter in it.
+    let [used, litter, call] = [0, 0, 0];
+    const task = (own) => () => {
+      litter += own;
+      clock.tick(0.01);
+      if (++used % size === 0) litter = (clock.tick(litter), 0);
+    };
+    const [tidy, littering] = [task(0), () => task(++call % 300 === 0 ? 3 : 0)()];
+    const { results, comparisons: [c] } = await measure({ tidy, littering }, { clock });
+    mean.tidy += results[0].mean / sizes.length;
+    mean.ratio += c.ratio / sizes.length;
+    assert.equal(c.verdict, "slower");
+  }
+  near(mean.tidy, 1e-5, 0.06e-5);
+  near(mean.ratio, 2, 0.2);
 });
 
 test("a collection that runs on is billed to the task that set it off", async () => {
   let [leaked, cost] = [0, 0];
-  for (let period = 1300; period < 3000; period += 199) {
+  for (let period = 1300; period < 3000; period += 43) {
     const clock = fakeClock();
     // As in V8, it starts from the event loop. It slows the next 150 calls of either task twentyfold.
     let [marking, call, promoted] = [0, 0, 0];

@@ -3,6 +3,7 @@
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, resolve } from "node:path";
+import { groupBy } from "../../platform/values.ts";
 import { exists, sameContent } from "../project/config.ts";
 import {
   ancestors,
@@ -11,6 +12,7 @@ import {
   isRemote,
   isWithin,
   nameIn,
+  pathInPackages,
 } from "../project/paths.ts";
 import type { WorkerRecord } from "../protocol.ts";
 
@@ -34,14 +36,7 @@ export function isSame(a: string, b: string): boolean {
 
 /** The names of the paths that only one side used, or that differ between the sides. */
 export function differing(sides: SideRecord[], pathsOf: (side: SideRecord) => string[]): string[] {
-  const [old, now] = sides.map((side) => {
-    const paths = new Map<string, string[]>();
-    for (const path of pathsOf(side)) {
-      const name = nameIn(side.root, path);
-      paths.set(name, [...paths.get(name) ?? [], path]);
-    }
-    return paths;
-  });
+  const [old, now] = sides.map((side) => groupBy(pathsOf(side), (path) => nameIn(side.root, path)));
   // Two versions of a package have one name.
   const within = (some: string[] = [], others: string[] = []): boolean =>
     some.every((path) => others.some((other) => isSame(path, other)));
@@ -69,12 +64,16 @@ export function differingInputs(sides: SideRecord[]): string[] {
   );
 }
 
-/** Apart from the files with these names. */
-export function loadedSameCode(sides: SideRecord[], apart: string[]): boolean {
+export function differingPackages(sides: SideRecord[]): string[] {
+  const names = differing(sides, ({ modules }) => modules.filter(isInPackages));
+  return [...new Set(names.map((name) => /^(?:@[^/]+\/)?[^/@]+/.exec(pathInPackages(name)!)![0]))];
+}
+
+export function loadedSameCode(sides: SideRecord[]): boolean {
   const codeOf = (side: SideRecord): string[] => [
     ...side.modules,
     ...filesRead(side).filter((path) => CODE_FILE.test(path)),
   ];
   return sides.every(({ modules }) => modules.length > 0) &&
-    differing(sides, codeOf).every((name) => apart.includes(name));
+    differing(sides, codeOf).length === 0;
 }

@@ -6,107 +6,114 @@ import { join } from "node:path";
 import type { Run } from "../../lab/run/types.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { runtime } from "../../platform/runtime.ts";
-import { exists } from "../project/config.ts";
-import { ancestors, isBenchmarkFolder, isSourceFile, MODULE_FILE } from "../project/paths.ts";
-import { tokensOf } from "../project/tokens.ts";
-import { transpileOnBun } from "../worker/loading/bun_bench.ts";
-import { differencesOf } from "./differences.ts";
-import { parseModule, type Scope } from "./functions.ts";
-import { type Module, nameOf } from "./reach.ts";
-import type { SideFiles } from "./side_files.ts";
+import { exists, sameContent } from "../project/config.ts";
+import {
+  ancestors,
+  isBenchmarkFolder,
+  isInPackages,
+  isSourceFile,
+  MODULE_FILE,
+} from "../project/paths.ts";
+import type { Sides } from "../project/side.ts";
+import type { Calls } from "../protocol.ts";
+import type { Modules } from "./evidence.ts";
+import { functionRanges } from "./function_ranges.ts";
+import { type Scope, Script, Text } from "./script.ts";
 
-export function unreachedOf(
-  files: SideFiles,
-  modules: Map<string, Module | undefined>,
-  ran: Set<Scope>,
-): NonNullable<Run["unreached"]> {
-  const { changed, roots: [, root] } = files;
-  // What is built from a source runs in its place, under the same names unless it is minified.
-  const built = [...modules.values()].filter((module) =>
-    changed && module && !changed.includes(module.name)
-  );
-  const ranInBuild = built.flatMap((module) => module!.differences)
-    .filter(({ scope }) => ran.has(scope)).map(({ scope, name }) => name ?? nameOf(scope));
-  return (changed?.map((name) => join(root, name)) ?? filesUnder(root)).flatMap((path) => {
-    const file = files.nameOf(path);
-    const isSource = MODULE_FILE.test(file) && isSourceFile(file) &&
-      !ancestors(file).some(isBenchmarkFolder);
-    if (
-      !isSource || !exists(path) || !files.differs(path) || modules.has(path) && !modules.get(path)
-    ) return [];
-    const differences = modules.get(path)?.differences ??
-      differencesOf(parsed(files.earlier(path)), parsed(path)!);
-    const missed = new Set(
-      differences.map(({ scope }) => scope).filter((scope) => scope.parent && !ran.has(scope)),
+export class Unreached {
+  /** For each module whose text differs, the functions that ran, as `pathOf` names them. */
+  readonly #ran = new Map<string, Set<string>>();
+
+  add([before, after]: Modules[], all: Calls[]): void {
+    const old = new Set([...before.values()].map(({ hash }) => hash));
+    for (const [path, functions] of all.flatMap(Object.entries<Calls[string]>)) {
+      const { hash, script, name } = after.get(path)!;
+      if (!script || old.has(hash)) continue;
+      const ran = this.#ran.get(name) ?? this.#ran.set(name, new Set()).get(name)!;
+      for (const [start, end] of functions) ran.add(pathOf(script, script.scopeAt([start, end])));
+    }
+  }
+
+  find({ before, after, ref }: Sides): NonNullable<Run["unreached"]> {
+    const files = (ref?.changed ?? filesUnder(after.root, "")).filter((file) =>
+      MODULE_FILE.test(file) && isSourceFile(file) && !ancestors(file).some(isBenchmarkFolder) &&
+      exists(join(after.root, file)) &&
+      !sameContent(join(before!.root, file), join(after.root, file))
     );
-    const outermost = [...missed].filter(({ parent }) => !missed.has(parent!));
-    const source = decodeText(fs.readFileSync(path));
-    return [...new Set(outermost.map(nameOf))].filter((name) => !ranInBuild.includes(name))
-      .map((name) => {
-        const scope = outermost.find((scope) => nameOf(scope) === name)!;
-        // A callback goes by the name of the function around it, which may well have run.
-        const inside = !scope.name && scope.parent!.parent && ran.has(scope.parent!);
+    // What is built from a source runs in its place, under the same names unless it is minified.
+    const inBuilds = new Set(
+      [...this.#ran].flatMap(([name, ran]) => files.includes(name) ? [] : [...ran]),
+    );
+    return files.flatMap((file) => {
+      const [old, now] = [before!.root, after.root].map((root) => scriptAt(join(root, file)));
+      const keyOf = (script: Script, scope: Scope): string =>
+        [script.nameOf(scope), ...script.ownWordsOf(scope)].join(" ");
+      const known = new Set(old.functions.map((scope) => keyOf(old, scope)));
+      const ran = (scope: Scope): boolean =>
+        [this.#ran.get(file), inBuilds].some((paths) => paths?.has(pathOf(now, scope)));
+      // A new function that nothing calls yet is no change to anything.
+      const names = new Set(old.functions.map((scope) => old.nameOf(scope)));
+      const missed = now.functions.filter((scope) =>
+        !known.has(keyOf(now, scope)) && names.has(now.nameOf(scope)) && !ran(scope)
+      );
+      const lines = decodeText(fs.readFileSync(join(after.root, file))).split("\n");
+      const found = missed.map((scope) => {
+        const name = now.nameOf(scope);
+        const isCallback = !now.ownNameOf(scope) && scope.parent!.parent && ran(scope.parent!);
         return {
-          name: inside ? `a function in ${name}` : name,
-          location: `${file}:${lineOf(name, source, scope)}`,
+          name: isCallback ? `a function in ${name}` : name,
+          location: `${file}:${lineOf(name, lines)}`,
         };
       });
+      return [...new Map(found.map((one) => [one.name, one])).values()];
+    });
+  }
+}
+
+/** A function's name, with a mark for each anonymous one on the way to it. */
+function pathOf(script: Script, scope: Scope): string {
+  if (!scope.parent?.parent) return script.nameOf(scope);
+  return script.ownNameOf(scope) || `${pathOf(script, scope.parent)}>`;
+}
+
+function filesUnder(root: string, folder: string): string[] {
+  return fs.readdirSync(join(root, folder), { withFileTypes: true }).flatMap((entry) => {
+    const path = folder + entry.name;
+    if (!entry.isDirectory()) return [path];
+    return entry.name.startsWith(".") || isInPackages(entry.name)
+      ? []
+      : filesUnder(root, `${path}/`);
   });
 }
 
-function filesUnder(folder: string): string[] {
-  return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) =>
-    !entry.isDirectory()
-      ? [join(folder, entry.name)]
-      : /^\.|^node_modules$/.test(entry.name)
-      ? []
-      : filesUnder(join(folder, entry.name))
-  );
-}
-
-/** For a file that no benchmark loads. Where its types cannot be taken out, they count as code. */
-function parsed(path: string): Scope | undefined {
-  if (!exists(path)) return undefined;
-  const source = decodeText(fs.readFileSync(path));
+/** Where its types cannot be taken out, they count as code. */
+function scriptAt(path: string): Script {
+  let source = exists(path) ? decodeText(fs.readFileSync(path)) : "";
   try {
-    if (runtime === "bun") return parseModule(transpileOnBun(path, source));
+    const { Bun } = globalThis as {
+      Bun?: { Transpiler: new (options: object) => { transformSync(text: string): string } };
+    };
     const mode = runtime === "deno" ? "transform" : "strip";
-    return parseModule(
-      /ts$/.test(path) ? nodeModule.stripTypeScriptTypes(source, { mode } as object) : source,
-    );
+    if (Bun) {
+      source = new Bun.Transpiler({ loader: /[jt]sx?$/.exec(path)?.[0] }).transformSync(source);
+    } else if (/ts$/.test(path)) {
+      source = nodeModule.stripTypeScriptTypes(source, { mode } as object);
+    }
   } catch {
-    return parseModule(source);
+    // The source serves as it is.
   }
+  const text = new Text(source);
+  return new Script(path, text, functionRanges(text.tokens));
 }
 
-/** The text that ran has other lines than its source, so the declaration is looked up by name. */
-function lineOf(name: string, source: string, scope: Scope): number {
-  const tokens = tokensOf(source);
-  let from = 0;
-  // Namesakes are told apart by the class or function that they are in.
-  const owner = scope.parent!.parts.find(({ functions }) => functions.includes(scope))!.key.split(
-    " ",
-  );
-  for (
-    const wanted of new Set(
-      [nameOf(scope.parent!), owner.length > 1 ? owner[0] : "", name].filter(Boolean),
-    )
-  ) {
-    const find = (holds: (before: string, after: string, i: number) => boolean): number =>
-      tokens.findIndex(({ text }, i) =>
-        i >= from && text === wanted && holds(tokens[i - 1]?.text, tokens[i + 1]?.text, i)
-      );
-    const found = [
-      find((before) => /^(?:function|\*|class|const|let|var)$/.test(before)),
-      find((before, after, i) =>
-        /^[=:]$/.test(after) ||
-        /^[(<]$/.test(after) &&
-          (tokens[i].onNewLine ||
-            /^(?:[{},;]|async|static|get|set|public|private|protected)$/.test(before))
-      ),
-      find(() => true),
-    ].find((i) => i >= 0);
-    from = found ?? from;
-  }
-  return source.slice(0, tokens[from]?.at).split("\n").length;
+/** Taking out types moves lines, so the name is looked for in the source itself. */
+function lineOf(name: string, lines: string[]): number {
+  const word = name.replace(/[^\w#]/g, "\\$&");
+  const patterns = [
+    String.raw`\b(?:function\s*\*?|const|let|var)\s+${word}(?![\w$])`,
+    String.raw`^\s*(?:\w+\s+)*\*?${word}\s*[(<=:].*[{(>,]\s*$|^\s*(?:\w+\s+)*${word}\s*\(.*\)\s*\{`,
+    word,
+  ];
+  return patterns.map((pattern) => new RegExp(pattern))
+    .map((pattern) => lines.findIndex((line) => pattern.test(line)) + 1).find(Boolean) ?? 1;
 }

@@ -4,6 +4,7 @@ import fs from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import type { Observed } from "../processes/pool.ts";
 import { ancestors, CODE_FILE, isWithin, localPath } from "../project/paths.ts";
+import { originOf } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import type { Needs } from "./checkout.ts";
 import { buildCommand } from "./package_manager.ts";
@@ -33,7 +34,7 @@ export function learnNeeds(
       );
     }
     const used = [...modules, ...files].map((path) => resolve(path)).filter((path) =>
-      isWithin(own, path) && path !== localPath(source.url) &&
+      isWithin(own, path) &&
       repository.ignoredAround(home(path)) &&
       fs.existsSync(home(path)) && (own === root || !fs.existsSync(path))
     );
@@ -49,6 +50,7 @@ export function learnNeeds(
     }
   }
 
+  const benchmarks = new Set(observed.map(({ source }) => localPath(originOf(source))));
   // The nearest build script comes first, and the outermost if that was not enough.
   const before = needs.builds.size;
   const tried = new Set(needs.builds.keys());
@@ -58,7 +60,8 @@ export function learnNeeds(
     );
     const next = [folders[0], folders.at(-1)].find((folder) => folder && !tried.has(folder));
     if (!next || needs.borrowed.has(path)) continue;
-    const required = code.has(path) && next === folders.at(-1) ||
+    // An ignored benchmark may be a build's work, or just a scratch file.
+    const required = code.has(path) && !benchmarks.has(path) && next === folders.at(-1) ||
       !!needs.builds.get(next)?.required;
     needs.builds.set(next, { required });
   }

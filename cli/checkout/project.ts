@@ -16,17 +16,18 @@ import {
   localPath,
   mayBeBenchmark,
   MODULE_FILE,
+  moved,
   nameIn,
 } from "../project/paths.ts";
 import { sideOf, type Sides } from "../project/side.ts";
 import { isExcluded, type Source } from "../project/sources.ts";
+import type { Request } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 import { Checkout, type Needs } from "./checkout.ts";
 import { learnNeeds } from "./needs.ts";
 import { helpersOf, Overlay } from "./overlay.ts";
 import { Repository, type Revision } from "./repository.ts";
 import { copiedPackages } from "./shared_packages.ts";
-import type { Request } from "../request.ts";
 
 type ProjectOptions = Pick<Request, "inputs" | "exclude" | "build">;
 
@@ -38,6 +39,8 @@ export interface CommitPair {
   layBenchmarks(ownCopies?: Map<string, unknown>): void;
   /** Whether workers' records show a need that is new. The next `prepare` then meets it. */
   learnNeeds(observed: Observed[]): boolean;
+  /** Throws if a file of the working tree that they used has been edited since the run began. */
+  checkUnchanged(observed: Observed[]): void;
 }
 
 export class Project {
@@ -95,7 +98,23 @@ export class Project {
         if (this.#isCopied(now)) this.#side(now).overlay.lay();
       },
       learnNeeds: (observed) => learnNeeds(this.repository, this.#needs, observed, mayBuild),
+      checkUnchanged: (observed) => this.#checkUnchanged(now ? [] : observed),
     };
+  }
+
+  #checkUnchanged(observed: Observed[]): void {
+    const { root } = this.repository;
+    const used = observed.flatMap(({ source: { trees }, record: { modules, files, written } }) =>
+      [...modules, ...files].filter((path) => isWithin(trees!.own, path) && !written.includes(path))
+        .map((path) => moved(path, trees!.own, root))
+    );
+    const edited = [...new Set([...this.files, ...used])].find((path) =>
+      this.repository.wasEdited(path)
+    );
+    if (!edited) return;
+    throw new UsageError(
+      `Cannot give a verdict: ${nameIn(root, edited)} changed during the run. Run it again.`,
+    );
   }
 
   /** The user's tree is never written, and may hold a stale build or a stale copy of a package. */
@@ -134,7 +153,6 @@ export class Project {
         changed: named([...new Set([...before.changed, ...after?.changed ?? []])]),
         benchmarks: named(this.files),
         helpers: named(helpersOf(repository, this.files)),
-        sharesPackages: both.every(({ checkout }) => checkout.sharesPackages),
         lacks: before.lacks,
         warnings: now ? [] : [...this.#warningsOf(old), ...this.#ifNotAncestor(old)],
       },

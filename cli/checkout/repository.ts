@@ -49,6 +49,8 @@ export class Repository {
   /** The outermost files and folders that git ignores. */
   readonly #ignored = new Set<string>();
   readonly #submodules: string[] = [];
+  /** When each file was last written, as of the start. */
+  readonly #stamps = new Map<string, number>();
 
   /** The repository that has all of these files and folders. */
   constructor(paths: string[]) {
@@ -79,12 +81,20 @@ export class Repository {
     for (const path of new Set(pathsFrom(root, [...list, "--cached"]))) {
       if (!isOwn(root, path)) continue;
       const status = fs.lstatSync(path, { throwIfNoEntry: false });
-      if (status && !status.isDirectory()) this.files.push(path);
-      else if (status && fs.existsSync(join(path, ".git"))) {
+      if (status && !status.isDirectory()) {
+        this.files.push(path);
+        this.#stamps.set(path, status.mtimeMs);
+      } else if (status && fs.existsSync(join(path, ".git"))) {
         this.#submodules.push(path);
         this.#read(path);
       }
     }
+  }
+
+  /** Whether one of `files` has been written or removed since the repository was read. */
+  wasEdited(path: string): boolean {
+    const stamp = this.#stamps.get(path);
+    return stamp !== undefined && stamp !== fs.lstatSync(path, { throwIfNoEntry: false })?.mtimeMs;
   }
 
   get ignored(): string[] {

@@ -23,7 +23,7 @@ export class Progress {
 
   update(doing: string, secondsLeft: number): void {
     this.#doing = doing;
-    this.#end = this.#elapsed + secondsLeft;
+    this.#end = this.elapsed + secondsLeft;
     if (this.#timer) this.#show();
   }
 
@@ -32,12 +32,13 @@ export class Progress {
     if (this.#timer) showProgress("");
   }
 
-  get #elapsed(): number {
+  /** Seconds since it began. */
+  get elapsed(): number {
     return (harnessClock.now() - this.#start) / 1000;
   }
 
   #show(): void {
-    const elapsed = this.#elapsed;
+    const elapsed = this.elapsed;
     const left = this.#end > elapsed ? `, about ${Math.ceil(this.#end - elapsed)} s left` : "";
     const line = `${Math.floor(elapsed)} s${left}, ${this.#doing}`;
     if (process.stderr.isTTY) showProgress(line);

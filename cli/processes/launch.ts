@@ -22,7 +22,7 @@ const FORWARDED = new RegExp(
     "no-npm|node-modules-dir|vendor|cert|location|seed|preload|import|require|conditions|unsafely-.*)$",
 );
 /** Flags that would make two sides load the same code. */
-const OF_A_PROJECT = /^(?:config|import-map|lock|tsconfig-override)$/;
+const OF_A_PROJECT = /^(?:config|import-map|lock|tsconfig-override|preload|import|require)$/;
 /** What `deno install` writes for benchlab itself. */
 const INSTALLED = /[\\/]bin[\\/]\.[^\\/]+[\\/]deno\.(?:json|lock)$/;
 
@@ -39,6 +39,10 @@ export function onThisSide(path: string, { trees }: Source): string | undefined 
 function forFile(flag: DenoFlag, source: Source): DenoFlag[] {
   if (!OF_A_PROJECT.test(flag.name) || !flag.value || isRemote(flag.value)) return [flag];
   const given = resolve(localPath(flag.value));
+  // A package's name is looked up by each side itself.
+  if (/^(?:preload|import|require)$/.test(flag.name)) {
+    return [exists(given) ? { ...flag, value: onThisSide(given, source) ?? given } : flag];
+  }
   const own = !isRemote(WORKER_URL) && resolve(localPath(WORKER_URL), "../../../deno.json");
   if (given === own || INSTALLED.test(given)) return [];
   const value = onThisSide(given, source);

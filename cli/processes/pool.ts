@@ -175,15 +175,6 @@ export class Pool {
     }
   }
 
-  /** The text that the engine would run for each of these modules of the file's side. */
-  async textsOf(source: Source, paths: string[]): Promise<(string | null)[]> {
-    const worker = new ProcessWorker(source, this.#options);
-    this.#open.add(worker);
-    return await worker.call("textsOf", paths).catch(() => paths.map(() => null)).finally(() =>
-      this.release(worker)
-    );
-  }
-
   /** What the project's Vite makes of a file, if it is one of vitest's. */
   async transform(source: Source): Promise<Transformed | undefined> {
     if (this.processes && !this.#transformed.has(source)) {
@@ -278,7 +269,7 @@ export class Pool {
         transformed,
         coverage,
       }).finally(async () => {
-        const record = earlier || coverage
+        const record = earlier
           ? undefined
           : await this.record(source, worker, { entry: source.url, transformed });
         if (record) this.loadRecords.set(source, record);

@@ -60,7 +60,7 @@ export class ProcessWorker implements WorkerHandle {
   readonly #ended: Promise<void>;
   #pending: { method: string; settle(reply: Reply | WorkerFault): void } | undefined;
   #heard = 0;
-  /** The requests whose printing an earlier worker has shown. */
+  /** The requests whose printing is not shown, as another worker shows the same. */
   #silent: string[] = [];
   #fault: WorkerFault | undefined;
 
@@ -100,10 +100,12 @@ export class ProcessWorker implements WorkerHandle {
       };
       this.#pending = { method, settle };
       if (method === "load") {
-        const { again, stage } = args[0] as LoadRequest;
+        const { again, stage, coverage } = args[0] as LoadRequest;
         this.#silent = [
+          "survey",
           ...again ? ["load"] : [],
           ...stage === undefined ? [] : ["end"],
+          ...coverage ? ["setup", "takeCalls", "finish"] : [],
         ];
       }
       this.#heard = harnessClock.now();
@@ -123,7 +125,7 @@ export class ProcessWorker implements WorkerHandle {
     if (!this.#pending) return;
     const { timeout, signal } = this.#options;
     // Loading gets at least the default, as a short timeout is meant for the tasks.
-    const usual = /load|withVite|textsOf/.test(this.#pending.method)
+    const usual = /load|withVite|scripts/.test(this.#pending.method)
       ? Math.max(timeout, DEFAULT_TIMEOUT)
       : timeout;
     const limit = signal.aborted ? Math.min(usual, AFTER_INTERRUPT) : usual;
@@ -158,9 +160,7 @@ export class ProcessWorker implements WorkerHandle {
       let printed = "";
       for (const line of lines) {
         const [text, json] = line.split(this.#token);
-        const repeated = [...this.#silent, "look", "textsOf", "survey"].includes(
-          this.#pending?.method ?? "",
-        );
+        const repeated = this.#silent.includes(this.#pending?.method ?? "");
         if (!repeated && (text || json === undefined)) printed += `${text}\n`;
         if (json === undefined) continue;
         this.#heard = harnessClock.now();

@@ -10,6 +10,8 @@ export const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|wasm|node|so|dylib|dll)$/i;
 /** A folder of installed packages: a project's own, Bun's cache or Deno's. */
 const PACKAGES =
   /(?:^|[\\/])(?:node_modules|install[\\/]cache|deno[\\/]npm[\\/][^\\/]+)(?=[\\/]|$)/g;
+/** A module that is not in such a folder, for where only a pattern will do. */
+export const OWN_MODULE_FILE: RegExp = new RegExp(`^(?!.*${PACKAGES.source}).*\\.[cm]?[jt]sx?$`);
 /** `deno bench`'s rule for files: `bench`, `*.bench` and `*_bench`. */
 const BENCH_FILE = /(?:^|[\\/._])bench\.\w+$/;
 const BENCH_FOLDER = /(?:^|[\\/])_*bench(?:es|marks?)?_*$/i;

@@ -27,8 +27,6 @@ export interface Ref {
   changed: string[];
   benchmarks: string[];
   helpers: string[];
-  /** Whether both sides have the working tree's packages. */
-  sharesPackages: boolean;
   /** Why it may lack files. */
   lacks: string[];
   warnings: Warning[];

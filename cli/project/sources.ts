@@ -32,3 +32,8 @@ export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
       .test(from)
   );
 }
+
+/** The URL that reports give for a file. */
+export function originOf({ url, origin = url }: Source): string {
+  return origin;
+}

@@ -3,9 +3,15 @@
 import { keyOf } from "../../lab/run/identity.ts";
 import type { Comparison, Run } from "../../lab/run/types.ts";
 import { namesOf } from "../../report/names.ts";
-import { differing, differingInputs, loadedSameCode, type SideRecord } from "../changes/loaded.ts";
-import type { Changes } from "../changes/look.ts";
-import { CODE_FILE, isSourceFile } from "../project/paths.ts";
+import {
+  differing,
+  differingInputs,
+  differingPackages,
+  loadedSameCode,
+  type SideRecord,
+} from "../changes/loaded.ts";
+import type { Changes } from "../changes/watch.ts";
+import { CODE_FILE, isOwn, isSourceFile, nameIn } from "../project/paths.ts";
 import type { Ref, Side, Sides } from "../project/side.ts";
 import { joinRecords } from "../protocol.ts";
 import type { Measured } from "./measure.ts";
@@ -14,22 +20,25 @@ import type { Selected } from "./select.ts";
 export function withCaveats(
   run: Run,
   { before, after, ref }: Sides,
-  { groups }: Selected,
+  { groups, reasons }: Selected,
   { ofTask, ofFile }: Measured,
   changes: Changes | undefined,
 ): Run {
   const pairs = new Map(groups.map((pair) => [keyOf(pair[1]), pair]));
   const withCauses = (comparison: Comparison): Comparison => {
     const pair = pairs.get(keyOf(comparison))!;
-    const inputs = differingInputs(
-      [before!, after].map(({ root }, i) => ({ ...ofTask.get(pair[i])!, root })),
-    );
+    const records = [before!, after].map(({ root }, i) => ({ ...ofTask.get(pair[i])!, root }));
+    const inputs = differingInputs(records);
     const note = `The sides read different ${
       namesOf(inputs)
     }, so they may have done different work.`;
+    const packages = differingPackages(records);
+    const { text: reachedBy, counts: calls } = reasons?.get(pair[1]) ?? {};
     return {
       ...comparison,
-      ...changes && { reachedBy: changes.reasonFor(pair[1]) },
+      ...reachedBy && { reachedBy },
+      ...calls && { calls },
+      ...packages.length > 0 && { packages },
       ...inputs.length > 0 && { inputs, note, noteCode: "inputs" },
     };
   };
@@ -62,6 +71,19 @@ function withLoadedCode(run: Run, ref: Ref, loaded: SideRecord[]): Run {
   }
   const source = changed.filter((name) => !ref.helpers.includes(name) && isSourceFile(name));
   const ranAny = run.comparisons.length + (run.untouched?.length ?? 0) > 0;
-  const unloaded = source.length > 0 && ranAny && loadedSameCode(loaded, ref.benchmarks);
-  return { ...run, warnings, ...unloaded && { unloaded: source } };
+  const unloaded = source.length > 0 && ranAny && loadedSameCode(loaded);
+  const { root, modules, files, starts, complete } = loaded[1];
+  const loadsSource = [...modules, ...files].some((path) => {
+    const name = nameIn(root, path);
+    const isPartOfBenchmark = ref.benchmarks.includes(name) || ref.helpers.includes(name);
+    return isOwn(root, path) && CODE_FILE.test(path) &&
+      (!isPartOfBenchmark || different.includes(name));
+  });
+  const loadsNoSource = unloaded && complete && !starts && !loadsSource;
+  return {
+    ...run,
+    warnings,
+    ...unloaded && { unloaded: source },
+    ...loadsNoSource && { loadsNoSource },
+  };
 }

@@ -6,10 +6,11 @@ import { formerNames } from "../../lab/tasks/match.ts";
 import type { Fault } from "../../platform/faults.ts";
 import { groupBy } from "../../platform/values.ts";
 import type { Ref } from "../project/side.ts";
+import { originOf } from "../project/sources.ts";
 import { WorkerFault } from "../protocol.ts";
 import type { Request } from "../request.ts";
 import { taskFilter, wantedBy } from "./filter.ts";
-import { type Listed, type Listings, originOf, tasksOf } from "./listing.ts";
+import { type Listed, type Listings, tasksOf } from "./listing.ts";
 import type { Findings } from "./outcome.ts";
 import type { Selected } from "./select.ts";
 
@@ -43,10 +44,7 @@ export function gatherFindings(
   };
 
   // Where the ref ran its own copy, a task with a new name is simply new.
-  const ranOwnCopy = new Set(
-    [...listed.refsOwn.keys()].filter((one) => listed.before.has(one)).map(originOf),
-  );
-  const candidates = ref ? removed.filter(({ origin }) => !ranOwnCopy.has(origin!)) : [];
+  const candidates = ref ? removed.filter(({ origin }) => !listed.ownCopies.has(origin)) : [];
   const otherNames = new Map([...formerNames({ pairs, added, removed: candidates })].flatMap((
     [now, old],
   ) => [[now, quotedName(old)], [old, quotedName(now)]] as const));

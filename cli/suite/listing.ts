@@ -10,7 +10,7 @@ import type { Pool } from "../processes/pool.ts";
 import { projectRoot } from "../project/config.ts";
 import { isRemote, localPath } from "../project/paths.ts";
 import type { Sides } from "../project/side.ts";
-import type { Source } from "../project/sources.ts";
+import { originOf, type Source } from "../project/sources.ts";
 import { type Listing, WorkerFault } from "../protocol.ts";
 import type { Request } from "../request.ts";
 
@@ -22,12 +22,9 @@ export interface Listed {
   after: Listings;
   /** The ref's own versions of the benchmark files that the working tree has changed or removed. */
   refsOwn: Listings;
+  /** The origins of the files that the ref runs as it has them. */
+  ownCopies: Set<string | undefined>;
   warnings: Warning[];
-}
-
-/** The URL that reports give for a file. */
-export function originOf({ url, origin = url }: Source): string {
-  return origin;
 }
 
 async function listFile(source: Source, pool: Pool, keep: boolean): Promise<Listing | WorkerFault> {
@@ -58,11 +55,17 @@ export async function listFiles(
   return new Map(sources.map((source, i) => [source, listed[i]]));
 }
 
-export async function listSides(request: Request, sides: Sides, pool: Pool): Promise<Listed> {
+/** The files that are `known` are not loaded again. */
+export async function listSides(
+  request: Request,
+  sides: Sides,
+  pool: Pool,
+  known: Listings = new Map(),
+): Promise<Listed> {
   const [old, now] = [sides.before?.sources ?? [], sides.after.sources];
   const takeTurns = sides.before !== undefined && request.schedule.sequential;
   const together = sides.before !== undefined && pool.processes && !takeTurns;
-  const all = await listFiles([...old, ...now], pool, {
+  const all = await listFiles([...old, ...now].filter((source) => !known.has(source)), pool, {
     lanes: together ? Math.max(2, availableParallelism()) : 1,
     keep: now.length === 1 && old.length <= 1 && !request.listOnly && !request.changed &&
       !takeTurns,
@@ -75,10 +78,10 @@ export async function listSides(request: Request, sides: Sides, pool: Pool): Pro
   }
   await pool.endListing();
   const [before, after] = [old, now].map((sources): Listings =>
-    new Map(sources.map((source) => [source, all.get(source)!]))
+    new Map(sources.map((source) => [source, known.get(source) ?? all.get(source)!]))
   );
   addRemedies(after, before);
-  return { before, after, refsOwn: new Map(), warnings: [] };
+  return { before, after, refsOwn: new Map(), ownCopies: new Set(), warnings: [] };
 }
 
 /** A file that fails on both sides is no fault of the change, and may just be stale. */

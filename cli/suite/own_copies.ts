@@ -3,23 +3,73 @@
  * where it must run its own copy of a file instead.
  */
 
-import { WorkerFault } from "../protocol.ts";
+import { isBuiltin } from "node:module";
+import { keyOf, quotedName } from "../../lab/run/identity.ts";
+import type { Failure } from "../../lab/run/types.ts";
+import { namesOf } from "../../report/names.ts";
+import type { Pool } from "../processes/pool.ts";
+import { peerOf } from "../project/imports.ts";
+import {
+  ancestors,
+  isBenchmarkFolder,
+  isNamedBenchmark,
+  localPath,
+  nameIn,
+} from "../project/paths.ts";
 import type { Sides } from "../project/side.ts";
-import type { Listed, Listings } from "./listing.ts";
+import { originOf } from "../project/sources.ts";
+import { WorkerFault } from "../protocol.ts";
+import { type Listed, type Listings, tasksOf } from "./listing.ts";
 
 /** For each such file, by its `origin`, the end of the sentence that says why. */
 export type OwnCopies = Map<string, string>;
 
-/** The files that do not load on the ref as the working tree has them, and do as the ref has. */
-export function filesFailingOnRef({ before }: Listed, refsOwn: Listings): OwnCopies {
+/** Going by what listing showed, of the files that the working tree has changed. */
+export function ownCopiesFromListing(
+  listed: Listed,
+  refsOwn: Listings,
+  { after }: Sides,
+  { observed }: Pool,
+): OwnCopies {
   const copies: OwnCopies = new Map();
   for (const [{ origin }, own] of refsOwn) {
-    const laid = [...before].find(([source]) => source.origin === origin)?.[1];
-    if (laid instanceof WorkerFault && !(own instanceof WorkerFault)) {
-      copies.set(origin!, `the working tree's file does not load there: ${laid.message}`);
+    const [laid, now] = [listed.before, listed.after].map((side) =>
+      [...side].find(([source]) => originOf(source) === origin)
+    );
+    if (own instanceof WorkerFault || !laid || !now || now[1] instanceof WorkerFault) continue;
+    const name = nameIn(after.root, localPath(now[0].url));
+    const isLibrary = now[1].exportsCode && !isNamedBenchmark(name) &&
+      !ancestors(name).some(isBenchmarkFolder);
+    const { record } = observed.find(({ source }) => source === now[0]) ?? {};
+    // A package of the project's own, imported by name, shows among the unresolved imports.
+    const standsAlone = record && !record.starts && record.modules.length <= 1 &&
+      record.unresolved.every((specifier) => peerOf(specifier) || isBuiltin(specifier));
+    if (laid[1] instanceof WorkerFault) {
+      copies.set(origin!, `the working tree's file does not load there: ${laid[1].message}`);
+    } else if (isLibrary || standsAlone) {
+      copies.set(origin!, "the code under test is in that file too.");
     }
   }
   return copies;
+}
+
+/** Going by the tasks that threw on the ref, as after a rename, and that its own files have. */
+export function ownCopiesFromFailures(
+  { refsOwn, ownCopies }: Listed,
+  failures: Failure[],
+): OwnCopies {
+  const own = new Set(tasksOf(refsOwn).map(([task]) => keyOf(task)));
+  return new Map(
+    failures.filter((one) =>
+      one.side === "before" && own.has(keyOf(one)) && !ownCopies.has(one.origin)
+    )
+      .map((
+        one,
+      ) => [
+        one.origin!,
+        `${quotedName(one)} fails there as the working tree has it: ${one.message}`,
+      ]),
+  );
 }
 
 /** Puts the ref's own listings in the place of those files, and of the files that are gone. */
@@ -34,15 +84,22 @@ export function withOwnCopies(
   );
   const laid = new Set([...listed.before.keys()].map(({ origin }) => origin));
   const warnings = [...listed.warnings];
+  const laidOver: string[] = [];
   for (const [source, listing] of refsOwn) {
     const [reason, isGone] = [copies.get(source.origin!), !laid.has(source.origin)];
     if (listing instanceof WorkerFault) {
       const message = `${source.label} is removed. Its tasks are unknown, as it does not load.`;
       if (isGone) warnings.push({ code: "removed", message });
     } else if (isGone || reason) before.set(source, listing);
-    if (!reason) continue;
-    const message = `${source.label} ran as ${ref!.name} has it, since ${reason}`;
-    warnings.push({ code: "own-copy", message });
+    if (reason) {
+      const message = `${source.label} ran as ${ref!.name} has it, since ${reason}`;
+      warnings.push({ code: "own-copy", message });
+    } else if (!isGone) laidOver.push(source.label.slice(ref!.name.length + 1));
   }
-  return { ...listed, before, refsOwn, warnings };
+  if (laidOver.length > 0) {
+    const message = `Both sides ran the working tree's version of ${namesOf(laidOver)}, so what ` +
+      "changed in there is not measured. Keep the code under test in a file of its own.";
+    warnings.push({ code: "laid-over", message });
+  }
+  return { ...listed, before, refsOwn, ownCopies: new Set(copies.keys()), warnings };
 }

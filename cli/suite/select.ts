@@ -1,10 +1,12 @@
 /** From what the sides list to the groups that are measured. */
 
+import { keyOf } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { groupTasks, type TaskInfo } from "../../lab/tasks/load.ts";
 import { type Matched, matchTasks, noTaskInCommon } from "../../lab/tasks/match.ts";
 import { shardOf } from "../../lab/tasks/shard.ts";
-import type { Changes } from "../changes/look.ts";
+import type { Reason } from "../changes/reasons.ts";
+import type { Changes } from "../changes/watch.ts";
 import type { Sides } from "../project/side.ts";
 import type { Source } from "../project/sources.ts";
 import type { Request } from "../request.ts";
@@ -21,6 +23,8 @@ export interface Selected {
   /** The file of each task that may be called, in file order. */
   files: Map<TaskInfo, Source>;
   shard?: Run["shard"];
+  /** With `--changed`, why each task of the later side is timed. */
+  reasons?: Map<TaskInfo, Reason | undefined>;
 }
 
 export function select(
@@ -42,10 +46,18 @@ export function select(
   const { groups, shard } = request.shard
     ? shardOf(whole, request.shard)
     : { groups: whole, shard: undefined };
+  const reasonFor = (task: TaskInfo): Reason | undefined =>
+    listed.ownCopies.has(task.origin)
+      ? { text: "its own file, which differs" }
+      : changes!.reasons.has(keyOf(task))
+      ? changes!.reasons.get(keyOf(task))
+      : { text: "a lack of coverage" };
+  const reasons = changes && new Map(groups.map(([, task]) => [task, reasonFor(task)]));
   return {
+    reasons,
     matched,
     inShard: groups,
-    groups: groups.filter((group) => !changes || changes.reasonFor(group.at(-1)!)),
+    groups: groups.filter((group) => !reasons || reasons.get(group[1])),
     files: new Map(all.flat().filter(([task]) => task.follows || wanted(task))),
     shard,
   };

@@ -1,19 +1,15 @@
-/** Runs tasks briefly under precise coverage. A worker that has done so never gives a time. */
+/** Counts the calls of every function. A worker that does so only gives rough times. */
 
+import { createHash } from "node:crypto";
 import fs from "node:fs";
 import type { Profiler, Session } from "node:inspector";
 import { dirname } from "node:path";
-import { pathToFileURL } from "node:url";
-import { transformedSources } from "../../lab/profile/source_position.ts";
-import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
-import { LOOK } from "../../lab/schedule/budgets.ts";
-import { harnessClock } from "../../platform/clock.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { oncePerPath } from "../../platform/remember.ts";
 import { runtime } from "../../platform/runtime.ts";
-import { isInPackages } from "../project/paths.ts";
+import { isInPackages, OWN_MODULE_FILE } from "../project/paths.ts";
 import { isEsModule } from "../project/tokens.ts";
-import { type Covered, type TaskCoverage, WorkerFault } from "../protocol.ts";
+import { type Calls, type Covered, type ScriptInfo, WorkerFault } from "../protocol.ts";
 import { bun } from "./loading/bun_api.ts";
 import { transpileOnBun } from "./loading/bun_bench.ts";
 import { unrecorded } from "./loading/reads.ts";
@@ -30,8 +26,9 @@ const AS_IT_IS = {
 
 export class Coverage {
   readonly #session: Session;
-  /** The text that the engine runs, by its source's path. */
+  /** By each module's path: the text that the engine runs, and the offsets of its functions. */
   readonly #texts = new Map<string, string>();
+  readonly #ranges = new Map<string, Map<string, ScriptInfo["ranges"][number]>>();
 
   constructor() {
     const session = openInspector();
@@ -41,63 +38,49 @@ export class Coverage {
 
   async start(): Promise<void> {
     if (runtime === "bun") this.#transpileHere();
+    seedRandom();
     await this.#post("Profiler.enable");
     await this.#post("Profiler.startPreciseCoverage", { callCount: true, detailed: false });
   }
 
   /** What has run since the last call. */
-  async take(last?: boolean): Promise<Covered> {
+  async take(): Promise<Covered> {
     const { result } = await this.#post<Profiler.TakePreciseCoverageReturnType>(
       "Profiler.takePreciseCoverage",
     );
-    const offsets: Covered["offsets"] = {};
+    const calls: Calls = {};
     for (const { url, functions } of result) {
-      const path = isInPackages(url) ? undefined : sourceAt(url);
+      const path = pathAt(url);
       if (!path) continue;
-      const ran = functions.filter(({ functionName, ranges: [{ count, startOffset }] }, i) =>
-        count > 0 && !(i === 0 && startOffset === 0 && functionName === "")
-      );
-      // Engines differ in where a function starts, so both of its ends are given.
-      (offsets[path] ??= []).push(
-        ...ran.flatMap(({ ranges: [range] }) => [range.startOffset, range.endOffset - 1]),
-      );
+      const known = this.#ranges.get(path) ?? this.#ranges.set(path, new Map()).get(path)!;
+      for (const [i, { functionName, ranges: [range] }] of functions.entries()) {
+        const { startOffset: start, endOffset: end, count } = range;
+        if (i === 0 && start === 0 && functionName === "") continue;
+        known.set(`${start} ${end}`, [start, end]);
+        if (count > 0) (calls[path] ??= []).push([start, end, count]);
+      }
     }
-    return { ...await takeRecord({ last }), offsets };
+    return { ...await takeRecord({}), calls };
   }
 
-  async look(runner: TaskRunner): Promise<TaskCoverage> {
-    let [calls, failed] = [0, false];
-    const call = async (count: number): Promise<boolean> => {
-      const { spans, batch, report } = await runner.takeTurn({
-        kind: "short",
-        samples: 1,
-        batch: count,
-      });
-      calls += spans.length * batch;
-      return report?.last !== true;
-    };
-    const fail = (): false => (failed = true, false);
-    let more = await runner.setup().then(() => call(1)).catch(fail);
-    const first = await this.take();
-    const end = harnessClock.now() + LOOK.milliseconds;
-    while (more && calls < LOOK.calls && harnessClock.now() < end) {
-      more = await call(Math.ceil(calls / 4)).catch(fail);
-    }
-    if ((await runner.finish(false)).failures.length > 0) fail();
-    return { first, later: await this.take(), calls, failed };
+  /** The debugger undoes what has been compiled, so this comes after the tasks. */
+  async scripts(): Promise<ScriptInfo[]> {
+    if (runtime !== "bun") await this.#askDebugger();
+    return [...this.#ranges].map(([path, ranges]) => {
+      const text = this.#texts.get(path);
+      return text === undefined ? { path, ranges: [] } : {
+        path,
+        hash: createHash("sha1").update(text).digest("hex"),
+        ranges: [...ranges.values()],
+      };
+    });
   }
 
-  /** The text that the engine has for each of these files. One that is not loaded is imported. */
-  async textsOf(paths: string[]): Promise<(string | null)[]> {
-    await this.#askDebugger(paths);
-    const missing = paths.filter((path) => !this.#texts.has(path));
-    for (const path of missing) await import(pathToFileURL(path).href).catch(() => {});
-    await this.#askDebugger(missing);
-    return paths.map((path) => this.#texts.get(path) ?? null);
+  textsOf(paths: string[]): string[] {
+    return paths.map((path) => this.#texts.get(path)!);
   }
 
-  async #askDebugger(paths: string[]): Promise<void> {
-    if (runtime === "bun" || paths.length === 0) return;
+  async #askDebugger(): Promise<void> {
     const scripts: { url: string; scriptId: string }[] = [];
     const note = ({ params }: { params: typeof scripts[number] }): void =>
       void scripts.push(params);
@@ -105,16 +88,15 @@ export class Coverage {
     await this.#post("Debugger.enable");
     this.#session.off("Debugger.scriptParsed", note);
     for (const { url, scriptId } of scripts) {
-      const path = sourceAt(url);
-      if (!path || !paths.includes(path)) continue;
+      const path = pathAt(url);
+      if (!path || isInPackages(path)) continue;
       const { scriptSource } = await this.#post<{ scriptSource: string }>(
         "Debugger.getScriptSource",
         { scriptId },
       );
       // Deno puts a module of its own, with the same URL, in front of a CommonJS one.
-      if (!scriptSource.startsWith("import { createRequire as __internal")) {
-        this.#texts.set(path, scriptSource);
-      }
+      if (scriptSource.startsWith("import { createRequire as __internal")) continue;
+      this.#texts.set(path, scriptSource.replace(/\n\/\/# sourceMappingURL=[^]*/, ""));
     }
     await this.#post("Debugger.disable");
   }
@@ -132,7 +114,7 @@ export class Coverage {
         !commonJs && /(?<![.\w])require\b/.test(code) && !/(?:var|const|let) require\b/.test(code)
           ? "var { require } = import.meta;"
           : "";
-      const own = sourceAt(path);
+      const own = pathAt(path);
       // Other characters are read as bytes, which moves the offsets.
       if (own && !/[^\0-~]/.test(code)) {
         this.#texts.set(own, " ".repeat(head.length + shim.length) + code);
@@ -143,7 +125,7 @@ export class Coverage {
       name: "benchlab coverage",
       setup: (builder) =>
         builder.onLoad(
-          { filter: /^(?!.*(?:node_modules|install[\\/]cache)).*\.[cm]?[jt]sx?$/ },
+          { filter: OWN_MODULE_FILE },
           load,
         ),
     });
@@ -160,7 +142,10 @@ export class Coverage {
   }
 }
 
-const sourceAt = oncePerPath((url): string | undefined => {
-  const path = unrecorded(() => moduleAt(url));
-  return path && (transformedSources.get(path) ?? path);
-});
+const pathAt = oncePerPath((url): string | undefined => unrecorded(() => moduleAt(url)));
+
+/** With the same numbers on both sides, code that uses them makes the same calls. */
+function seedRandom(): void {
+  let state = 1;
+  Math.random = (): number => (state = state * 48271 % 0x7fffffff) / 0x7fffffff;
+}

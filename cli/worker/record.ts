@@ -11,11 +11,11 @@ import { exists } from "../project/config.ts";
 import { ownModules } from "../project/imports.ts";
 import { isRemote, localPath, MODULE_FILE } from "../project/paths.ts";
 import type { RecordRequest, WorkerRecord } from "../protocol.ts";
-import { reads, started } from "./loading/reads.ts";
+import { reads, started, writes } from "./loading/reads.ts";
 
 const { cache } = createRequire(join(process.cwd(), "_"));
-/** Benchlab's own, and what has been reported. */
-const known = new Set(Object.keys(cache));
+/** What has been reported. */
+const known = new Set<string>();
 const HOME = localPath(import.meta.url).replace(/cli[\\/]worker[\\/][^\\/]*$/, "");
 const OWN_MODULE = /^(?:lab|cli|platform|report|stats|timer|mod)(?:[\\/]|\.[jt]s$)/;
 
@@ -60,21 +60,27 @@ export async function takeRecord(
   { entry, transformed, last }: RecordRequest,
 ): Promise<WorkerRecord> {
   const files = [...reads];
-  const record: WorkerRecord = { modules: [], files, unresolved: [], starts: started.size > 0 };
+  const record: WorkerRecord = {
+    modules: [],
+    files,
+    written: [...writes],
+    unresolved: [],
+    starts: started.size > 0,
+    complete: runtime === "bun" || last && allowed({ name: "sys", kind: "inspector" }),
+  };
   const scripts = [...entry && !isRemote(entry) ? [localPath(entry)] : [], ...startedScripts()];
-  const written = scripts.flatMap((path) => [...ownModules(path, record.unresolved).keys()]);
+  const inSource = scripts.flatMap((path) => [...ownModules(path, record.unresolved).keys()]);
   record.unresolved.push(
     ...scripts.filter((path) => !exists(path)),
     ...transformed?.unresolved ?? [],
   );
-  written.push(...Object.keys(transformed?.sources ?? {}));
-  for (const url of [...written, ...Object.keys(cache), ...last ? await parsedScripts() : []]) {
+  inSource.push(...Object.keys(transformed?.sources ?? {}));
+  for (const url of [...inSource, ...Object.keys(cache), ...last ? await parsedScripts() : []]) {
     const path = known.has(url) ? undefined : moduleAt(url);
     known.add(url);
     const source = path && (transformedSources.get(path) ?? path);
     if (source) record.modules.push(source);
   }
-  reads.clear();
-  started.clear();
+  for (const noted of [reads, writes, started]) noted.clear();
   return record;
 }

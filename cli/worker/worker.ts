@@ -6,6 +6,7 @@ import { registry } from "../../lab/adapters/registry.ts";
 import type { TaskTrial } from "../../lab/analysis/trials.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
+import { withoutLostTime } from "../../lab/sampling/lost_time.ts";
 import {
   LocalRunner,
   type RunnerOptions,
@@ -20,9 +21,11 @@ import type { TrialOptions } from "../../lab/schedule/budgets.ts";
 import type { LoadedTask, TaskInfo } from "../../lab/tasks/load.ts";
 import { messageOf } from "../../platform/errors.ts";
 import {
+  type Covered,
   type Listing,
   type LoadRequest,
   type RecordRequest,
+  type ScriptInfo,
   type Service,
   type ViteAnswer,
   type ViteRequest,
@@ -97,7 +100,10 @@ export class Worker implements Service {
   }
 
   async load(request: LoadRequest): Promise<Listing> {
-    if (request.coverage) await this.#cover();
+    if (request.coverage) {
+      this.#coverage = new (await import("./coverage.ts")).Coverage();
+      await this.#coverage.start();
+    }
     this.#collector = new Collector(request, this.#onBeat);
     const { tasks, collector, ...rest } = await load(
       request,
@@ -140,25 +146,33 @@ export class Worker implements Service {
     return survey(tasks.map((task) => (onValue) => this.#runnerOf(task, { onValue })));
   }
 
-  async look(wanted: TaskInfo[]): ReturnType<Service["look"]> {
-    const loading = await this.#coverage!.take();
-    const tasks = [];
-    for (const task of wanted) {
-      tasks.push(await this.#coverage!.look(this.#runnerOf(task, {})));
+  async takeCalls(count: number): ReturnType<Service["takeCalls"]> {
+    const total = { timed: 0, wall: 0, last: false };
+    // A task with hooks takes one call a sample, whatever the batch.
+    for (let left = count; left > 0 && !total.last;) {
+      const { spans, batch, wall, shares, report } = await this.takeTurn({
+        kind: "short",
+        samples: 1,
+        batch: left,
+      });
+      total.timed += report?.external ? spans[0] : withoutLostTime(spans, wall, shares.lost)[0];
+      total.wall += wall;
+      total.last = report?.last === true;
+      left -= batch;
     }
-    await this.#checkStrays();
-    loading.modules.push(...(await this.#coverage!.take(true)).modules);
-    return { loading, tasks };
+    return total;
   }
 
-  async textsOf(paths: string[]): Promise<(string | null)[]> {
-    if (!this.#coverage) await this.#cover();
-    return await this.#coverage!.textsOf(paths);
+  covered(): Promise<Covered> {
+    return this.#coverage!.take();
   }
 
-  async #cover(): Promise<void> {
-    this.#coverage = new (await import("./coverage.ts")).Coverage();
-    await this.#coverage.start();
+  scripts(): Promise<ScriptInfo[]> {
+    return this.#coverage!.scripts();
+  }
+
+  textsOf(paths: string[]): Promise<string[]> {
+    return Promise.resolve(this.#coverage!.textsOf(paths));
   }
 
   /** For a worker that runs no task. */

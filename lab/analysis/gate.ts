@@ -33,11 +33,13 @@ export function applyGate(run: Judged, { failAbove, failUnsure }: Gate): GateRes
   const unsure = failUnsure ? 1 : 0;
   const rules: [boolean, GateResult["outcome"], GateResult["exitCode"]][] = [
     [unmeasured.some(({ threw }) => !threw), "incomplete", 2],
+    [run.loadsNoSource === true, "incomplete", 2],
     [tripped.length > 0, "tripped", 1],
     [failures.length > 0, "failed", 1],
     [open.length > 0 || unmeasured.length > 0 && unsure === 1, "undecided", unsure],
     // Other shards have the tasks that this one lacks.
     [comparisons.length + untouched.length === 0, "empty", run.shard ? 0 : unsure],
+    [Boolean(run.unloaded?.length), "empty", unsure],
     [true, "passed", 0],
   ];
   const [, outcome, exitCode] = rules.find(([holds]) => holds)!;

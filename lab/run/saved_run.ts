@@ -78,6 +78,10 @@ const params: Check = (value, path) => {
 const taskName = { name: text, group: optional(text), origin: text };
 const taskNames = optional(listOf(shape(taskName)));
 
+const byFunction = optional(
+  listOf(shape({ name: text, location: text, before: amount, after: amount })),
+);
+
 const runFields = shape({
   environment: shape({
     runtime: text,
@@ -120,9 +124,9 @@ const runFields = shape({
     atMost: optional(amount),
     inputs: optional(listOf(text)),
     reachedBy: optional(text),
-    explanation: optional(
-      listOf(shape({ name: text, location: text, before: amount, after: amount })),
-    ),
+    packages: optional(listOf(text)),
+    calls: byFunction,
+    explanation: byFunction,
   })),
   failures: listOf(shape({ ...identity, phase: text, message: text, stack: optional(text) })),
   threshold: optional(amount),

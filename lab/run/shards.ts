@@ -55,8 +55,9 @@ export function joinShards(runs: Run[], names: string[]): Run {
     "unmeasured",
     "untouched",
   ] as const;
+  const hasTasks = (run: Run): boolean => run.comparisons.length + (run.untouched?.length ?? 0) > 0;
   const inAll = <Item>(listOf: (run: Run) => Item[] | undefined): Item[] | undefined => {
-    const [first, ...rest] = runs.filter((run) => run.comparisons.length || run.untouched?.length)
+    const [first, ...rest] = runs.filter(hasTasks)
       .map(listOf);
     return first?.filter((item) =>
       rest.every((list) => JSON.stringify(list ?? []).includes(JSON.stringify(item)))
@@ -67,6 +68,8 @@ export function joinShards(runs: Run[], names: string[]): Run {
     ...Object.fromEntries(lists.flatMap(once)),
     unreached: inAll(({ unreached }) => unreached),
     unloaded: inAll(({ unloaded }) => unloaded),
+    loadsNoSource:
+      runs.every((run) => run.loadsNoSource || !hasTasks(run)) && runs.some(hasTasks) || undefined,
     shard: undefined,
   };
 }

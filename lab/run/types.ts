@@ -115,10 +115,26 @@ export interface Comparison {
   inputs?: string[];
   /** From `--changed`: the function or file through which the change reaches this task. */
   reachedBy?: string;
+  /** From `--changed`: the functions whose number of calls differs most between the sides. */
+  calls?: CallCount[];
+  /** The installed packages that the two sides loaded, and that differ between them. */
+  packages?: string[];
   /** Set if the two are `Deno.bench` tasks that merely share a file. Reports give no verdict. */
   unrelated?: boolean;
   /** From `compare --profile`: the functions that account for the change, largest change first. */
   explanation?: Explanation[];
+}
+
+/** How often a function is called in one call of a task, on each side. */
+export interface CallCount {
+  /** The function's name. */
+  name: string;
+  /** Its file, from the project's root. */
+  location: string;
+  /** Calls on the earlier side. */
+  before: number;
+  /** Calls on the later side. */
+  after: number;
 }
 
 /** One of two ways in which the processes of a comparison ran. */
@@ -203,6 +219,8 @@ export interface Run {
   unreached?: { name: string; location: string }[];
   /** The source files that changed, if both sides loaded identical code all the same. */
   unloaded?: string[];
+  /** Set if they loaded no source of the repository at all, so that no change could show. */
+  loadsNoSource?: boolean;
   /** Which part of the suite this is, counted from 1, and a hash of all of the suite's tasks. */
   shard?: { index: number; count: number; suite: string };
 }

@@ -31,10 +31,10 @@ export const EXPLAINING = { trials: 5, seconds: 0.4 };
 export const FOR_A_SCRIPT = 50;
 
 /**
- * How long `--changed` watches a task. This many calls meet a function that runs once in 500, 49
- * times in 50. For a task that makes fewer in the time, any function that it names may run.
+ * How long `--changed` watches a task on each side. This many calls meet a function that runs once
+ * in 500, 49 times in 50. For a task that makes fewer in the time, any function that it names may run.
  */
-export const LOOK = { calls: 2000, milliseconds: 100 };
+export const WATCH = { calls: 2000, milliseconds: 40 };
 
 export interface TrialOptions extends MeasureOptions {
   /** Keep the first value that each task returns. */

@@ -13,6 +13,7 @@ import {
 import type { Run, Warning } from "../../../lab/run/types.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/load.ts";
+import { hasTimedPhase } from "../../../lab/tasks/task.ts";
 import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
 import { codeOf, ownModules, peerOf } from "../../project/imports.ts";
@@ -25,7 +26,10 @@ import { unrecorded } from "./reads.ts";
 
 export type Loaded =
   & LoadedTasks
-  & Pick<Listing, "ownRuns" | "printed" | "registered" | "expected" | "stopped" | "figures">
+  & Pick<
+    Listing,
+    "ownRuns" | "exportsCode" | "printed" | "registered" | "expected" | "stopped" | "figures"
+  >
   & { collector: Collector };
 type Module = Record<string, unknown>;
 
@@ -192,6 +196,10 @@ async function gather(
         ...unrecorded(() => threadWarnings(url, modules)),
       ],
       ownRuns,
+      exportsCode: !hasTimedPhase(module) &&
+        Object.entries(module).some(([key, value]) =>
+          typeof value === "function" && (key !== "default" || count > 0)
+        ),
       printed,
       registered: count,
       expected: count > early ? undefined : count,

@@ -8,11 +8,13 @@ import { RECORD_FLAG } from "../../protocol.ts";
 
 /** Absolute paths. That of a folder that was listed ends in a slash. */
 export const reads = new Set<string>();
+export const writes = new Set<string>();
 /** Each word of the command lines and worker threads that it started. */
 export const started = new Set<string>();
 
 const FILE_READERS = "readFile readTextFile open createReadStream openAsBlob exists stat access " +
   "copyFile cp file mmap dlopen";
+const WRITERS = "writeFile writeTextFile appendFile createWriteStream write";
 const FOLDER_READERS = "readdir readDir opendir glob";
 const STARTERS = "spawn exec execFile fork Command Worker $";
 
@@ -52,16 +54,18 @@ function pathOf(given: unknown): string | undefined {
 }
 
 /** The latest arguments are remembered, so that a task that reads in a loop pays next to nothing. */
-function noting(ending: string): (args: unknown[]) => void {
+function noting(paths: Set<string>, ending = ""): (args: unknown[]) => void {
   const { resolve } = builtin<typeof import("node:path")>("node:path")!;
   let latest: unknown;
   return ([given, flags]) => {
-    if (!recording || given === latest && reads.size > 0) return;
+    if (!recording || given === latest && paths.size > 0) return;
     latest = given;
-    const writes = /^[wa]x?\+?$/.test(typeof flags === "string" ? flags : "");
-    const path = writes ? undefined : pathOf(given);
+    const opensToWrite = /^[wa]x?\+?$/.test(typeof flags === "string" ? flags : "");
+    const path = pathOf(given);
     if (path !== undefined && !isLoader(path)) {
-      reads.add(resolve(ending ? path.replace(/[^/]*[*{].*/, "") : path) + ending);
+      (opensToWrite ? writes : paths).add(
+        resolve(ending ? path.replace(/[^/]*[*{].*/, "") : path) + ending,
+      );
     }
   };
 }
@@ -92,14 +96,15 @@ function watch(owner: unknown, names: string, note: (args: unknown[]) => void): 
 if (process.argv[4] === RECORD_FLAG) {
   const { Deno, Bun } = globalThis as Record<string, unknown>;
   const watchReads = (owner: unknown): void => {
-    watch(owner, FILE_READERS, noting(""));
-    watch(owner, FOLDER_READERS, noting("/"));
+    watch(owner, FILE_READERS, noting(reads));
+    watch(owner, WRITERS, noting(writes));
+    watch(owner, FOLDER_READERS, noting(reads, "/"));
   };
   // On Deno, the second imports the first.
   const fs = builtin<typeof import("node:fs")>("node:fs")!;
   watchReads(fs);
   for (const owner of [fs.promises, Deno, Bun]) watchReads(owner);
-  const noteFile = noting("");
+  const noteFile = noting(reads);
   watch(globalThis, "fetch", ([url]) => String(url).startsWith("file:") && noteFile([url]));
   for (const owner of [builtin("node:child_process"), Deno, Bun]) watch(owner, STARTERS, noteStart);
   for (const owner of [builtin("node:worker_threads"), globalThis]) {

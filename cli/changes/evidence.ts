@@ -1,0 +1,176 @@
+/**
+ * Sets what a task ran on one side against what it ran on the other. It is untouched only if the
+ * text that ran, the number of calls of each function, and all that it read agree.
+ */
+
+import type { CallCount } from "../../lab/run/types.ts";
+import { groupBy } from "../../platform/values.ts";
+import type { Calls } from "../protocol.ts";
+import type { Scope, Script } from "./script.ts";
+
+/** One worker's modules. `script` is missing for a package's, which is compared as a file. */
+export type Modules = Map<string, { name: string; hash?: string; script?: Script }>;
+
+/** A function that ran, or a module's top level. */
+interface Ran {
+  file: string;
+  count: number;
+  /** Worked out only when it is needed, as that means cutting its module into tokens. */
+  name(): string;
+}
+
+/** What ran, by a key that is equal on both sides exactly if its text is. */
+export type Tally = Map<string, Ran>;
+
+/** `import … from "x"` and `export … from "x"`, among tokens that are joined by spaces. */
+const LINK = /(?:^| )(?:import|export) (?:[\w$*,{}]+ )+?from (["']).*?\1(?: ;)?(?= |$)/g;
+
+export class Evidence {
+  readonly #sides: Modules[];
+  /** The hashes of the modules whose text is the same on both sides. */
+  readonly #shared: Set<string | undefined>;
+  readonly #keys = new Map<Scope, string>();
+  #changedFunctions: Set<Scope> | undefined;
+  #named: Map<string, { script: Script; scope: Scope }[]> | undefined;
+
+  constructor(before: Modules, after: Modules) {
+    this.#sides = [before, after];
+    const old = new Set([...before.values()].map(({ hash }) => hash));
+    this.#shared = new Set(
+      [...after.values()].map(({ hash }) => hash).filter((hash) => old.has(hash)),
+    );
+  }
+
+  tally(side: number, calls: Calls): Tally {
+    const tally: Tally = new Map();
+    for (const [path, functions] of Object.entries(calls)) {
+      const { name: file, hash, script } = this.#sides[side].get(path)!;
+      for (const [start, end, count] of functions) {
+        const scope = script?.scopeAt([start, end]);
+        const key = scope && !this.#shared.has(hash)
+          ? this.#keyOf(script!, scope)
+          : `${file} ${start} ${end}`;
+        const name = (): string => scope ? script!.nameOf(scope) : "a function";
+        tally.set(key, { file, name, count: count + (tally.get(key)?.count ?? 0) });
+      }
+    }
+    return tally;
+  }
+
+  /**
+   * A module whose top level differs. An import or re-export that is only added does not count by
+   * itself: the module that it loads is compared too, and so is any code that uses it.
+   */
+  changedTopLevel(): string | undefined {
+    const [old, now] = [0, 1].map((side) =>
+      groupBy(this.#changedScripts(side), ({ name }) => name)
+    );
+    const textOf = (scripts: Script[] = []): string =>
+      scripts.map((script) => script.ownWordsOf(script.top).join(" ")).sort().join(" ");
+    const file = [...new Set([...now.keys(), ...old.keys()])].find((name) => {
+      const [was, is] = [old, now].map((side) => textOf(side.get(name)));
+      const links = new Set(is.match(LINK)?.map((link) => link.trim()));
+      return was.replace(LINK, "").trim() !== is.replace(LINK, "").trim() ||
+        was.match(LINK)?.some((link) => !links.has(link.trim()));
+    });
+    return file && `the top level of ${file}`;
+  }
+
+  /**
+   * For a task that was called too few times to meet its rare paths: a changed function that the
+   * code which ran names or holds, directly or through others.
+   */
+  changedWithinReach(calls: Calls, skips: (script: Script) => boolean): string | undefined {
+    const changed = this.#changedFunctions ??= this.#findChangedFunctions();
+    if (changed.size === 0) return undefined;
+    const named = this.#named ??= groupBy(
+      [...this.#sides[1].values()].flatMap(({ script }) =>
+        script?.functions.map((scope) => ({ script, scope })) ?? []
+      ),
+      ({ script, scope }) => script.ownNameOf(scope),
+    );
+    const queue = Object.entries(calls).flatMap(([path, functions]) => {
+      const { script } = this.#sides[1].get(path)!;
+      return script
+        ? functions.map(([start, end]) => ({ script, scope: script.scopeAt([start, end]) }))
+        : [];
+    });
+    const seen = new Set<string>([""]);
+    for (const { script, scope } of queue) {
+      if (changed.has(scope)) return `${script.nameOf(scope)} in ${script.name}, which it may call`;
+      for (const inner of scope.children) queue.push({ script, scope: inner });
+      for (const word of script.ownWordsOf(scope).map((word) => word.replace(/^["']|["']$/g, ""))) {
+        if (seen.has(word)) continue;
+        seen.add(word);
+        for (const one of named.get(word) ?? []) if (!skips(one.script)) queue.push(one);
+      }
+    }
+  }
+
+  #findChangedFunctions(): Set<Scope> {
+    const [old, now] = [0, 1].map((side) =>
+      this.#changedScripts(side).flatMap((script) =>
+        script.functions.map((scope) => ({ scope, key: this.#keyOf(script, scope) }))
+      )
+    );
+    const known = new Set(old.map(({ key }) => key));
+    return new Set(now.filter(({ key }) => !known.has(key)).map(({ scope }) => scope));
+  }
+
+  #changedScripts(side: number): Script[] {
+    return [...this.#sides[side].values()].flatMap(({ hash, script }) =>
+      script && !this.#shared.has(hash) ? [script] : []
+    );
+  }
+
+  #keyOf(script: Script, scope: Scope): string {
+    if (!this.#keys.has(scope)) {
+      this.#keys.set(
+        scope,
+        [script.name, script.nameOf(scope), ...script.ownWordsOf(scope)].join(" "),
+      );
+    }
+    return this.#keys.get(scope)!;
+  }
+}
+
+function labelOf({ name, file }: Ran): string {
+  return `${name()} in ${file}`;
+}
+
+/** A function that ran on only one side, or with another text. It skips those that are in `apart`. */
+export function differingText([old, now]: Tally[], apart: Tally[] = []): string | undefined {
+  const only = (some: Tally, others: Tally): Ran[] =>
+    [...some].flatMap(([key, ran]) => [others, ...apart].some((one) => one.has(key)) ? [] : [ran]);
+  const [gone, fresh] = [only(old, now), only(now, old)];
+  // One that was edited explains more than those that it now calls, or no longer does.
+  const labels = new Set(gone.map(labelOf));
+  const ran = fresh.find((one) => labels.has(labelOf(one))) ?? fresh[0] ?? gone[0];
+  return ran && labelOf(ran);
+}
+
+/** The functions that were called a different number of times, the largest difference first. */
+export function differingCounts(tallies: Tally[], calls: number): CallCount[] {
+  const [old, now] = tallies;
+  const totals = new Map<string, CallCount>();
+  for (const [key, ran] of new Map([...old, ...now])) {
+    const [before, after] = tallies.map((tally) => (tally.get(key)?.count ?? 0) / calls);
+    if (before === after) continue;
+    // An edited function has one key on each side.
+    const total = totals.get(labelOf(ran)) ??
+      { name: ran.name(), location: ran.file, before: 0, after: 0 };
+    totals.set(labelOf(ran), {
+      ...total,
+      before: total.before + before,
+      after: total.after + after,
+    });
+  }
+  const size = ({ before, after }: CallCount): number => Math.abs(after - before);
+  return [...totals.values()].filter((one) => size(one) > 1e-9).sort((a, b) => size(b) - size(a));
+}
+
+/** Whether any function was called a different number of times. */
+export function countsDiffer([old, now]: Tally[]): string | undefined {
+  const ran = [...now].find(([key, { count }]) => old.get(key)?.count !== count)?.[1];
+  return ran && `how often it calls ${labelOf(ran)}`;
+}
