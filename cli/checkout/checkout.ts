@@ -15,15 +15,18 @@ import { ancestors, CODE_FILE, isInPackages, localPath } from "../project/paths.
 import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Install, installsOf } from "./dependencies.ts";
+import { OwnPackages } from "./own_packages.ts";
 import { buildCommand, installCommand, SCRIPT_ENVIRONMENT } from "./package_manager.ts";
 import type { Repository, Revision } from "./repository.ts";
-import { sharePackages } from "./shared_packages.ts";
+import { leadsBack, sharePackages } from "./shared_packages.ts";
 import { addGit, unpackCommit, unpackWorkingTree } from "./unpack.ts";
 
 /** What the benchmarks have shown that every side needs. Paths are in the working tree. */
 export interface Needs {
   /** Whether packages must be installed, even if they are the same. */
   install: boolean;
+  /** Whether they use packages at all. If not, none are installed where they differ. */
+  packages: boolean;
   /** The folders to build, in order. A build that is not `required` may fail. */
   builds: Map<string, { required: boolean; command?: string }>;
   /** Ignored files and folders, to be copied from the working tree. */
@@ -48,9 +51,10 @@ export class Checkout {
   readonly lacks: string[] = [];
 
   readonly #repository: Repository;
-  readonly #commit: string;
+  readonly #revision: Revision | undefined;
   readonly #installs: Install[];
-  readonly #provided = new Map<Install, "shared" | "installed">();
+  readonly #provided = new Map<Install, "shared" | "cloned" | "installed">();
+  readonly #packages: OwnPackages;
   #prepared: Promise<void> = Promise.resolve();
   /** The folders whose build has been run, with what it threw if it failed. */
   readonly #built = new Map<string, PreparationError | undefined>();
@@ -60,7 +64,8 @@ export class Checkout {
     this.folder = folder;
     this.name = revision?.ref ?? "the working tree";
     this.#repository = repository;
-    this.#commit = revision?.commit ?? "HEAD";
+    this.#revision = revision;
+    this.#packages = new OwnPackages(repository, folder);
     if (revision) {
       this.lacks = unpackCommit(repository.root, revision.commit, folder).map((path) =>
         `Its submodule ${path} is at a commit that git does not have here, so fetch that.`
@@ -71,8 +76,10 @@ export class Checkout {
     for (const path of repository.ignored) if (/^\.env\b/.test(basename(path))) this.#copy(path);
   }
 
-  get sharesPackages(): boolean {
-    return ![...this.#provided.values()].includes("installed");
+  remove(): void {
+    for (const path of [this.folder, this.#packages.outside]) {
+      fs.rmSync(path, { recursive: true, force: true });
+    }
   }
 
   get hasFailedBuild(): boolean {
@@ -88,7 +95,7 @@ export class Checkout {
       ...source,
       url: pathToFileURL(path).href,
       origin: source.url,
-      label: this.#commit === "HEAD" ? source.label : `${this.name}:${source.label}`,
+      label: this.#revision ? `${this.name}:${source.label}` : source.label,
       root: projectRoot(path) ?? this.folder,
       trees: { own: this.folder, other: this.#repository.root },
     };
@@ -100,17 +107,26 @@ export class Checkout {
     return this.#prepared = this.#prepared.then(() => this.#prepare(needs));
   }
 
-  async #prepare({ install, builds, borrowed }: Needs): Promise<void> {
-    for (const one of this.#installs) {
-      if (install || one.differs) await this.#install(one);
-      else if (!this.#provided.has(one)) {
-        sharePackages(this.#repository, one.folders, this.at);
-        this.#provided.set(one, "shared");
-      }
+  async #prepare({ install, packages, builds, borrowed }: Needs): Promise<void> {
+    const toInstall = this.#installs.filter(({ differs }) =>
+      install || differs && (packages || builds.size > 0)
+    );
+    const runsScripts = toInstall.length > 0 || builds.size > 0;
+    for (const one of this.#installs.filter((one) => !toInstall.includes(one))) {
+      const has = this.#provided.get(one);
+      if (has === "shared" ? !runsScripts : has) continue;
+      const clones = runsScripts || leadsBack(this.#repository, one.folders);
+      if (clones) this.#packages.clone(one.folders);
+      else sharePackages(this.#repository, one.folders, this.at);
+      this.#provided.set(one, clones ? "cloned" : "shared");
     }
+    await this.#install(toInstall.filter((one) => this.#provided.get(one) !== "installed"));
     for (const [folder, { required, command }] of builds) {
       if (!this.#built.has(folder)) {
-        const failure = await this.#build(folder, command).then(() => undefined, (thrown) => {
+        const commandOf = (here: string): string | undefined =>
+          command ?? buildCommand(here, folder);
+        const building = this.#run(`Building ${this.name}`, folder, commandOf);
+        const failure = await building.then(() => undefined, (thrown) => {
           if (thrown instanceof PreparationError) return thrown;
           throw thrown;
         });
@@ -131,38 +147,19 @@ export class Checkout {
     return true;
   }
 
-  async #install(install: Install): Promise<void> {
-    if (this.#provided.get(install) === "installed") return;
-    const { root, folders, differs } = install;
-    for (const folder of folders) {
+  async #install(installs: Install[]): Promise<void> {
+    for (const folder of installs.flatMap(({ folders }) => folders)) {
       fs.rmSync(join(this.at(folder), "node_modules"), { recursive: true, force: true });
     }
-    this.#provided.set(install, "installed");
-    this.#built.clear();
-    const why = differs
-      ? `The dependencies of ${this.name} differ`
-      : `${capital(this.name)} cannot share packages`;
-    await this.#run(`${why}, so they are being installed`, root, installCommand);
-    if (!differs) return;
-    this.warnings.push({
-      code: "dependencies",
-      message: `${why}, and were installed for its side.`,
-    });
-  }
-
-  async #build(folder: string, given?: string): Promise<void> {
-    const commandOf = (here: string): string | undefined => given ?? buildCommand(here, folder);
-    const build = (): Promise<void> => this.#run(`Building ${this.name}`, folder, commandOf);
-    try {
-      await build();
-    } catch (thrown) {
-      // Some tools refuse packages that are links.
-      const shared = this.#installs.filter((one) =>
-        this.#provided.get(one) === "shared" && ancestors(folder).includes(one.root)
-      );
-      if (shared.length === 0) throw thrown;
-      for (const one of shared) await this.#install(one).catch(() => Promise.reject(thrown));
-      await build();
+    for (const install of installs) {
+      this.#provided.set(install, "installed");
+      this.#built.clear();
+      const why = install.differs
+        ? `The dependencies of ${this.name} differ`
+        : `${capital(this.name)} cannot share packages`;
+      await this.#run(`${why}, so they are being installed`, install.root, installCommand);
+      const message = `${why}, and were installed for its side.`;
+      if (install.differs) this.warnings.push({ code: "dependencies", message });
     }
   }
 
@@ -171,11 +168,12 @@ export class Checkout {
     folder: string,
     commandOf: (here: string, original: string) => string | undefined,
   ): Promise<void> {
-    const [cwd, { root }] = [this.at(folder), this.#repository];
+    const [cwd, { root, head }] = [this.at(folder), this.#repository];
     if (!fs.existsSync(cwd)) return;
-    addGit(root, this.#commit, this.folder);
+    addGit(root, this.#revision?.commit ?? head!, this.folder);
     const command = commandOf(cwd, folder);
     if (command === undefined) return;
+    this.#packages.cutLinks();
     const env = { ...environmentOf({ own: this.folder, other: root }), ...SCRIPT_ENVIRONMENT };
     const bins = ancestors(cwd).map((above) => join(above, "node_modules/.bin"));
     // The package manager itself may be one of the working tree's packages, so that comes last.
@@ -183,11 +181,15 @@ export class Checkout {
     complain(`${doing} with ${command}.`);
     const progress = new Progress(true);
     progress.update(`${doing} with ${command}`, 0);
-    const { code, output } = await runInShell(command, { cwd, env: { ...env, PATH } })
-      .finally(() => progress.close());
+    const endOf = (output: string): string =>
+      withoutColour(output).trim().split(/\r?\n/).slice(-SHOWN_LINES).join("\n");
+    const { code, output } = await runInShell(
+      command,
+      { cwd, env: { ...env, PATH } },
+      (output) => complain(`Stopped ${command} for ${this.name}.\n${endOf(output)}`.trim()),
+    ).finally(() => progress.close());
     if (code === 0) return;
-    const end = withoutColour(output).trim().split(/\r?\n/).slice(-SHOWN_LINES).join("\n");
-    throw new PreparationError(`Cannot prepare ${this.name}: ${command} failed.\n${end}`);
+    throw new PreparationError(`Cannot prepare ${this.name}: ${command} failed.\n${endOf(output)}`);
   }
 }
 

@@ -3,7 +3,7 @@
 import fs from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import type { Observed } from "../processes/pool.ts";
-import { ancestors, CODE_FILE, isWithin, localPath } from "../project/paths.ts";
+import { ancestors, CODE_FILE, isInPackages, isWithin, localPath } from "../project/paths.ts";
 import { originOf } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import type { Needs } from "./checkout.ts";
@@ -19,6 +19,10 @@ export function learnNeeds(
   mayBuild: boolean,
 ): boolean {
   const { root } = repository;
+  const mayUsePackages = ({ record, missesSomething }: Observed): boolean =>
+    missesSomething || !record.complete || record.starts ||
+    [...record.modules, ...record.files].some(isInPackages);
+  if (!needs.packages && observed.some(mayUsePackages)) return needs.packages = true;
   /** Ignored paths of the working tree that a side does not have, or has only in that tree. */
   const [code, data] = [new Set<string>(), new Set<string>()];
   for (const { source, record: { modules, files, unresolved }, missesSomething } of observed) {

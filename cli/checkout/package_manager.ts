@@ -20,7 +20,7 @@ type Manager = keyof typeof MANAGERS;
 export const LOCK_FILES: string[] = Object.values(MANAGERS).flatMap(({ locks }) => locks);
 const AT_HAND: Manager = runtime === "deno" || runtime === "bun" ? runtime : "npm";
 
-/** pnpm would otherwise install before it runs a script, over packages that are shared. */
+/** pnpm would otherwise install before it runs a script, over the cloned packages. */
 export const SCRIPT_ENVIRONMENT = {
   npm_config_verify_deps_before_run: "false",
   pnpm_config_verify_deps_before_run: "false",

@@ -49,7 +49,12 @@ export class Project {
   readonly #options: ProjectOptions;
   readonly #scratch: string;
   readonly #inputs: string[];
-  readonly #needs: Needs = { install: false, builds: new Map(), borrowed: new Set() };
+  readonly #needs: Needs = {
+    install: false,
+    packages: false,
+    builds: new Map(),
+    borrowed: new Set(),
+  };
   /** By commit. The working tree's copy is under the empty name. */
   readonly #sides = new Map<string, { checkout: Checkout; overlay: Overlay }>();
 
@@ -83,14 +88,15 @@ export class Project {
 
   /** Frees the disk of a commit. */
   drop(commit: string): void {
-    const side = this.#sides.get(commit);
+    this.#sides.get(commit)?.checkout.remove();
     this.#sides.delete(commit);
-    if (side) fs.rmSync(side.checkout.folder, { recursive: true, force: true });
   }
 
   /** Without `now`, the later side is the working tree. `sources` are the files to run. */
   pair(old: Revision, now?: Revision, sources: Source[] = this.sources): CommitPair {
     const mayBuild = this.#options.build === undefined;
+    // For a search, which may visit dozens of commits, it is worth finding out first.
+    this.#needs.packages ||= !now;
     return {
       prepare: () => this.#prepare(old, now, sources),
       layBenchmarks: (ownCopies = new Map()) => {
@@ -108,13 +114,7 @@ export class Project {
       [...modules, ...files].filter((path) => isWithin(trees!.own, path) && !written.includes(path))
         .map((path) => moved(path, trees!.own, root))
     );
-    const edited = [...new Set([...this.files, ...used])].find((path) =>
-      this.repository.wasEdited(path)
-    );
-    if (!edited) return;
-    throw new UsageError(
-      `Cannot give a verdict: ${nameIn(root, edited)} changed during the run. Run it again.`,
-    );
+    this.repository.checkUnedited([...this.files, ...used]);
   }
 
   /** The user's tree is never written, and may hold a stale build or a stale copy of a package. */

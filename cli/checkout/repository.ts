@@ -91,10 +91,16 @@ export class Repository {
     }
   }
 
-  /** Whether one of `files` has been written or removed since the repository was read. */
-  wasEdited(path: string): boolean {
-    const stamp = this.#stamps.get(path);
-    return stamp !== undefined && stamp !== fs.lstatSync(path, { throwIfNoEntry: false })?.mtimeMs;
+  /** Throws if one of these is among `files`, and was written or removed since they were read. */
+  checkUnedited(paths: string[]): void {
+    const edited = paths.find((path) =>
+      this.#stamps.has(path) &&
+      this.#stamps.get(path) !== fs.lstatSync(path, { throwIfNoEntry: false })?.mtimeMs
+    );
+    if (!edited) return;
+    throw new UsageError(
+      `Cannot give a verdict: ${relative(this.root, edited)} changed during the run. Run it again.`,
+    );
   }
 
   get ignored(): string[] {

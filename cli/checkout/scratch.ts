@@ -1,8 +1,7 @@
 import fs from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import process from "node:process";
 import { messageOf } from "../../platform/errors.ts";
+import { temporaryFolder } from "../io/temporary.ts";
 import { UsageError } from "../usage_error.ts";
 
 const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
@@ -11,7 +10,7 @@ const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 export async function withScratch<Value>(
   action: (folder: string) => Promise<Value>,
 ): Promise<Value> {
-  const folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
+  const folder = temporaryFolder();
   const remove = (): void => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
   // A signal that nobody handles would end the process without its exit handlers.
   const listeners = Object.entries(EXIT_CODES).map(([signal, code]): [string, () => void] => [

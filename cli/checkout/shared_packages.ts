@@ -1,13 +1,13 @@
 /**
- * Lends a side the working tree's installed packages, as links. A package that is the project's own
- * leads to the side's code. So does one that imports such a package, which must be copied for that.
+ * Lends a side the working tree's installed packages, as links. That is quick, and safe for as long
+ * as no script of the project runs there. A package that is the project's own leads to the side's code.
  */
 
 import fs from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { oncePerPath } from "../../platform/remember.ts";
 import { manifestAt } from "../project/config.ts";
-import { ancestors, isInPackages, isWithin } from "../project/paths.ts";
+import { ancestors, isInPackages } from "../project/paths.ts";
 import { manifestsOf } from "./dependencies.ts";
 import type { Repository } from "./repository.ts";
 
@@ -15,14 +15,14 @@ const LOCAL_VERSION = /^(?:file:|link:|portal:|workspace:|(?=\.\.?(?:\/|$)))(.*)
 
 const manifestIn = oncePerPath((folder) => manifestAt(join(folder, "package.json")));
 
-function declaredIn(folder: string): [name: string, version: string][] {
+export function declaredIn(folder: string): [name: string, version: string][] {
   const fields = ["dependencies", "peerDependencies", "optionalDependencies"];
   if (!isInPackages(folder)) fields.push("devDependencies");
   return fields.flatMap((field) => Object.entries<string>(Object(manifestIn(folder)[field])));
 }
 
 /** The real folder that an import of this name finds. */
-function installedFor(folder: string, name: string): string | undefined {
+export function installedFor(folder: string, name: string): string | undefined {
   const path = ancestors(folder).map((above) => join(above, "node_modules", name))
     .find((path) => fs.existsSync(path));
   return path && fs.realpathSync(path);
@@ -59,18 +59,29 @@ function packagesIn(modules: string): string[] {
   });
 }
 
-/** The installed packages from which imports lead, in any number of steps, to one that `isOwn`. */
-function leadingTo(isOwn: (real: string) => boolean, installed: string[]): Set<string> {
-  const importers = new Map<string, string[]>(installed.map((real) => [real, []]));
-  for (const real of installed.some(isOwn) ? importers.keys() : []) {
+/**
+ * Whether links would lead a side to the working tree's code: through a copy of one of the project's
+ * packages, or through an installed package that imports one.
+ */
+export function leadsBack(repository: Repository, folders: string[]): boolean {
+  const installed = folders.flatMap((folder) => packagesIn(join(folder, "node_modules")))
+    .map((path) => fs.realpathSync(path));
+  const others = new Set(installed.filter((real) => !repository.owns(real)));
+  for (const real of installed.some((real) => repository.owns(real)) ? others : []) {
     for (const [name] of declaredIn(real)) {
       const found = installedFor(real, name);
-      if (found) importers.set(found, [...importers.get(found) ?? [], real]);
+      if (found && repository.owns(found)) return true;
+      if (found) others.add(found);
     }
   }
-  const leading = new Set([...importers.keys()].filter(isOwn));
-  for (const real of leading) for (const importer of importers.get(real)!) leading.add(importer);
-  return leading;
+  return copiedPackages(repository).size > 0;
+}
+
+/** Leaves what is there already. */
+export function link(target: string, path: string): void {
+  if (target === path || fs.lstatSync(path, { throwIfNoEntry: false })) return;
+  fs.mkdirSync(dirname(path), { recursive: true });
+  fs.symlinkSync(target, path, "junction");
 }
 
 /** `folders` are those of the working tree whose `node_modules` the side is to have. */
@@ -79,55 +90,20 @@ export function sharePackages(
   folders: string[],
   there: (path: string) => string,
 ): void {
-  const copies = copiedPackages(repository);
-  const queue = new Set(folders.map((folder) => join(folder, "node_modules")));
-  const leading = leadingTo(
-    (real) => repository.owns(real) || copies.has(real),
-    [...queue].flatMap(packagesIn).map((path) => fs.realpathSync(path)),
-  );
-  const link = (target: string, path: string): void => {
-    if (target === path || fs.lstatSync(path, { throwIfNoEntry: false })) return;
-    fs.mkdirSync(dirname(path), { recursive: true });
-    fs.symlinkSync(target, path, "junction");
-  };
-
-  /** Where the side finds the package that the working tree has in the folder `real`. */
-  const placeOf = oncePerPath((real): string => {
-    if (repository.owns(real)) return there(real);
-    if (!leading.has(real) || !isWithin(repository.root, real)) return real;
-    const around = ancestors(real).filter((above) => basename(above) === "node_modules");
-    const nested = join(real, "node_modules");
-    for (const modules of [nested, ...around]) {
-      if (isWithin(repository.root, modules)) queue.add(modules);
-    }
-    const source = copies.get(real);
-    if (!source) {
-      fs.cpSync(real, there(real), { recursive: true, filter: (path) => path !== nested });
-      return there(real);
-    }
-    // The source needs the packages that its copy had.
-    if (fs.existsSync(there(source)) && !queue.has(join(source, "node_modules"))) {
-      link(there(fs.existsSync(nested) ? nested : around[0]), there(join(source, "node_modules")));
-    }
-    return there(source);
-  });
-  const commandAt = (path: string): string => {
+  const placeOf = (path: string): string => {
     const real = fs.existsSync(path) ? fs.realpathSync(path) : path;
-    if (repository.owns(real)) return there(real);
-    const folder = ancestors(real).find((above) => leading.has(above) && !repository.owns(above));
-    return folder ? placeOf(folder) + real.slice(folder.length) : real;
+    return repository.owns(real) ? there(real) : real;
   };
-
-  for (const modules of queue) {
-    for (const path of packagesIn(modules)) link(placeOf(fs.realpathSync(path)), there(path));
+  for (const modules of folders.map((folder) => join(folder, "node_modules"))) {
+    for (const path of packagesIn(modules)) link(placeOf(path), there(path));
     const bin = join(modules, ".bin");
     for (const name of fs.existsSync(bin) ? fs.readdirSync(bin) : []) {
       const path = join(bin, name);
-      if (fs.lstatSync(path).isSymbolicLink()) link(commandAt(path), there(path));
+      if (fs.lstatSync(path).isSymbolicLink()) link(placeOf(path), there(path));
       else {
         // pnpm writes a script, which finds the command from its own folder.
         const script = fs.readFileSync(path, "latin1")
-          .replace(/\$basedir\/(\.\.[^"]+)/g, (_, to) => latin1(commandAt(resolve(bin, to))));
+          .replace(/\$basedir\/(\.\.[^"]+)/g, (_, to) => latin1(placeOf(resolve(bin, to))));
         fs.mkdirSync(there(bin), { recursive: true });
         fs.writeFileSync(there(path), script, { encoding: "latin1", mode: 0o755 });
       }
@@ -136,6 +112,6 @@ export function sharePackages(
 }
 
 /** A path's bytes, for a file that is edited as bytes because it may be a program. */
-function latin1(path: string): string {
+export function latin1(path: string): string {
   return String.fromCharCode(...new TextEncoder().encode(path));
 }

@@ -3,6 +3,7 @@
 import fs from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { runProgram } from "../processes/child_process.ts";
+import { CODE_FILE } from "../project/paths.ts";
 import { git, type Repository } from "./repository.ts";
 
 /** Submodules too, each at the commit that this one names. Returns those that git does not have. */
@@ -11,11 +12,12 @@ export function unpackCommit(root: string, commit: string, folder: string): stri
   const env = { GIT_INDEX_FILE: `${folder}.benchlab-index` };
   const at = [`--work-tree=${folder}`, "-c", "core.splitIndex=false"];
   fs.mkdirSync(folder, { recursive: true });
-  git(root, [...at, "read-tree", "--no-sparse-checkout", commit], env);
-  git(root, [...at, "checkout-index", "--all"], env);
+  // A partial clone fetches all that this needs at once.
+  const whole = ["--reset", "-u", "--no-sparse-checkout", "--no-recurse-submodules"];
+  git(root, [...at, "read-tree", ...whole, commit], env);
   fs.rmSync(env.GIT_INDEX_FILE);
-  if (!fs.existsSync(join(folder, ".gitmodules"))) return [];
   const entries = git(root, [...at, "ls-tree", "-rz", "--full-tree", commit]);
+  matchFilters(root, entries, folder);
   return [...entries.matchAll(/(?:^|\0)160000 commit (\w+)\t([^\0]+)/g)].flatMap(([, id, path]) => {
     // Git keeps a submodule that the working tree has dropped.
     const kept = resolve(
@@ -29,6 +31,30 @@ export function unpackCommit(root: string, commit: string, folder: string): stri
   });
 }
 
+/** Paths in one call of git, well within any system's limit on arguments. */
+const PATHS_A_CALL = 100;
+
+/**
+ * Filters, as for `core.autocrlf` or LFS, can write a file otherwise than the working tree has it.
+ * Where git counts the two as the same, the side gets the working tree's bytes.
+ */
+function matchFilters(root: string, entries: string, folder: string): void {
+  const sizeOf = (path: string): number | undefined => {
+    const status = fs.existsSync(path) ? fs.lstatSync(path) : undefined;
+    return status?.isFile() ? status.size : undefined;
+  };
+  const unlike = [...entries.matchAll(/(?:^|\0)100\d+ blob (\w+)\t([^\0]+)/g)].filter((
+    [, , path],
+  ) => ![undefined, sizeOf(join(folder, path))].includes(sizeOf(join(root, path))));
+  while (unlike.length > 0) {
+    const some = unlike.splice(0, PATHS_A_CALL);
+    const ids = git(root, ["hash-object", "--", ...some.map(([, , path]) => path)]).split("\n");
+    for (const [i, [, id, path]] of some.entries()) {
+      if (ids[i] === id) copyFile(join(root, path), join(folder, path));
+    }
+  }
+}
+
 /** Replaces what is there, as that may be a link, which must not be written through. */
 export function copyFile(from: string, to: string): void {
   fs.mkdirSync(dirname(to), { recursive: true });
@@ -37,21 +63,24 @@ export function copyFile(from: string, to: string): void {
   else fs.copyFileSync(from, to);
 }
 
-export function unpackWorkingTree({ root, files }: Repository, folder: string): void {
+export function unpackWorkingTree(repository: Repository, folder: string): void {
+  const { root, files } = repository;
+  repository.checkUnedited(files.filter((path) => CODE_FILE.test(path)));
   for (const path of files) copyFile(path, join(folder, relative(root, path)));
 }
 
 /** Gives a folder a repository of its own, for install and build scripts that call git. */
 export function addGit(root: string, commit: string, folder: string): void {
   if (fs.existsSync(join(folder, ".git"))) return;
-  git(folder, ["init", "--quiet", "--template="]);
+  const format = commit.length > 40 ? ["--object-format=sha256"] : [];
+  git(folder, ["init", "--quiet", "--template=", ...format]);
   const [objects, shallow] = ["objects", "shallow"].map((name) =>
     resolve(root, git(root, ["rev-parse", "--git-path", name]).trim())
   );
   const tags = git(root, ["for-each-ref", "--format=%(objectname) %(refname)", "refs/tags"]);
   fs.writeFileSync(join(folder, ".git/objects/info/alternates"), `${objects}\n`);
   fs.writeFileSync(join(folder, ".git/packed-refs"), tags);
-  fs.writeFileSync(join(folder, ".git/HEAD"), git(root, ["rev-parse", commit]));
+  fs.writeFileSync(join(folder, ".git/HEAD"), `${commit}\n`);
   if (fs.existsSync(shallow)) fs.copyFileSync(shallow, join(folder, ".git/shallow"));
   runProgram("git", { args: ["read-tree", "HEAD"], cwd: folder });
 }

@@ -115,21 +115,29 @@ export function runProgram(
 /** The end of a command's output that is kept, in characters. */
 const KEPT_OUTPUT = 20_000;
 
+/** Milliseconds to wait for its last output, where something that it left holds the pipes open. */
+const LAST_OUTPUT = 200;
+/** Runs `$1`, and kills its whole group if stdin closes, as it does however this process ends. */
+const WATCHED = `exec 3<&0 </dev/null
+  { read -r _ <&3; kill -s KILL -- -$$; } >/dev/null 2>&1 &
+  exec /bin/sh -c "$1" 3<&-`;
+
 /**
  * Runs a command line in the system's shell, which on Windows also finds `npm.cmd`. If this process
- * exits first, the command and all that it started are killed.
+ * exits first, the command and all that it started are killed, and `onStopped` gets its output.
  */
 export function runInShell(
   line: string,
   { cwd, env }: Omit<Launch, "args">,
+  onStopped: (output: string) => void,
 ): Promise<{ code: number | null; output: string }> {
   const windows = process.platform === "win32";
-  const child = spawn(windows ? line : "/bin/sh", windows ? [] : ["-c", line], {
+  const child = spawn(windows ? line : "/bin/sh", windows ? [] : ["-c", WATCHED, "sh", line], {
     cwd,
     env: wholeEnvironment(env),
     shell: windows,
     detached: !windows,
-    stdio: ["ignore", "pipe", "pipe"],
+    stdio: [windows ? "ignore" : "pipe", "pipe", "pipe"],
   });
   const kill = (): void => {
     try {
@@ -139,15 +147,23 @@ export function runInShell(
     }
   };
   let output = "";
-  for (const stream of [child.stdout, child.stderr]) {
+  for (const stream of [child.stdout!, child.stderr!]) {
     stream.setEncoding("utf8").on("data", (text) => output = (output + text).slice(-KEPT_OUTPUT));
   }
-  process.prependListener("exit", kill);
+  const stop = (): void => (kill(), onStopped(output));
+  process.prependListener("exit", stop);
   return new Promise((resolve, reject) => {
-    // What it left running would hold the pipes open, and disturb the measuring.
-    child.on("error", reject).on("exit", kill).on("close", (code) => {
-      process.off("exit", kill);
-      resolve({ code, output });
+    child.on("error", reject).on("exit", (code) => {
+      // What it left running would disturb the measuring.
+      kill();
+      process.off("exit", stop);
+      const end = (): void => {
+        clearTimeout(timer);
+        for (const stream of child.stdio) stream?.destroy();
+        resolve({ code, output });
+      };
+      const timer = setTimeout(end, LAST_OUTPUT);
+      child.on("close", end);
     });
   });
 }

@@ -1,10 +1,9 @@
 /** One worker for each vitest project, which runs that project's Vite and never a task. */
 
 import fs from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import process from "node:process";
 import { allowed } from "../../platform/runtime.ts";
+import { temporaryFolder } from "../io/temporary.ts";
 import { isRemote, localPath } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
 import { vitestRoot } from "../project/vitest_project.ts";
@@ -36,7 +35,7 @@ export class ViteWorkers {
 
   ask(source: Source, root: string, file?: string): Promise<ViteAnswer> {
     if (!this.#folder) {
-      this.#folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "benchlab-")));
+      this.#folder = temporaryFolder();
       process.on("exit", this.#remove);
     }
     const folder = this.#folder;

@@ -1,0 +1,119 @@
+/**
+ * Gives a side packages of its own, and cuts every link that leads out of it. A script of the project
+ * can then write anywhere in the side without reaching the user's files, or the other side's.
+ */
+
+import fs from "node:fs";
+import { basename, dirname, join, parse, resolve } from "node:path";
+import { ancestors, isInPackages, isWithin, moved } from "../project/paths.ts";
+import type { Repository } from "./repository.ts";
+import { copiedPackages, declaredIn, installedFor, latin1, link } from "./shared_packages.ts";
+
+/** A copy that shares its blocks with the original, where the file system can. */
+const CLONE = fs.constants.COPYFILE_FICLONE;
+
+export class OwnPackages {
+  /** Has the side's copies of what lies outside the repository, each under its whole path. */
+  readonly outside: string;
+
+  readonly #root: string;
+  readonly #side: string;
+  readonly #copies: Map<string, string>;
+  /** What links lead to, and the side may lack. */
+  readonly #targets = new Set<string>();
+
+  constructor(repository: Repository, side: string) {
+    this.outside = `${side}.outside`;
+    this.#root = repository.root;
+    this.#side = side;
+    this.#copies = copiedPackages(repository);
+  }
+
+  /** `folders` are those of the working tree whose `node_modules` the side is to have. */
+  clone(folders: string[]): void {
+    const all = folders.map((folder) => join(folder, "node_modules"));
+    for (const modules of all) {
+      fs.rmSync(this.#placeOf(modules), { recursive: true, force: true });
+      this.#copy(fs.realpathSync(modules), this.#placeOf(modules));
+      // Where the folder is itself a link, links within it name it by where it really is.
+      link(this.#placeOf(modules), this.#placeOf(fs.realpathSync(modules)));
+    }
+    // A copy of one of the project's packages now leads to its source, which needs the same packages.
+    for (const [copy, source] of this.#copies) {
+      const modules = [join(copy, "node_modules"), ...ancestors(copy)]
+        .find((path) => basename(path) === "node_modules" && fs.existsSync(path));
+      if (!modules || !fs.existsSync(this.#placeOf(source))) continue;
+      if (modules === join(copy, "node_modules")) {
+        this.#copy(modules, this.#placeOf(join(source, "node_modules")));
+      } else link(this.#placeOf(modules), this.#placeOf(join(source, "node_modules")));
+    }
+    this.#copyTargets();
+  }
+
+  /** For links that git or an install has made. Managers also install by hard links to one store. */
+  cutLinks(folder: string = this.#side): void {
+    for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
+      const path = join(folder, entry.name);
+      if (entry.isDirectory()) this.cutLinks(path);
+      else if (entry.isSymbolicLink()) {
+        const target = resolve(folder, fs.readlinkSync(path));
+        if (isWithin(dirname(this.#side), target)) continue;
+        fs.unlinkSync(path);
+        this.#linkToCopy(target, path);
+      } else if (fs.lstatSync(path).nlink > 1) {
+        fs.copyFileSync(path, `${path}.benchlab`, CLONE);
+        fs.renameSync(`${path}.benchlab`, path);
+      }
+    }
+    if (folder === this.#side) this.#copyTargets();
+  }
+
+  #placeOf(path: string): string {
+    return isWithin(this.#root, path)
+      ? moved(path, this.#root, this.#side)
+      : moved(path, parse(path).root, this.outside);
+  }
+
+  #linkToCopy(target: string, path: string): void {
+    const real = fs.existsSync(target) ? fs.realpathSync(target) : target;
+    link(this.#placeOf(real), path);
+    // Of the project's own files, the side has its own version or none.
+    if (!isWithin(this.#root, real) || isInPackages(real)) this.#targets.add(real);
+  }
+
+  #copyTargets(): void {
+    for (const real of this.#targets) {
+      const place = this.#placeOf(real);
+      if (!fs.existsSync(real) || fs.existsSync(place) && isWithin(this.#root, real)) continue;
+      this.#copy(real, place);
+      // A linked package may find those that it needs in the folders above it.
+      for (const [name] of fs.statSync(real).isDirectory() ? declaredIn(real) : []) {
+        const found = installedFor(real, name);
+        if (found) this.#linkToCopy(found, join(place, "node_modules", name));
+      }
+    }
+    this.#targets.clear();
+  }
+
+  /** Leaves what is there already. */
+  #copy(from: string, to: string): void {
+    const source = this.#copies.get(from);
+    if (source || from === this.#root) return link(this.#placeOf(source ?? from), to);
+    if (basename(from) === ".git" || from === dirname(this.#side)) return;
+    const [status, present] = [fs.lstatSync(from), fs.lstatSync(to, { throwIfNoEntry: false })];
+    if (present && !present.isDirectory()) return;
+    if (status.isSymbolicLink()) this.#linkToCopy(resolve(from, "..", fs.readlinkSync(from)), to);
+    else if (status.isDirectory()) {
+      fs.mkdirSync(to, { recursive: true });
+      for (const name of fs.readdirSync(from)) this.#copy(join(from, name), join(to, name));
+    } else if (status.isFile()) {
+      if (this.#targets.has(from)) fs.mkdirSync(dirname(to), { recursive: true });
+      fs.copyFileSync(from, to, CLONE);
+      if (basename(dirname(from)) !== ".bin") return;
+      // The scripts that pnpm writes for commands have the repository's path in them.
+      const script = fs.readFileSync(to, "latin1");
+      const [root, side] = [this.#root, this.#side].map((path) => latin1(join(path, "/")));
+      if (script.startsWith("#!")) fs.writeFileSync(to, script.replaceAll(root, side), "latin1");
+    }
+  }
+}
