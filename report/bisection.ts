@@ -29,7 +29,7 @@ function sectionsOf(found: Bisection): TaskSection[] {
   const path = pathWithin(found.tasks);
   return found.tasks.map((task) => {
     const changes = found.changes.filter((change) => isSameTask(change, task));
-    const { name, group, ratio, unexplained } = task;
+    const { name, group, ratio, unexplained, since } = task;
     const twice = found.tasks.some((other) =>
       other !== task && other.name === name && other.group === group
     );
@@ -37,9 +37,9 @@ function sectionsOf(found: Bisection): TaskSection[] {
     return {
       task,
       changes,
-      title: `${
-        [twice && path(task), group, name].filter(Boolean).join("/")
-      }  ${size} since ${found.from.ref}, over ${plural(found.commits, "commit")}`,
+      title: `${[twice && path(task), group, name].filter(Boolean).join("/")}  ${size} since ${
+        since ? `${short(since.commit)}, where it first runs` : found.from.ref
+      }, over ${plural(found.commits - (since?.at ?? 0), "commit")}`,
       rows: changes.map((change) => [
         short(change.commit),
         change.subject,
@@ -55,6 +55,18 @@ function sectionsOf(found: Bisection): TaskSection[] {
             }, which could not be measured.`
             : []
         ),
+        ...changes.flatMap(({ commit, inputs, packages }) => [
+          ...inputs
+            ? [
+              `${short(commit)} changed the input (${
+                namesOf(inputs)
+              }), so the task may do different work.`,
+            ]
+            : [],
+          ...packages
+            ? [`${short(commit)} changed the installed packages (${namesOf(packages)}).`]
+            : [],
+        ]),
         ...unexplained === undefined ? [] : [
           `${formatRatio(unexplained)}× is ${
             changes.length > 0 ? "left " : ""
@@ -67,7 +79,7 @@ function sectionsOf(found: Bisection): TaskSection[] {
 }
 
 function headlineOf(
-  { tasks, changes, unchanged, unmeasured, from, to, threshold }: Bisection,
+  { tasks, changes, unchanged, undecided, unmeasured, from, to, threshold }: Bisection,
 ): string {
   return `From ${baseName({ base: from })} to ${baseName({ base: to })}, ${
     plural(tasks.length, "task")
@@ -75,17 +87,23 @@ function headlineOf(
     `by more than ${threshold}%, at ${
       plural(new Set(changes.map(({ commit }) => commit)).size, "named commit")
     }. ` +
-    `${unchanged.length} did not${
+    `${unchanged.length} did not${undecided.length > 0 ? `, ${undecided.length} undecided` : ""}${
       unmeasured.length > 0 ? `, and ${unmeasured.length} could not be measured` : ""
     }.`;
 }
 
-function warningsOf({ warnings, unmeasured, open }: Bisection): string[] {
+function warningsOf({ warnings, undecided, unmeasured, open }: Bisection): string[] {
   return [
     ...warnings.map(({ message }) => message),
+    ...undecided.map((task) =>
+      `${subjectOf(task)} is undecided: it takes ${formatRatio(task.ratio)}× the time ` +
+      `(${intervalOf(task)}). Give it longer with --max-secs.`
+    ),
     ...open.map((range) =>
       `${subjectOf(range)} changes by about ${formatRatio(range.ratio)}× in ` +
-      `${short(range.from)}..${short(range.to)}, which has ${plural(range.commits, "commit")}.`
+      `${short(range.from)}..${short(range.to)}, which has ${
+        plural(range.commits, "commit")
+      }. That is not confirmed.`
     ),
     ...describeUnmeasured(unmeasured),
   ];
@@ -124,7 +142,7 @@ const RENDERERS: Record<string, (found: Bisection, width: number) => string> = {
       ]),
       warningsOf(found).map((warning) => `- **Warning:** ${text(warning)}`).join("\n"),
     ]),
-  csv: ({ changes, tasks, unmeasured, open }) =>
+  csv: ({ changes, tasks, undecided, unmeasured, open }) =>
     csv(
       "name group origin commit subject ratio low high verdict function location candidates".split(
         " ",
@@ -137,6 +155,9 @@ const RENDERERS: Record<string, (found: Bisection, width: number) => string> = {
         ...tasks.flatMap((t) =>
           t.unexplained ? [[t.name, t.group, t.origin, "", "unexplained", t.unexplained]] : []
         ),
+        ...undecided.map((
+          t,
+        ) => [t.name, t.group, t.origin, "", "undecided", t.ratio, t.low, t.high]),
         ...open.map((
           t,
         ) => [t.name, t.group, t.origin, `${t.from}..${t.to}`, "not narrowed", t.ratio]),

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
+import { branchesOf, lineBetween } from "../cli/checkout/history.ts";
 import { Search } from "../lab/schedule/search.ts";
 import { renderBisection } from "../report/bisection.ts";
 import { random } from "./support/fakes.ts";
@@ -17,7 +19,7 @@ const stepping = (steps) => (i) =>
 async function search(
   length,
   tasks,
-  { noise = () => 0, broken = () => false, exact = false, inside = () => {} } = {},
+  { noise = () => 0, broken = () => false, exact = false, inside = () => [] } = {},
 ) {
   let asked = 0;
   const compare = (from, to, wanted, confirm) => {
@@ -43,10 +45,12 @@ async function search(
       })),
     );
   };
-  const [line, found] = [lineOf(length), new Search({ compare, inside }, 5)];
+  const [line, found] = [lineOf(length), new Search({ compare, inside, isNew: () => true }, 5)];
   await found.run(line, await compare(line[0], line.at(-1), Object.keys(tasks), true));
   return {
     asked,
+    found,
+    line,
     points: found.points,
     changes: found.changes.map(([, change]) => change),
     named: found.changes.map(([task, { commit }]) => `${task} ${commit}`),
@@ -115,7 +119,7 @@ test("broken commits are stepped over or are candidates, a merge is entered, and
     "c3",
     undefined,
   ], ["c18", ["c14", "c15", "c16", "c17"]]]);
-  const inside = ({ commit }) => commit === "c5" ? lineOf(6, "m") : undefined;
+  const inside = ({ commit }) => commit === "c5" ? [lineOf(6, "m")] : [];
   const merged = (i, line) => stepping(line === "m" ? { 4: 1.2 } : { 5: 1.2 })(i);
   assert.deepEqual(
     (await search(9, { a: merged, b: (i, line) => line === "m" ? 0 : merged(i) }, { inside }))
@@ -123,6 +127,71 @@ test("broken commits are stepped over or are candidates, a merge is entered, and
     ["a m4", "b c5"],
   );
   assert.deepEqual((await search(100, { a: (i) => i * 0.004 })).named, []);
+});
+
+test("a step that stays unsure keeps its range, and an added task's first commit is found", async () => {
+  const unsure = { ratio: 1.8, low: 0.9, high: 3, verdict: "unsure" };
+  const compare = (from, to, tasks) => {
+    const [low, high] = [from, to].map(({ commit }) => Number(commit.slice(1)));
+    const found = low < 7 && high >= 7 ? unsure : "untouched";
+    return Promise.resolve(new Map(tasks.flatMap((added) => low < added ? [] : [[added, found]])));
+  };
+  const [line, found] = [lineOf(20), new Search({ compare, inside: () => [] }, 5)];
+  await found.run(line, new Map([[0, unsure]]));
+  assert.deepEqual([found.changes, found.unsure.map(({ low, high }) => [low, high])], [[], [[
+    6,
+    7,
+  ]]]);
+  assert.deepEqual(await found.starts(line, [3, 11, 99]), [[3, [3]], [11, [11]], [20, [99]]]);
+});
+
+test("in random histories with merges, each new step is named once, and nothing else is", async () => {
+  for (let seed = 1; seed <= 25; seed++) {
+    const next = random(seed);
+    const pick = (list) => list[Math.floor(next() * list.length)];
+    // Three branches, which commit and merge one another at random.
+    const [commits, tips] = [[{ parents: [], has: new Set([0]) }], [0, 0, 0]];
+    while (commits.length < 24) {
+      const branch = commits.length < 22 ? pick([0, 1, 2]) : 0;
+      const other = commits.length < 22 ? next() < 0.4 && pick(tips) : tips[commits.length - 21];
+      const parents = [
+        tips[branch],
+        ...other && !commits[tips[branch]].has.has(other) ? [other] : [],
+      ];
+      const has = new Set([commits.length, ...parents.flatMap((one) => [...commits[one].has])]);
+      tips[branch] = commits.push({ parents, has, slow: parents.length < 2 && next() < 0.25 }) - 1;
+    }
+    const root = folder();
+    git(root, "init");
+    const input = commits.map(({ parents: [first, second] }, i) =>
+      `commit refs/heads/all\nmark :${i + 1}\ncommitter t <t@example.com> ${i + 1} +0000\n` +
+      `data <<END\n${i}\nEND\n${i ? `from :${first + 1}\n` : ""}${
+        second ? `merge :${second + 1}\n` : ""
+      }`
+    ).join("");
+    execFileSync("git", ["fast-import", "--quiet", "--export-marks=marks"], { cwd: root, input });
+    const ids = fs.readFileSync(`${root}/marks`, "utf8").match(/\w{40,}/g);
+
+    const slowIn = ({ subject }) => [...commits[subject].has].filter((one) => commits[one].slow);
+    const compare = (from, to, _, confirm) => {
+      if (confirm) assert.ok(commits[to.subject].parents.includes(Number(from.subject)));
+      const ratio = 2 ** (slowIn(to).length - slowIn(from).length);
+      return Promise.resolve(new Map([["a", { ratio, verdict: ratio > 1 ? "slower" : "same" }]]));
+    };
+    const start = pick([...commits[23].has].filter((one) => one < 12));
+    const isNew = ({ subject }) => !commits[start].has.has(Number(subject));
+    const line = lineBetween({ root }, ids[start], ids[23]);
+    const found = new Search(
+      { compare, isNew, inside: (...two) => branchesOf({ root }, ...two) },
+      5,
+    );
+    await found.run(line, await compare(line[0], line.at(-1)));
+    assert.deepEqual(
+      found.changes.map(([, { subject }]) => Number(subject)).sort(),
+      slowIn(line.at(-1)).filter((subject) => isNew({ subject })).sort(),
+      `seed ${seed}`,
+    );
+  }
 });
 
 /** The task reports its own time, so the verdicts do not depend on the machine. */
@@ -172,6 +241,35 @@ test("bisect names a commit inside a merge, in every format, and refuses a wrong
     const { code, stderr } = await cli(["bisect", range], { cwd });
     assert.deepEqual([code, message.test(stderr)], [2, true], stderr);
   }
+});
+
+test("a task is followed from where it first runs, a new input is named, and nothing is installed", async () => {
+  const manifest = (version) => `{ "type": "module", "dependencies": { "unused": "${version}" } }`;
+  const cwd = repository({
+    "package.json": manifest("file:./one"),
+    "lib.js": "export {};",
+    "rows.txt": "1",
+    "a.bench.js": `import fs from "node:fs"; import { bench } from "vitest";
+      import * as lib from "./lib.js"; const rows = fs.readFileSync("rows.txt", "utf8");
+      bench("task", () => ({ overriddenDuration: lib.cost(rows) }));`,
+  }, { "node_modules/unused/index.js": "" });
+  git(cwd, "tag", "v1");
+  for (
+    const files of [
+      { "lib.js": "export const cost = Number;", "package.json": manifest("file:./two") },
+      { "rows.txt": "2" },
+    ]
+  ) {
+    fs.cpSync(folder(files), cwd, { recursive: true });
+    git(cwd, "commit", "-am", Object.keys(files)[0]);
+  }
+  const { json, stderr } = await cli(["bisect", "v1", "--reps", "3", "--json"], { cwd });
+  assert.deepEqual([json?.tasks[0].since.subject, json.changes[0].subject, stderr], [
+    "lib.js",
+    "rows.txt",
+    "",
+  ]);
+  assert.match(renderBisection(json), /where it first runs[^]*changed the input \(rows.txt\)/);
 });
 
 test("Ctrl-C prints the range so far, and leaves nothing behind", async () => {

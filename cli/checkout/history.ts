@@ -1,16 +1,46 @@
 /** The commits that `bisect` looks at. */
 
 import type { Commit } from "../../lab/run/bisection.ts";
+import { runProgram } from "../processes/child_process.ts";
 import { UsageError } from "../usage_error.ts";
 import { git, type Repository, type Revision, SHALLOW } from "./repository.ts";
 
-function log({ root }: Repository, ...args: string[]): Commit[] {
-  const format = ["--first-parent", "--reverse", "--no-show-signature", "--format=%H %s", "-z"];
-  return git(root, ["log", ...format, ...args, "--"]).split("\0").filter(Boolean)
-    .map((entry) => ({ commit: entry.split(" ")[0], subject: entry.replace(/^\w+ ?/, "") }));
+type Root = Pick<Repository, "root">;
+
+function log({ root }: Root, ...args: string[]): (Commit & { parents: string[] })[] {
+  return git(root, ["log", "--no-show-signature", "--format=%H %P%n%s", "-z", ...args, "--"])
+    .split("\0").filter(Boolean).map((entry) => {
+      const [ids, subject] = entry.split("\n");
+      const [commit, ...parents] = ids.trim().split(" ");
+      return { commit, subject, parents };
+    });
 }
 
-/** For `REF` or `REF..REF`: the two ends, and the first with all after it along first parents. */
+/** From a commit to a later one, each after a real parent of its own: the first, where that leads on. */
+export function lineBetween(repository: Root, from: string, to: string): Commit[] {
+  const all = [
+    ...log(repository, "-1", from),
+    ...log(repository, "--ancestry-path", `${from}..${to}`),
+  ];
+  const between = new Map(all.map((one) => [one.commit, one]));
+  const line = [between.get(to)!];
+  for (const { parents } of line) {
+    const parent = parents.find((one) => between.has(one));
+    if (parent) line.push(between.get(parent)!);
+  }
+  return line.reverse().map(({ commit, subject }) => ({ commit, subject }));
+}
+
+/** What a merge brought to one of its parents: each other parent's line, from where the two forked. */
+export function branchesOf(repository: Root, merge: Commit, parent: Commit): Commit[][] {
+  return log(repository, "-1", merge.commit)[0].parents.flatMap((other) => {
+    const args = ["merge-base", parent.commit, other];
+    const fork = runProgram("git", { args, cwd: repository.root }).stdout.trim();
+    return fork && fork !== other ? [lineBetween(repository, fork, other)] : [];
+  });
+}
+
+/** For `REF` or `REF..REF`: the two ends, and the line from one to the other. */
 export function lineOf(
   repository: Repository,
   range: string,
@@ -30,18 +60,5 @@ export function lineOf(
       : `To start where they forked, use ${from.ref}...${to.ref}.`;
     throw refuse(`${from.ref} is not an ancestor of ${to.ref}. ${remedy}`);
   }
-  const between = log(repository, "--ancestry-path", `${from.commit}..${to.commit}`);
-  // A first commit that is on a merged branch has no such path.
-  const later = between.length > 0 ? between : log(repository, `${from.commit}..${to.commit}`);
-  return { from, to, line: [...log(repository, "-1", from.commit), ...later] };
-}
-
-/** The commits that a merge brought in, after the one that they started from. */
-export function branchOf(repository: Repository, { commit }: Commit): Commit[] | undefined {
-  const parentsOf = (child: string): string[] =>
-    git(repository.root, ["rev-parse", `${child}^@`]).split("\n").filter(Boolean);
-  const [first, second] = parentsOf(commit);
-  const branch = second ? log(repository, `${first}..${second}`) : [];
-  const [start] = branch.length > 0 ? parentsOf(branch[0].commit) : [];
-  return start ? [...log(repository, "-1", start), ...branch] : undefined;
+  return { from, to, line: lineBetween(repository, from.commit, to.commit) };
 }

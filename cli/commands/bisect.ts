@@ -2,17 +2,17 @@
 
 import process from "node:process";
 import { profilerObstacle } from "../../lab/profile/recorder.ts";
-import type { Bisection, Commit } from "../../lab/run/bisection.ts";
-import { keyOf, taskNameOf } from "../../lab/run/identity.ts";
+import type { Bisection, Commit, TaskHistory } from "../../lab/run/bisection.ts";
+import { isSameTask, keyOf, taskNameOf } from "../../lab/run/identity.ts";
 import { emptyRun } from "../../lab/run/run.ts";
-import type { Comparison, Run, TaskName } from "../../lab/run/types.ts";
+import type { Comparison, Run, TaskName, Unmeasured } from "../../lab/run/types.ts";
 import { isCounted } from "../../lab/schedule/budgets.ts";
 import { type Compared, type History, Search } from "../../lab/schedule/search.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { renderBisection } from "../../report/bisection.ts";
 import { describeFailure } from "../../report/names.ts";
 import { plural } from "../../report/units.ts";
-import { branchOf, lineOf } from "../checkout/history.ts";
+import { branchesOf, lineOf } from "../checkout/history.ts";
 import { Project } from "../checkout/project.ts";
 import { withScratch } from "../checkout/scratch.ts";
 import { Progress } from "../io/progress.ts";
@@ -41,24 +41,25 @@ export async function execute(flags: Flags): Promise<number> {
     showsProgress: false,
   };
   const found = await findSides(request);
-  return await withScratch(async (folder) => {
+  const show = (bisect: Bisect): Promise<void> =>
+    print(renderBisection(bisect.found(), renderOptions(flags.format)));
+  // It prints last, as removing the commits can take a while.
+  const finished = await withScratch(async (folder) => {
     const bisect = new Bisect(new Project(found.after.sources, folder, request), request, range);
-    const show = (): Promise<void> =>
-      print(renderBisection(bisect.found(), renderOptions(flags.format)));
     let onInterrupt!: () => void;
     const interrupted = new Promise<true>((resolve) =>
       process.on("SIGINT", onInterrupt = () => resolve(true))
     );
     try {
       const searching = bisect.run();
-      if (!await Promise.race([searching, interrupted])) return await show().then(() => 0);
+      if (!await Promise.race([searching, interrupted])) return bisect;
       bisect.interrupted = true;
       await Promise.race([
         searching.catch(() => {}),
         new Promise((done) => setTimeout(done, AFTER_INTERRUPT)),
       ]);
       bisect.progress.close();
-      await show();
+      await show(bisect);
       // That also ends a build, before its folder is removed.
       return exit(130);
     } finally {
@@ -66,6 +67,8 @@ export async function execute(flags: Flags): Promise<number> {
       bisect.progress.close();
     }
   });
+  await show(finished);
+  return 0;
 }
 
 class Bisect implements History<string> {
@@ -78,9 +81,11 @@ class Bisect implements History<string> {
   readonly #range: ReturnType<typeof lineOf>;
   readonly #search: Search<string>;
   readonly #prepared = new Set<string>();
-  /** The two ends compared: all tasks roughly, and then those that seem to differ. */
+  /** The first rough comparison of the two ends. */
   #rough: Run | undefined;
-  #whole = new Map<string, Comparison>();
+  /** The best comparison so far of each task's first commit with the last. */
+  readonly #whole = new Map<string, Omit<TaskHistory, "points">>();
+  readonly #untouched = new Map<string, TaskName>();
   #pace = { comparisons: 0, seconds: 0 };
 
   constructor(project: Project, request: Request, range: string) {
@@ -94,33 +99,65 @@ class Bisect implements History<string> {
   async run(): Promise<void> {
     const { line, from } = this.#range;
     const rough = this.#rough = await this.#measure(line[0], line.at(-1)!, undefined, "rough");
-    if (rough.comparisons.length + (rough.untouched?.length ?? 0) === 0) {
-      const reasons = [
-        ...new Set([
-          ...rough.failures.map(describeFailure),
-          ...(rough.unmeasured ?? []).map(({ reason }) => reason),
-        ]),
-      ];
-      throw new UsageError(
-        [`Cannot bisect: no task runs at both ends. Try a later ref than ${from.ref}.`, ...reasons]
-          .join("\n"),
-      );
+    await this.#follow(0, rough);
+    const others = this.#unmeasured().map(keyOf);
+    for (const [start, tasks] of await this.#search.starts(line, [...new Set(others)])) {
+      if (start === line.length - 1) continue;
+      await this.#follow(start, await this.#measure(line[start], line.at(-1)!, tasks, "rough"));
     }
-    const suspects = rough.comparisons.filter(({ ratio }) => this.#search.isSuspect(ratio));
-    this.#whole = new Map(suspects.map((one) => [keyOf(one), one]));
-    if (suspects.length === 0) return;
-    const { comparisons } = await this.#measure(
-      line[0],
-      line.at(-1)!,
-      suspects.map(keyOf),
-      "exact",
+    if (this.#whole.size + this.#untouched.size > 0) return;
+    const reasons = new Set(this.#unmeasured().map(({ reason }) => reason));
+    throw new UsageError(
+      [`Cannot bisect: no task runs at both ends. Try a later ref than ${from.ref}.`, ...reasons]
+        .join("\n"),
     );
-    for (const one of comparisons) this.#whole.set(keyOf(one), one);
-    await this.#search.run(line, this.#whole);
   }
 
-  inside(merge: Commit): Commit[] | undefined {
-    return branchOf(this.#project.repository, merge);
+  /** Takes a rough run of the commit at `start` and the last, and finds where its tasks changed. */
+  async #follow(start: number, rough: Run): Promise<void> {
+    const { line } = this.#range;
+    const keep = ({ comparisons, results }: Run): void => {
+      for (const one of comparisons) {
+        const first = results.find((each) => each.side === "before" && isSameTask(each, one))!;
+        const since = start > 0 && { since: { ...line[start], at: start } };
+        this.#whole.set(keyOf(one), { ...one, seconds: first.percentiles[50], ...since });
+      }
+    };
+    for (const task of rough.untouched ?? []) this.#untouched.set(keyOf(task), task);
+    keep(rough);
+    const doubted = rough.comparisons
+      .filter((one) => this.#search.isSuspect(one.ratio) || !this.#isWithinThreshold(one)).map(
+        keyOf,
+      );
+    if (doubted.length === 0) return;
+    keep(await this.#measure(line[start], line.at(-1)!, doubted, "exact"));
+    const suspects = [...this.#whole].filter(([key, { ratio }]) =>
+      doubted.includes(key) && this.#search.isSuspect(ratio)
+    );
+    if (suspects.length > 0) await this.#search.run(line, new Map(suspects), start);
+  }
+
+  #isWithinThreshold({ low, high }: Comparison): boolean {
+    const edge = 1 + this.#threshold / 100;
+    return low >= 1 / edge && high <= edge;
+  }
+
+  /** The tasks that have not been compared with any earlier commit. */
+  #unmeasured(): Unmeasured[] {
+    const { unmeasured = [], added = [], failures = [] } = this.#rough ?? {};
+    return [
+      ...unmeasured,
+      ...added.map((task) => ({ ...task, reason: `It does not run on ${this.#range.from.ref}.` })),
+      ...failures.map((one) => ({ ...taskNameOf(one), reason: describeFailure(one) })),
+    ].filter((task) => !this.#whole.has(keyOf(task)) && !this.#untouched.has(keyOf(task)));
+  }
+
+  inside(merge: Commit, parent: Commit): Commit[][] {
+    return branchesOf(this.#project.repository, merge, parent);
+  }
+
+  isNew({ commit }: Commit): boolean {
+    return !this.#project.repository.isAncestor(commit, this.#range.from.commit);
   }
 
   async compare(
@@ -143,7 +180,7 @@ class Bisect implements History<string> {
 
   found(): Bisection {
     const { from, to, line } = this.#range;
-    const { changes, points, open } = this.#search;
+    const { changes, points, open, unsure } = this.#search;
     const rough = this.#rough ?? emptyRun(harnessClock);
     const isLarge = (ratio: number): boolean =>
       Math.abs(Math.log(ratio)) > Math.log(1 + this.#threshold / 100);
@@ -152,18 +189,13 @@ class Bisect implements History<string> {
       const differs = /faster|slower/.test(whole.verdict) && isLarge(whole.ratio);
       if (steps.length === 0 && !differs) return [];
       const rest = steps.reduce((left, step) => left / step, whole.ratio);
-      const seconds = rough.results.find((result) =>
-        keyOf(result) === key && result.side === "before"
-      )!.percentiles[50];
       return {
         ...whole,
-        seconds,
         points: points.get(key) ?? [],
         ...isLarge(rest) && !this.interrupted && { unexplained: rest },
       };
     });
-    const lacking = (names: TaskName[] = [], reason: string): Bisection["unmeasured"] =>
-      names.map((task) => ({ ...task, reason }));
+    const rest = [...this.#whole.values()].filter((one) => !tasks.some((t) => isSameTask(t, one)));
     return {
       environment: rough.environment,
       from,
@@ -172,18 +204,14 @@ class Bisect implements History<string> {
       threshold: this.#threshold,
       tasks,
       changes: changes.map(([, change]) => change).sort((a, b) => a.at - b.at),
-      unchanged: [...rough.comparisons, ...rough.untouched ?? []].filter((one) =>
-        !tasks.some((task) => keyOf(task) === keyOf(one))
-      ).map(taskNameOf),
-      unmeasured: [
-        ...rough.unmeasured ?? [],
-        ...lacking(rough.added, `It does not run on ${from.ref}.`),
-        ...rough.failures.map((failure) => ({
-          ...taskNameOf(failure),
-          reason: describeFailure(failure),
-        })),
-      ],
-      open: open.flatMap(({ line, low, high, steps }) =>
+      unchanged: [
+        ...rest.filter((one) => this.#isWithinThreshold(one)),
+        ...this.#untouched.values(),
+      ]
+        .map(taskNameOf),
+      undecided: rest.filter((one) => !this.#isWithinThreshold(one)),
+      unmeasured: this.#unmeasured(),
+      open: [...unsure, ...open].flatMap(({ line, low, high, steps }) =>
         [...steps].map(([key, step]) => ({
           ...taskNameOf(this.#whole.get(key)!),
           from: line[low].commit,
@@ -244,7 +272,8 @@ class Bisect implements History<string> {
         threshold: how === "rough" ? this.#threshold : Math.min(1, this.#threshold),
       },
     };
-    const origins = tasks?.map((key) => this.#whole.get(key)!.origin);
+    const origins = tasks && [...this.#whole.values(), ...this.#unmeasured()]
+      .filter((task) => tasks.includes(keyOf(task))).map(({ origin }) => origin);
     const sources = this.#project.sources.filter(({ url }) => origins?.includes(url) ?? true);
     const start = harnessClock.now();
     const { run } = await measureSides(request, this.#project.pair(old, now, sources));

@@ -21,6 +21,8 @@ export type Change = Comparison & Commit & {
 
 /** A task that differs between the two ends. */
 export interface TaskHistory extends Comparison {
+  /** For a task that was added inside the range, the commit that counts as its first. */
+  since?: Commit & { at: number };
   /** Its time at the first commit. */
   seconds: number;
   points: Point[];
@@ -32,15 +34,18 @@ export interface Bisection {
   environment: Run["environment"];
   from: { ref: string; commit: string };
   to: { ref: string; commit: string };
-  /** How many there are after the first, along first parents. */
+  /** How many there are on the line after the first. A merge counts as one. */
   commits: number;
   threshold: number;
   tasks: TaskHistory[];
   /** Oldest first. */
   changes: Change[];
+  /** Those that are untouched, or were shown to be within the threshold. */
   unchanged: TaskName[];
+  /** Those that were shown neither to have changed nor to be unchanged. */
+  undecided: Comparison[];
   unmeasured: Unmeasured[];
-  /** After Ctrl-C: the ranges in which a change was still being looked for. */
+  /** The ranges that seem to hold a change which is not confirmed: for noise, or after Ctrl-C. */
   open: (TaskName & { from: string; to: string; commits: number; ratio: number })[];
   warnings: Warning[];
 }

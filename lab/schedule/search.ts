@@ -9,8 +9,10 @@ export type Compared<Task> = Map<Task, Comparison | "untouched">;
 export interface History<Task> {
   /** Measures in fresh processes: roughly, or to confirm a change and explain it. */
   compare(from: Commit, to: Commit, tasks: Task[], confirm: boolean): Promise<Compared<Task>>;
-  /** For a merge, the commits that it brought in, after the one that they started from. */
-  inside(merge: Commit): Commit[] | undefined;
+  /** The lines that a merge brought to this parent, each after the commit that it started from. */
+  inside(merge: Commit, parent: Commit): Commit[][];
+  /** Whether the first commit lacks it. Merges that cross can lead a line through older ones. */
+  isNew(commit: Commit): boolean;
 }
 
 /** A stretch of `line`, from the commit `low` to the commit `high`, that may hold changes. */
@@ -37,9 +39,13 @@ export class Search<Task> {
   readonly points = new Map<Task, Point[]>();
   /** What is still to be narrowed, the current range last. */
   readonly open: Range<Task>[] = [];
+  /** Ranges that seemed to hold a change, which could be neither confirmed nor ruled out. */
+  readonly unsure: Range<Task>[] = [];
 
   readonly #history: History<Task>;
   readonly #edge: number;
+  /** A task for each step that was confirmed, also where its commit is old or was named before. */
+  readonly #confirmed: Task[] = [];
   readonly #failed = new Map<string, Set<Task>>();
 
   /** `threshold` is in percent. */
@@ -52,11 +58,28 @@ export class Search<Task> {
     return Math.abs(Math.log(ratio)) > this.#edge * SUSPECT;
   }
 
-  /** `whole` has each task's comparison of the line's last commit with its first. */
-  async run(line: Commit[], whole: Map<Task, Comparison>): Promise<void> {
+  /** For tasks that do not run at the commit `low`: the first from which each does, by its index. */
+  async starts(
+    line: Commit[],
+    tasks: Task[],
+    low = 0,
+    high = line.length - 1,
+  ): Promise<[number, Task[]][]> {
+    if (tasks.length === 0) return [];
+    if (high - low === 1) return [[high, tasks]];
+    const middle = (low + high) >> 1;
+    const found = await this.#history.compare(line[middle], line.at(-1)!, tasks, false);
+    return [
+      ...await this.starts(line, tasks.filter((task) => found.has(task)), low, middle),
+      ...await this.starts(line, tasks.filter((task) => !found.has(task)), middle, high),
+    ];
+  }
+
+  /** `whole` has each task's comparison of the line's last commit with the one at `start`. */
+  async run(line: Commit[], whole: Map<Task, Comparison>, start = 0): Promise<void> {
     const high = line.length - 1;
     for (const [task, { ratio, low, high: top }] of whole) {
-      this.points.set(task, [{ at: 0, ratio: 1, low: 1, high: 1 }, {
+      this.points.set(task, [{ at: start, ratio: 1, low: 1, high: 1 }, {
         at: high,
         ratio,
         low,
@@ -65,7 +88,7 @@ export class Search<Task> {
     }
     await this.#narrowAll([{
       line,
-      low: 0,
+      low: start,
       high,
       steps: new Map([...whole].map(([task, found]) => [task, stepOf(found)])),
     }]);
@@ -168,48 +191,38 @@ export class Search<Task> {
     this.points.set(task, points.sort((a, b) => a.at - b.at));
   }
 
-  async #confirm({ line, low, high, steps, at = high }: Range<Task>, tasks: Task[]): Promise<void> {
-    const branch = high === low + 1 ? this.#history.inside(line[high]) : undefined;
-    if (branch) {
-      const before = this.changes.length;
+  async #confirm(range: Range<Task>, tasks: Task[]): Promise<void> {
+    const { line, low, high, steps, at = high } = range;
+    const before = this.#confirmed.length;
+    for (const branch of high === low + 1 ? this.#history.inside(line[high], line[low]) : []) {
       const found = await this.#history.compare(branch[0], branch.at(-1)!, tasks, false);
       const suspects = [...found].filter(([, one]) => this.isSuspect(Math.exp(stepOf(one))));
       const inner = new Map(suspects.map(([task, one]) => [task, stepOf(one)]));
-      if (inner.size > 0) {
-        await this.#narrowAll([{
-          line: branch,
-          low: 0,
-          high: branch.length - 1,
-          steps: inner,
-          at,
-        }]);
-      }
-      // Otherwise the merge itself is to blame: for a conflict's resolution, or for many small steps.
-      tasks = tasks.filter((task) => !this.changes.slice(before).some(([one]) => one === task));
+      if (inner.size === 0) continue;
+      await this.#narrowAll([{ line: branch, low: 0, high: branch.length - 1, steps: inner, at }]);
     }
+    // A merge is itself to blame only for a conflict's resolution, or for many small steps.
+    let left = tasks.filter((task) => !this.#confirmed.includes(task, before));
     const candidates = line.slice(low + 1, high).map(({ commit }) => commit);
-    for (let round = 0; round < 2 && tasks.length > 0; round++) {
-      const found = await this.#history.compare(line[low], line[high], tasks, true);
-      tasks = tasks.filter((task) => {
+    const isNamed = (task: Task): boolean =>
+      this.changes.some(([other, { commit }]) => other === task && commit === line[high].commit);
+    for (let round = 0; round < 2 && left.length > 0; round++) {
+      const found = await this.#history.compare(line[low], line[high], left, true);
+      left = left.filter((task) => {
         const [one, step] = [found.get(task), steps.get(task)!];
-        if (typeof one !== "object") return false;
+        if (typeof one !== "object") return one === undefined;
         const holds = one.verdict === (step > 0 ? "slower" : "faster") &&
           Math.abs(stepOf(one)) > this.#edge;
-        const known = this.changes.some(([other, { commit }]) =>
-          other === task && commit === line[high].commit
-        );
-        if (holds && !known) {
-          this.changes.push([task, {
-            ...one,
-            ...line[high],
-            at,
-            ...candidates.length > 0 && { candidates },
-          }]);
+        if (holds) this.#confirmed.push(task);
+        if (holds && !isNamed(task) && this.#history.isNew(line[high])) {
+          const others = candidates.length > 0 && { candidates };
+          this.changes.push([task, { ...one, ...line[high], at, ...others }]);
         }
         // A large step gets a second chance, unless it was shown to be none.
         return !holds && one.verdict === "unsure" && Math.abs(step) > this.#edge * 1.5;
       });
     }
+    this.unsure.push({ ...range, steps: new Map(left.map((task) => [task, steps.get(task)!])) });
   }
 }
 
