@@ -6,6 +6,7 @@ import { answers, eagerEngine, jobs } from "./answers.ts";
 import { explanations } from "./explanations.ts";
 import { bisect, changed, gateOnEqualSides, gateOnSlowdowns, gateWhenBusy } from "./gate.ts";
 import { type Runtime, show } from "./harness.ts";
+import { mutants } from "./mutants.ts";
 import { logs, recording, servers } from "./timers.ts";
 import {
   equalCopies,
@@ -29,6 +30,7 @@ const LONG = {
   "gate-busy": gateWhenBusy,
   "gate-slowdown": gateOnSlowdowns,
   changed,
+  mutants,
   bisect,
   accuracy,
   fidelity,
