@@ -20,7 +20,9 @@ export interface BriefRun {
 }
 
 /** Milliseconds that a turn should take. */
-const TURN = 0.5;
+const TURN = 2;
+/** A turn has at most this many times the calls of the last. */
+const GROWTH = 16;
 /** Pairs of turns for a rough time. A task that is too slow for these gets `FEWEST`. */
 const [ROUNDS, FEWEST] = [7, 3];
 /** A ratio of typical turns, or of all, that may be a factor of 2 seen through noise. */
@@ -50,7 +52,7 @@ export async function runBriefly(task: TaskInfo, workers: WorkerHandle[]): Promi
     }
     rounds.push(round);
     [calls, spent] = [calls + size, spent + wall];
-    if (wall < TURN) size *= 2;
+    if (wall < TURN / 2) size = Math.ceil(size * Math.min(GROWTH, TURN / wall));
   };
 
   let [first, timeDiffers, failed]: [Covered[], boolean, boolean] = [[], false, false];

@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import fs from "node:fs";
-import type { Profiler, Session } from "node:inspector";
+import type { Debugger, Profiler, Session } from "node:inspector";
 import { dirname } from "node:path";
 import { decodeText } from "../../platform/encoding.ts";
 import { oncePerPath } from "../../platform/remember.ts";
@@ -25,9 +25,11 @@ const AS_IT_IS = {
 };
 
 export class Coverage {
+  /** The URLs of all scripts, once the debugger has been asked. */
+  parsed: string[] | undefined;
   readonly #session: Session;
   /** By each module's path: the text that the engine runs, and the offsets of its functions. */
-  readonly #texts = new Map<string, string>();
+  readonly #texts = new Map<string, { hash: string; read(): string | Promise<string> }>();
   readonly #ranges = new Map<string, Map<string, ScriptInfo["ranges"][number]>>();
 
   constructor() {
@@ -67,38 +69,41 @@ export class Coverage {
   async scripts(): Promise<ScriptInfo[]> {
     if (runtime !== "bun") await this.#askDebugger();
     return [...this.#ranges].map(([path, ranges]) => {
-      const text = this.#texts.get(path);
-      return text === undefined ? { path, ranges: [] } : {
-        path,
-        hash: createHash("sha1").update(text).digest("hex"),
-        ranges: [...ranges.values()],
-      };
+      const hash = this.#texts.get(path)?.hash;
+      return { path, hash, ranges: hash ? [...ranges.values()] : [] };
     });
   }
 
-  textsOf(paths: string[]): string[] {
-    return paths.map((path) => this.#texts.get(path)!);
+  textsOf(paths: string[]): Promise<string[]> {
+    return Promise.all(paths.map((path) => this.#texts.get(path)!.read()));
+  }
+
+  #keep(path: string, text: string): void {
+    this.#texts.set(path, {
+      hash: createHash("sha1").update(text).digest("hex"),
+      read: () => text,
+    });
   }
 
   async #askDebugger(): Promise<void> {
-    const scripts: { url: string; scriptId: string }[] = [];
-    const note = ({ params }: { params: typeof scripts[number] }): void =>
-      void scripts.push(params);
-    this.#session.on("Debugger.scriptParsed", note);
+    const scripts: Debugger.ScriptParsedEventDataType[] = [];
+    this.#session.on("Debugger.scriptParsed", ({ params }) => scripts.push(params));
     await this.#post("Debugger.enable");
-    this.#session.off("Debugger.scriptParsed", note);
-    for (const { url, scriptId } of scripts) {
+    this.parsed = scripts.map(({ url }) => url);
+    for (const { url, scriptId, hash, sourceMapURL } of scripts.splice(0)) {
       const path = pathAt(url);
       if (!path || isInPackages(path)) continue;
-      const { scriptSource } = await this.#post<{ scriptSource: string }>(
-        "Debugger.getScriptSource",
-        { scriptId },
-      );
-      // Deno puts a module of its own, with the same URL, in front of a CommonJS one.
-      if (scriptSource.startsWith("import { createRequire as __internal")) continue;
-      this.#texts.set(path, scriptSource.replace(/\n\/\/# sourceMappingURL=[^]*/, ""));
+      const read = async (): Promise<string> =>
+        (await this.#post<{ scriptSource: string }>("Debugger.getScriptSource", { scriptId }))
+          .scriptSource.replace(/\n\/\/# sourceMappingURL=[^]*/, "");
+      // A source map has its side's path in it, so then the engine's hash is of no use. Deno also
+      // puts a module of its own, with the same URL, in front of a CommonJS one.
+      if (!sourceMapURL && !this.#texts.has(path)) this.#texts.set(path, { hash, read });
+      else {
+        const text = await read();
+        if (!text.startsWith("import { createRequire as __internal")) this.#keep(path, text);
+      }
     }
-    await this.#post("Debugger.disable");
   }
 
   /** Bun's offsets are in a text that it shows to nobody, unless it is handed that text. */
@@ -117,7 +122,7 @@ export class Coverage {
       const own = pathAt(path);
       // Other characters are read as bytes, which moves the offsets.
       if (own && !/[^\0-~]/.test(code)) {
-        this.#texts.set(own, " ".repeat(head.length + shim.length) + code);
+        this.#keep(own, " ".repeat(head.length + shim.length) + code);
       }
       return { contents: head + shim + code + tail, loader: "js" };
     };

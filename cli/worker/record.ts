@@ -55,9 +55,10 @@ function startedScripts(): string[] {
   );
 }
 
-/** What is new since the last record. */
+/** What is new since the last record. `parsed` saves asking the debugger a second time. */
 export async function takeRecord(
   { entry, transformed, last }: RecordRequest,
+  parsed?: string[],
 ): Promise<WorkerRecord> {
   const files = [...reads];
   const record: WorkerRecord = {
@@ -75,7 +76,13 @@ export async function takeRecord(
     ...transformed?.unresolved ?? [],
   );
   inSource.push(...Object.keys(transformed?.sources ?? {}));
-  for (const url of [...inSource, ...Object.keys(cache), ...last ? await parsedScripts() : []]) {
+  for (
+    const url of [
+      ...inSource,
+      ...Object.keys(cache),
+      ...last ? parsed ?? await parsedScripts() : [],
+    ]
+  ) {
     const path = known.has(url) ? undefined : moduleAt(url);
     known.add(url);
     const source = path && (transformedSources.get(path) ?? path);

@@ -172,7 +172,7 @@ export class Worker implements Service {
   }
 
   textsOf(paths: string[]): Promise<string[]> {
-    return Promise.resolve(this.#coverage!.textsOf(paths));
+    return this.#coverage!.textsOf(paths);
   }
 
   /** For a worker that runs no task. */
@@ -181,7 +181,7 @@ export class Worker implements Service {
   }
 
   record(wanted: RecordRequest): Promise<WorkerRecord> {
-    return takeRecord(wanted);
+    return takeRecord(wanted, this.#coverage?.parsed);
   }
 
   async end(): Promise<string[]> {

@@ -34,7 +34,7 @@ export const FOR_A_SCRIPT = 50;
  * How long `--changed` watches a task on each side. This many calls meet a function that runs once
  * in 500, 49 times in 50. For a task that makes fewer in the time, any function that it names may run.
  */
-export const WATCH = { calls: 2000, milliseconds: 40 };
+export const WATCH = { calls: 2000, milliseconds: 20 };
 
 export interface TrialOptions extends MeasureOptions {
   /** Keep the first value that each task returns. */
