@@ -2,7 +2,6 @@
 
 import { parse } from "acorn";
 import type { Run } from "../mod.ts";
-import { random } from "../tests/support/fakes.ts";
 import { executable, type Figure, ROOT, RUNS, type Runtime, scratchFile } from "./harness.ts";
 
 /** For each library, its file and tasks that use different parts of it. */
@@ -81,7 +80,8 @@ async function printedBy<Value>(runtime: Runtime, args: string[]): Promise<Value
 }
 
 export async function mutants(runtime: Runtime): Promise<Figure[]> {
-  const next = random(runtime === "deno" ? 1 : 2);
+  let state = runtime === "deno" ? 1 : 2;
+  const next = (): number => (state = state * 48271 % 0x7fffffff) / 0x7fffffff;
   const pick = <Item>(list: Item[]): Item => list[Math.floor(next() * list.length)];
   const subjects = Object.entries(SUBJECTS).map(([file, tasks]) => {
     const text = Deno.readTextFileSync(`${ROOT}node_modules/${file}`);

@@ -108,10 +108,11 @@ async function verdictOf(timeOf, options = {}, seed = 1) {
   const next = random(seed);
   const noise = () => Math.exp((options.noise ?? 0.01) * next.normal());
   let call = 0;
+  // Warm-up is counted, as its length otherwise depends on the engine.
   const run = await measure({
     base: () => clock.tick(0.1 * noise()),
     other: () => clock.tick(0.1 * timeOf(++call) * noise()),
-  }, { clock, threshold: options.threshold });
+  }, { clock, threshold: options.threshold, warmup: 600 });
   return { ...run.comparisons[0], spent: clock.time, run };
 }
 
