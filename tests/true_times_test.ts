@@ -8,6 +8,7 @@ import { sum } from "../lab/analysis/summary.ts";
 import { mergedResult } from "../lab/analysis/trials.ts";
 import { allowForPlateaus } from "../lab/analysis/verdict.ts";
 import { resultOf } from "../lab/analysis/result.ts";
+import { runTrial } from "../lab/sampling/trial.ts";
 import { withoutLostTime } from "../lab/sampling/lost_time.ts";
 import { isOnPlateau } from "../lab/sampling/plateau.ts";
 import { acrossProcesses } from "../lab/schedule/stop_rule.ts";
@@ -139,4 +140,23 @@ test("trials with different batches are merged at the largest", () => {
   });
   const { timing, batch, iterations } = mergedResult([trial([1, 3, 5, 7], 4), trial([9], 8)]);
   assert.deepEqual([timing, batch, iterations], [[2, 6, 9], 8, 24]);
+});
+
+test("a warm-up that the machine draws out leaves the trial its turns", async () => {
+  const clock = fakeClock();
+  let turns = 0;
+  const runner = {
+    setup: () => Promise.resolve(),
+    finish: () => Promise.resolve({ overhead: 0, extras: { warnings: [] }, failures: [] }),
+    takeTurn({ kind, samples, batch }) {
+      const wall = samples * batch;
+      clock.tick(kind === "warm-up" ? wall + 50 : wall);
+      if (kind !== "warm-up") turns++;
+      const shares = { lost: 0, waiting: 0, helpers: 0 };
+      return Promise.resolve({ spans: Array(samples).fill(batch), batch, wall, shares });
+    },
+  };
+  const options = { clock, alpha: 0.05, replica: 0 };
+  await runTrial([{ name: "a" }, { name: "b" }], [runner, runner], options, {});
+  assert.ok(turns >= 32, `${turns}`);
 });

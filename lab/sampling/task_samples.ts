@@ -62,6 +62,8 @@ export class TaskSamples {
   /** The calls of warm-up, and the milliseconds that were spent only to reach their count. */
   #calls = 0;
   #waited = 0;
+  /** Milliseconds of warm-up that went to other programs, or to passing turns between processes. */
+  #lostInWarmUp = 0;
   /** Milliseconds that the very first call took. */
   #firstCall: number | undefined;
   /** Milliseconds of a first call that was far longer than the next, and is not held against it. */
@@ -100,7 +102,7 @@ export class TaskSamples {
   get budget(): number {
     const { time, timeAfterWarmUp } = this.limits;
     const unforeseen = (this.#coldStart ?? 0) + (timeAfterWarmUp > 0 ? this.#waited : 0);
-    return Math.max(time + unforeseen, this.warmUp.wall + timeAfterWarmUp);
+    return Math.max(time + unforeseen, this.warmUp.wall + this.#lostInWarmUp + timeAfterWarmUp);
   }
 
   /** Whether it must go on, whatever the samples so far say. */
@@ -150,11 +152,13 @@ export class TaskSamples {
     const { target } = this.#calibration;
     const wanted = Math.min(this.batch, callsLeft);
     const samples = this.pace > 0 ? length / Math.max(this.pace, this.fits ? target : 0) : 1;
+    const start = this.wall;
     const { spans, batch, wall } = await this.#takeTurn({
       kind: "warm-up",
       batch: wanted,
       samples: Math.max(1, Math.floor(Math.min(samples, callsLeft / wanted))),
     });
+    this.#lostInWarmUp += this.wall - start - wall;
     this.pace = wall / spans.length;
     this.warmUp.record(spans.map((span) => span / batch), spans.length * batch, wall);
     this.#calls += spans.length * batch;
