@@ -94,7 +94,7 @@ export async function mutants(runtime: Runtime): Promise<Figure[]> {
   const count = { edits: 0, discarded: 0, tasks: 0, skipped: 0, missed: 0 };
   while (count.edits < (RUNS ?? 100)) {
     const { text, tasks, nodes } = subjects[count.edits % subjects.length];
-    const [fits, edit] = pick(EDITS);
+    const [fits, edit] = pick(EDITS.filter(([fits]) => nodes.some(fits)));
     const { start, end } = pick(nodes.filter(fits));
     const edited = text.slice(0, start) + edit(text.slice(start, end)) + text.slice(end);
     const at = `mutant-${runtime}-${count.edits}-${count.discarded}`;

@@ -25,6 +25,16 @@ interface TaskSection {
   notes: string[];
 }
 
+function caveatsOf({ commit, candidates, inputs, packages, note, noteCode }: Change): string[] {
+  const [id, others] = [short(commit), candidates && namesOf(candidates.map(short))];
+  return [
+    others && `In place of ${id} it may be ${others}, which could not be measured.`,
+    inputs && `${id} changed the input (${namesOf(inputs)}), so the task may do different work.`,
+    packages && `${id} changed the installed packages (${namesOf(packages)}).`,
+    noteCode === "helpers" && `${id}: ${note}`,
+  ].filter((text) => typeof text === "string");
+}
+
 function sectionsOf(found: Bisection): TaskSection[] {
   const path = pathWithin(found.tasks);
   return found.tasks.map((task) => {
@@ -48,25 +58,7 @@ function sectionsOf(found: Bisection): TaskSection[] {
         change.explanation?.[0]?.location ?? "",
       ]),
       notes: [
-        ...changes.flatMap(({ commit, candidates }) =>
-          candidates
-            ? `In place of ${short(commit)} it may be ${
-              namesOf(candidates.map(short))
-            }, which could not be measured.`
-            : []
-        ),
-        ...changes.flatMap(({ commit, inputs, packages }) => [
-          ...inputs
-            ? [
-              `${short(commit)} changed the input (${
-                namesOf(inputs)
-              }), so the task may do different work.`,
-            ]
-            : [],
-          ...packages
-            ? [`${short(commit)} changed the installed packages (${namesOf(packages)}).`]
-            : [],
-        ]),
+        ...changes.flatMap(caveatsOf),
         ...unexplained === undefined ? [] : [
           `${formatRatio(unexplained)}× is ${
             changes.length > 0 ? "left " : ""

@@ -125,10 +125,9 @@ class Bisect implements History<string> {
     };
     for (const task of rough.untouched ?? []) this.#untouched.set(keyOf(task), task);
     keep(rough);
-    const doubted = rough.comparisons
-      .filter((one) => this.#search.isSuspect(one.ratio) || !this.#isWithinThreshold(one)).map(
-        keyOf,
-      );
+    const isDoubted = (one: Comparison): boolean =>
+      this.#search.isSuspect(one.ratio) || !this.#isWithinThreshold(one);
+    const doubted = rough.comparisons.filter(isDoubted).map(keyOf);
     if (doubted.length === 0) return;
     keep(await this.#measure(line[start], line.at(-1)!, doubted, "exact"));
     const suspects = [...this.#whole].filter(([key, { ratio }]) =>
@@ -172,9 +171,12 @@ class Bisect implements History<string> {
         if (!(thrown instanceof UsageError)) throw thrown;
       },
     );
+    // A module beside the benchmarks may be their input, which only the user can tell.
+    const helpers = run?.warnings?.find(({ code }) => code === "helpers");
+    const note = helpers && { note: helpers.message, noteCode: helpers.code };
     return new Map<string, Comparison | "untouched">([
       ...(run?.untouched ?? []).map((task) => [keyOf(task), "untouched"] as const),
-      ...(run?.comparisons ?? []).map((one) => [keyOf(one), one] as const),
+      ...(run?.comparisons ?? []).map((one) => [keyOf(one), { ...one, ...note }] as const),
     ]);
   }
 
@@ -196,6 +198,7 @@ class Bisect implements History<string> {
       };
     });
     const rest = [...this.#whole.values()].filter((one) => !tasks.some((t) => isSameTask(t, one)));
+    const within = rest.filter((one) => this.#isWithinThreshold(one));
     return {
       environment: rough.environment,
       from,
@@ -204,12 +207,8 @@ class Bisect implements History<string> {
       threshold: this.#threshold,
       tasks,
       changes: changes.map(([, change]) => change).sort((a, b) => a.at - b.at),
-      unchanged: [
-        ...rest.filter((one) => this.#isWithinThreshold(one)),
-        ...this.#untouched.values(),
-      ]
-        .map(taskNameOf),
-      undecided: rest.filter((one) => !this.#isWithinThreshold(one)),
+      unchanged: [...within, ...this.#untouched.values()].map(taskNameOf),
+      undecided: rest.filter((one) => !within.includes(one)),
       unmeasured: this.#unmeasured(),
       open: [...unsure, ...open].flatMap(({ line, low, high, steps }) =>
         [...steps].map(([key, step]) => ({
