@@ -18,3 +18,9 @@ export async function inLanes<Item, Value>(
   if (errors.length > 0) throw errors[0];
   return values;
 }
+
+/** Like `Promise.all`, but if one fails it still waits for the others, so that none is left running. */
+export async function allEnded<Value>(promises: Promise<Value>[]): Promise<Value[]> {
+  await Promise.allSettled(promises);
+  return await Promise.all(promises);
+}

@@ -25,7 +25,7 @@ export interface SideRecord extends WorkerRecord {
 const SETTINGS = /^(?:package|[jt]sconfig.*|deno)\.jsonc?$|\.map$|^\.env/;
 
 /** A path that ends in a slash is a folder, and is the same if it lists the same names. */
-export function isSame(a: string, b: string): boolean {
+function isSame(a: string, b: string): boolean {
   if (a === b) return true;
   if (!a.endsWith("/")) return sameContent(a, b);
   const [first, second] = [a, b].map((path) =>

@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 import { keyInFile, keyOf } from "../../lab/run/identity.ts";
 import type { Run, Warning } from "../../lab/run/types.ts";
 import type { TaskInfo } from "../../lab/tasks/load.ts";
-import { inLanes } from "../../platform/lanes.ts";
+import { allEnded, inLanes } from "../../platform/lanes.ts";
 import { groupBy } from "../../platform/values.ts";
 import { Cores } from "../processes/pinning.ts";
 import type { Pool } from "../processes/pool.ts";
@@ -193,10 +193,4 @@ class Watcher {
     )
       .reduce((rest, root) => rest.replaceAll(root, ""), named);
   };
-}
-
-/** `Promise.all`, which leaves none of them running when one fails. */
-async function allEnded<Value>(promises: Promise<Value>[]): Promise<Value[]> {
-  await Promise.allSettled(promises);
-  return await Promise.all(promises);
 }

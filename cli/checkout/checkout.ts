@@ -1,7 +1,7 @@
 /** A commit or the working tree, made ready to run in a temporary folder. */
 
 import fs from "node:fs";
-import { basename, delimiter, dirname, join, relative } from "node:path";
+import { basename, delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
@@ -11,7 +11,7 @@ import { complain } from "../io/terminal.ts";
 import { runInShell } from "../processes/child_process.ts";
 import { environmentOf } from "../processes/environment.ts";
 import { projectRoot } from "../project/config.ts";
-import { ancestors, CODE_FILE, isInPackages, localPath } from "../project/paths.ts";
+import { ancestors, CODE_FILE, isInPackages, localPath, moved } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Install, installsOf } from "./dependencies.ts";
@@ -87,7 +87,7 @@ export class Checkout {
   }
 
   /** Where a path of the working tree is on this side. */
-  readonly at = (path: string): string => join(this.folder, relative(this.#repository.root, path));
+  readonly at = (path: string): string => moved(path, this.#repository.root, this.folder);
 
   sourceOf(source: Source): Source {
     const path = this.at(localPath(source.url));
@@ -114,7 +114,8 @@ export class Checkout {
     const runsScripts = toInstall.length > 0 || builds.size > 0;
     for (const one of this.#installs.filter((one) => !toInstall.includes(one))) {
       const has = this.#provided.get(one);
-      if (has === "shared" ? !runsScripts : has) continue;
+      // Links to the user's packages are enough only until a script has to run.
+      if (has && (has !== "shared" || !runsScripts)) continue;
       const clones = runsScripts || leadsBack(this.#repository, one.folders);
       if (clones) this.#packages.clone(one.folders);
       else sharePackages(this.#repository, one.folders, this.at);

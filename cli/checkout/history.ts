@@ -16,7 +16,10 @@ function log({ root }: Root, ...args: string[]): (Commit & { parents: string[] }
     });
 }
 
-/** From a commit to a later one, each after a real parent of its own: the first, where that leads on. */
+/**
+ * The commits from `from` to `to`, oldest first, each a child of the one before. At a merge it takes
+ * the first parent that descends from `from`.
+ */
 export function lineBetween(repository: Root, from: string, to: string): Commit[] {
   const all = [
     ...log(repository, "-1", from),

@@ -1,9 +1,16 @@
 /** Learns from workers' records what the sides lack: a build, ignored data, or their own packages. */
 
 import fs from "node:fs";
-import { isAbsolute, join, relative, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import type { Observed } from "../processes/pool.ts";
-import { ancestors, CODE_FILE, isInPackages, isWithin, localPath } from "../project/paths.ts";
+import {
+  ancestors,
+  CODE_FILE,
+  isInPackages,
+  isWithin,
+  localPath,
+  moved,
+} from "../project/paths.ts";
 import { originOf } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import type { Needs } from "./checkout.ts";
@@ -27,7 +34,7 @@ export function learnNeeds(
   const [code, data] = [new Set<string>(), new Set<string>()];
   for (const { source, record: { modules, files, unresolved }, missesSomething } of observed) {
     const { own } = source.trees!;
-    const home = (path: string): string => join(root, relative(own, path));
+    const home = (path: string): string => moved(path, own, root);
     const foreign = own !== root &&
       modules.find((path) => repository.owns(path) && !isWithin(own, path));
     if (foreign && !needs.install) return needs.install = true;

@@ -50,7 +50,7 @@ export class OwnPackages {
     this.#copyTargets();
   }
 
-  /** For links that git or an install has made. Managers also install by hard links to one store. */
+  /** Replaces with copies the links that lead out of the side, and hard links to a package store. */
   cutLinks(folder: string = this.#side): void {
     for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
       const path = join(folder, entry.name);

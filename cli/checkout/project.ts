@@ -5,6 +5,7 @@ import { join, relative, resolve } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Warning } from "../../lab/run/types.ts";
+import { allEnded } from "../../platform/lanes.ts";
 import { canStartRuntime } from "../processes/child_process.ts";
 import type { Observed } from "../processes/pool.ts";
 import { benchFiles } from "../project/bench_files.ts";
@@ -95,7 +96,7 @@ export class Project {
   /** Without `now`, the later side is the working tree. `sources` are the files to run. */
   pair(old: Revision, now?: Revision, sources: Source[] = this.sources): CommitPair {
     const mayBuild = this.#options.build === undefined;
-    // For a search, which may visit dozens of commits, it is worth finding out first.
+    // `compare` always installs packages that differ. `bisect` waits until a task loads one.
     this.#needs.packages ||= !now;
     return {
       prepare: () => this.#prepare(old, now, sources),
@@ -127,13 +128,11 @@ export class Project {
     const { repository } = this;
     const both = (this.#isCopied(now) ? [old, now] : [old]).map((one) => this.#side(one));
     for (const { overlay } of both) overlay.lift();
-    const preparing = both.map(({ checkout }) => checkout.prepare(this.#needs));
-    await Promise.allSettled(preparing);
-    await Promise.all(preparing);
+    await allEnded(both.map(({ checkout }) => checkout.prepare(this.#needs)));
     const [before, after] = both.map(({ checkout }) => checkout);
     const trees = { own: repository.root, other: before.folder };
     const named = (paths: string[]): string[] => paths.map((path) => nameIn(repository.root, path));
-    // In one process a file could not be loaded a second time. A search has no use for them.
+    // The ref's own files need a second process to load in, and `bisect` does not use them.
     const ownFiles = now || !canStartRuntime() ? [] : this.#ownFiles(before);
     const onRef = sources.map((source) => before.sourceOf(source));
     const head = now?.commit ?? repository.head;

@@ -7,7 +7,7 @@ import { quote } from "../../platform/errors.ts";
 import { allowed } from "../../platform/runtime.ts";
 import { outputOf, runProgram } from "../processes/child_process.ts";
 import { sameContent } from "../project/config.ts";
-import { ancestors, isOwn, isWithin } from "../project/paths.ts";
+import { ancestors, isOwn, isWithin, moved } from "../project/paths.ts";
 import { UsageError } from "../usage_error.ts";
 
 /** A commit, and what the user calls it. */
@@ -126,7 +126,7 @@ export class Repository {
 
   /** The files that differ between the working tree and a commit, which is unpacked in `copy`. */
   changedFrom(commit: string, copy: string): string[] {
-    const there = (path: string): string => join(copy, relative(this.root, path));
+    const there = (path: string): string => moved(path, this.root, copy);
     const touched = pathsFrom(this.root, ["diff-index", "-z", "--name-only", commit, "--"]);
     const unsure = this.files.filter((path) =>
       !fs.existsSync(there(path)) || this.#submodules.some((folder) => isWithin(folder, path))

@@ -1,9 +1,9 @@
 /** Puts the files of a commit, or of the working tree, into a folder. */
 
 import fs from "node:fs";
-import { dirname, join, relative, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { runProgram } from "../processes/child_process.ts";
-import { CODE_FILE } from "../project/paths.ts";
+import { CODE_FILE, moved } from "../project/paths.ts";
 import { git, type Repository } from "./repository.ts";
 
 /** Submodules too, each at the commit that this one names. Returns those that git does not have. */
@@ -66,7 +66,7 @@ export function copyFile(from: string, to: string): void {
 export function unpackWorkingTree(repository: Repository, folder: string): void {
   const { root, files } = repository;
   repository.checkUnedited(files.filter((path) => CODE_FILE.test(path)));
-  for (const path of files) copyFile(path, join(folder, relative(root, path)));
+  for (const path of files) copyFile(path, moved(path, root, folder));
 }
 
 /** Gives a folder a repository of its own, for install and build scripts that call git. */

@@ -11,6 +11,7 @@ import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { CodedError } from "../../platform/faults.ts";
+import { allEnded } from "../../platform/lanes.ts";
 import type { Source } from "../project/sources.ts";
 import { LATE_LIMIT, WorkerFault, type WorkerRecord } from "../protocol.ts";
 import { Cores } from "./pinning.ts";
@@ -184,8 +185,7 @@ export class WorkerExecutor implements Executor {
       } else {
         // Starting them together saves time, and none is measured yet.
         const opening = tasks.map((task, i) => blaming([task], this.#ready(hosts[i], [task])));
-        await Promise.allSettled(opening);
-        const workers = await Promise.all(opening);
+        const workers = await allEnded(opening);
         const runners = workers.map((worker, i): TaskRunner => ({
           setup: () => blaming([tasks[i]], worker.call("setup", tasks[i], options)),
           takeTurn: (turn) => blaming([tasks[i]], worker.call("takeTurn", turn)),

@@ -2,13 +2,13 @@
 
 import fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join, relative, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { INLINE_MAP_VARIABLE } from "../../platform/bun_profiler.ts";
 import { EAGER_BUN_VARIABLES, EAGER_V8_FLAGS } from "../../platform/engine.ts";
 import { allowed, runtime } from "../../platform/runtime.ts";
 import { denoConfigsOf, exists, projectRoot } from "../project/config.ts";
-import { isRemote, isWithin, localPath } from "../project/paths.ts";
+import { isRemote, isWithin, localPath, moved } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
 import { RECORD_FLAG, WORKER_FLAG, WORKER_URL } from "../protocol.ts";
 import type { Launch } from "./child_process.ts";
@@ -31,7 +31,7 @@ export function onThisSide(path: string, { trees }: Source): string | undefined 
   if (!trees || !isWithin(trees.other, path)) return path;
   // One project may lie inside the other.
   if (isWithin(trees.own, path) && !isWithin(trees.own, trees.other)) return path;
-  const counterpart = join(trees.own, relative(trees.other, path));
+  const counterpart = moved(path, trees.other, trees.own);
   return exists(counterpart) ? counterpart : undefined;
 }
 

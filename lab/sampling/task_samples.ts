@@ -19,7 +19,7 @@ import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
 const MAX_UNBATCHED_SAMPLES = 20_000;
-/** A batch this many times too long or too short, this many times in a info, is fitted again. */
+/** A batch this many times too long or too short, this many times in a row, is fitted again. */
 const MISFIT = 4;
 /** Late in a run, a misfit must also outlast any hiccup of the machine: this many milliseconds. */
 const HICCUP = 150;
