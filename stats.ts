@@ -18,10 +18,10 @@
  */
 
 import { type Clock, systemClock, toSeconds } from "./platform/clock.ts";
-import { statsTable } from "./report/stats_table.ts";
-import { OpenBlocks } from "./stats/open_blocks.ts";
 import { errorName } from "./platform/errors.ts";
+import { statsTable } from "./report/stats_table.ts";
 import { scopes } from "./stats/current.ts";
+import { OpenBlocks } from "./stats/open_blocks.ts";
 import { wrapHandler } from "./stats/server/fetch_handler.ts";
 import { type HonoLike, timeApp } from "./stats/server/hono.ts";
 import { type Middleware, middlewareOf, type NodeRequest } from "./stats/server/node_http.ts";
@@ -33,11 +33,11 @@ import type {
   StatsBranch,
   StatsLike,
   StatsNode,
+  StatsReportOptions,
   StatsRow,
   StatsValue,
   StatsVisitor,
   Uid,
-  WidthOptions,
 } from "./stats/types.ts";
 import { sortedKeys } from "./timer/line.ts";
 
@@ -219,7 +219,7 @@ export class Stats implements StatsLike {
   }
 
   /** The report as a table that ends with a newline. */
-  report(options?: WidthOptions): string {
+  report(options?: StatsReportOptions): string {
     return statsTable(this.rows(), options);
   }
 

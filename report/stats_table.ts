@@ -1,18 +1,44 @@
-import type { StatsRow, WidthOptions } from "../stats/types.ts";
+import { repeatsOf } from "../stats/repeats.ts";
+import type { StatsReportOptions, StatsRow } from "../stats/types.ts";
 import { drawTable } from "./table.ts";
+import { formatCount, formatPercent } from "./units.ts";
 
 export const CATALYST_WIDTH = 78;
 
 /** The table of Catalyst::Stats. */
 export function statsTable(
   rows: readonly Omit<StatsRow, "rollup">[],
-  { width = CATALYST_WIDTH }: WidthOptions = {},
+  { width = CATALYST_WIDTH, totals }: StatsReportOptions = {},
 ): string {
+  if (totals) return totalsTable(rows, width);
   return drawTable(
     [{ title: "Action" }, { title: "Time", width: 9 }],
     rows.map((
       { depth, description, time },
     ) => [{ text: description, indent: depth }, seconds(time)]),
+    { width },
+  );
+}
+
+/** Each row's share is of the time of all rows at the top level. */
+function totalsTable(rows: readonly Omit<StatsRow, "rollup">[], width: number): string {
+  const whole = rows.reduce((sum, { depth, time }) => depth === 0 ? sum + time : sum, 0);
+  return drawTable(
+    [
+      { title: "Action" },
+      { title: "Count", right: true },
+      { title: "Time", width: 9 },
+      { title: "Share", right: true },
+    ],
+    repeatsOf(rows, ({ description }) => description).map((repeats) => {
+      const time = repeats.reduce((sum, { time }) => sum + time, 0);
+      return [
+        { text: repeats[0].description, indent: repeats[0].depth },
+        formatCount(repeats.length),
+        seconds(time),
+        whole > 0 ? formatPercent(time / whole) : "-",
+      ];
+    }),
     { width },
   );
 }

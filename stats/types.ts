@@ -86,7 +86,7 @@ export interface StatsLike {
   /** The report as data. */
   rows(): StatsRow[];
   /** The report as text. */
-  report(options?: WidthOptions): string;
+  report(options?: StatsReportOptions): string;
   /** Sets a tag if given a value, and returns the tag's value. */
   tag?(name: string, value?: string | number | boolean): string | undefined;
   /** The names of the tags. */
@@ -99,4 +99,10 @@ export interface StatsLike {
 export interface WidthOptions {
   /** Columns of the whole table. Default 78. */
   width?: number;
+}
+
+/** What `report` takes. */
+export interface StatsReportOptions extends WidthOptions {
+  /** Shows the repeats of a block or a point as one row, with their count, sum and share. */
+  totals?: boolean;
 }

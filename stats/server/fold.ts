@@ -1,5 +1,6 @@
 /** Makes one row of the repeats of a block, so that 200 queries show as the one fault they are. */
 
+import { repeatsOf } from "../repeats.ts";
 import { describe } from "../tree.ts";
 import type { StatsNode } from "../types.ts";
 
@@ -7,8 +8,6 @@ import type { StatsNode } from "../types.ts";
 export type Folded = Pick<StatsNode, "depth" | "action" | "comment" | "elapsed" | "unfinished"> & {
   calls?: number;
 };
-
-type Branch = Folded & { calls: number; children?: Map<string, Branch> };
 
 /** Up to this many nodes, comparing all with all is quicker than building maps. */
 const FEW = 16;
@@ -25,23 +24,10 @@ function hasNamesakes(nodes: StatsNode[]): boolean {
 /** `nodes` has each before its children, and so has the result. Repeats pool their children. */
 export function foldRepeats(nodes: StatsNode[]): Folded[] {
   if (nodes.length <= FEW && !hasNamesakes(nodes)) return nodes;
-  const root: Pick<Branch, "children"> = {};
-  const path: Pick<Branch, "children">[] = [root];
-  for (const node of nodes) {
-    const { depth, action, comment } = node;
-    const description = describe(node);
-    const siblings = path[depth].children ??= new Map();
-    let row = siblings.get(description);
-    if (!row) siblings.set(description, row = { depth, action, comment, elapsed: 0, calls: 0 });
-    row.elapsed += node.elapsed;
-    row.calls++;
-    row.unfinished ||= node.unfinished === true;
-    path[depth + 1] = row;
-  }
-  const ordered: Folded[] = [];
-  for (let stack = [...root.children!.values()].reverse(), row; (row = stack.pop());) {
-    ordered.push(row);
-    for (const child of [...row.children?.values() ?? []].reverse()) stack.push(child);
-  }
-  return ordered;
+  return repeatsOf(nodes, describe).map((repeats) => {
+    const { depth, action, comment } = repeats[0];
+    const elapsed = repeats.reduce((sum, node) => sum + node.elapsed, 0);
+    const unfinished = repeats.some((node) => node.unfinished);
+    return { depth, action, comment, elapsed, calls: repeats.length, unfinished };
+  });
 }
