@@ -26,12 +26,11 @@ import { logText } from "./report/log_text.ts";
 import { logMarkdown, runMarkdown } from "./report/markdown.ts";
 import { runText } from "./report/run_text.ts";
 import { statsTable } from "./report/stats_table.ts";
-import type { WidthOptions } from "./stats/types.ts";
 import type { Layout, Paint } from "./report/table.ts";
-import type { StatsLike } from "./stats/types.ts";
+import type { StatsLike, StatsReportOptions, WidthOptions } from "./stats/types.ts";
 import type { LogSummary } from "./timer/types.ts";
 
-export type { WidthOptions } from "./stats/types.ts";
+export type { StatsReportOptions, WidthOptions } from "./stats/types.ts";
 export type { Paint, Tone } from "./report/table.ts";
 
 /** `deno-json` is the shape of `deno bench --json`, and is for runs only. */
@@ -47,6 +46,8 @@ export interface RenderOptions {
   wholeNames?: boolean;
   /** Colours text. Without it there is no colour. */
   paint?: Paint;
+  /** Adds to a run's text how its figures came about, and the warnings that need no action. */
+  verbose?: boolean;
 }
 
 type Renderers<Data> = Partial<Record<Format, (data: Data, layout: Layout) => string>>;
@@ -60,7 +61,7 @@ function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOpt
   );
 }
 
-/** A run's table, verdicts, warnings and failures. The text ends with a newline. */
+/** A run's answers, table, warnings and failures. The text ends with a newline. */
 export function renderRun(run: Run, options: RenderOptions = {}): string {
   const judged = { ...run, comparisons: run.comparisons.filter(({ unrelated }) => !unrelated) };
   const conclusion = harmless(conclusionOf(judged));
@@ -91,6 +92,6 @@ export function renderLog(summary: LogSummary, options: RenderOptions = {}): str
 }
 
 /** The Catalyst table of any stats object, so that a class of your own can use it for `report`. */
-export function renderStats(stats: Pick<StatsLike, "rows">, options?: WidthOptions): string {
+export function renderStats(stats: Pick<StatsLike, "rows">, options?: StatsReportOptions): string {
   return statsTable(stats.rows(), options);
 }

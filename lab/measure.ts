@@ -2,6 +2,7 @@
 
 import { harnessClock } from "../platform/clock.ts";
 import { type OtherWork, watchOtherWork } from "../platform/processor.ts";
+import { camelCase } from "../platform/text.ts";
 import { isBusy, onBusyMachine } from "./analysis/busy.ts";
 import { lostShareOf, type Trial } from "./analysis/trials.ts";
 import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
@@ -13,8 +14,8 @@ import { guardExitFor } from "./sampling/timed_task.ts";
 import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
 import { type Executor, runGroups } from "./schedule/run_groups.ts";
-import { DEFAULT_TIMEOUT, type MeasureOptions } from "./tasks/options.ts";
 import type { LoadedTask } from "./tasks/load.ts";
+import { DEFAULT_TIMEOUT, MEASURE_RULES, type MeasureOptions } from "./tasks/options.ts";
 
 export async function measureGroups(groups: LoadedTask[][], options: MeasureOptions): Promise<Run> {
   const watchdog = new Watchdog(options.timeout ?? DEFAULT_TIMEOUT, options.signal);
@@ -31,12 +32,23 @@ export async function measureGroups(groups: LoadedTask[][], options: MeasureOpti
   try {
     const otherWork = options.clock ? undefined : watchOtherWork();
     const parts = await runGroups(groups, options, executor);
-    const remedy = "The benchlab command repeats them in fresh ones.";
+    for (const comparison of parts.flatMap(({ comparisons }) => comparisons)) {
+      if (comparison.note) comparison.note = withOptionsForFlags(comparison.note);
+    }
+    const remedy = "The benchlab command uses several.";
     return runOf(parts, options, { remedy, otherWork: otherWork?.() });
   } finally {
     unguard();
     watchdog.close();
   }
+}
+
+/** Notes name the command's flags. A script has the same choices as options. */
+function withOptionsForFlags(note: string): string {
+  return note.replace(/--([a-z-]+)/g, (flag, name) => {
+    const option = camelCase(name);
+    return Object.hasOwn(MEASURE_RULES, option) ? `the option ${option}` : `benchlab ${flag}`;
+  });
 }
 
 /** The conditions under which a run was measured. */

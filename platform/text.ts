@@ -93,6 +93,11 @@ export function padded(rows: string[][], right: number[] = []): string[] {
   );
 }
 
+/** `max-secs` as `maxSecs`. */
+export function camelCase(name: string): string {
+  return name.replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
+}
+
 export function asSentence(text: string): string {
   return text.replace(/(?<![.?])$/, ".");
 }

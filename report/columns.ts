@@ -1,54 +1,45 @@
 /** The figures in a table of results, and in that of a change's explanation. */
 
-import type { Comparison, Result } from "../lab/run/types.ts";
+import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import type { ResultRow } from "./sections.ts";
 import {
   formatBytes,
   formatCount,
+  formatFactor,
   formatPercent,
   formatRate,
-  formatRatio,
   formatTime,
 } from "./units.ts";
 
-/** The formats that show a table of results to people. */
-type Reader = "text" | "markdown" | "html";
-
 export interface ResultColumn {
   title: string;
-  cell(result: Result): string;
-  /** Whether a table of these rows has it. Without this, every table does. */
-  isShown?(rows: ResultRow[], format: Reader): boolean;
-  /** Text gives it a table of its own, under this title, as 80 columns have no room for it. */
-  apart?: string;
+  cell(row: ResultRow): string;
+  /** Whether a run with these results has it. Without this, every run does. */
+  isShown?(results: Result[]): boolean;
+  /** Which formats have it: all, text only if there is room, or HTML alone. */
+  need?: "if there is room" | "in HTML";
 }
 
 const COLUMNS: ResultColumn[] = [
-  { title: "Median", cell: ({ percentiles }) => formatTime(percentiles[50]) },
-  {
-    title: "Mean",
-    cell: ({ mean }) => formatTime(mean),
-    isShown: (rows, format) => format === "html" || needsMean(rows),
-  },
-  { title: "Spread", cell: spreadOf },
-  { title: "p99", cell: ({ percentiles }) => formatTime(percentiles[99]) },
-  { title: "Rate/s", cell: ({ percentiles }) => formatRate(percentiles[50]) },
-  {
-    title: "Calls",
-    cell: ({ iterations }) => formatCount(iterations),
-    isShown: (_, format) => format === "html",
-  },
+  { title: "Time", cell: ({ time }) => formatTime(time) },
+  { title: "Median", cell: ({ result }) => formatTime(result.percentiles[50]), need: "in HTML" },
+  { title: "Mean", cell: ({ result }) => formatTime(result.mean), need: "in HTML" },
+  { title: "Spread", cell: ({ result }) => spreadOf(result), need: "if there is room" },
+  { title: "Rate/s", cell: ({ time }) => formatRate(time), need: "if there is room" },
+  { title: "Calls", cell: ({ result }) => formatCount(result.iterations), need: "in HTML" },
   {
     title: "Allocated",
-    cell: ({ allocated }) =>
+    cell: ({ result: { allocated } }) =>
       typeof allocated === "number" ? formatBytes(allocated) : "not available",
-    isShown: (rows) => rows.some(({ result }) => result.allocated !== undefined),
-    apart: "Allocated a call",
+    isShown: (results) => results.some(({ allocated }) => allocated !== undefined),
   },
 ];
 
-export function columnsFor(rows: ResultRow[], format: Reader): ResultColumn[] {
-  return COLUMNS.filter(({ isShown }) => isShown?.(rows, format) ?? true);
+/** The same for every table of a run. */
+export function columnsFor({ results }: Run, html = false): ResultColumn[] {
+  return COLUMNS.filter(({ isShown, need }) =>
+    (html || need !== "in HTML") && (isShown?.(results) ?? true)
+  );
 }
 
 /** The titles and the cells of a table, with the tasks' names first. */
@@ -58,7 +49,7 @@ export function tableOf(
 ): { titles: string[]; cells: string[][] } {
   return {
     titles: ["Task", ...columns.map(({ title }) => title)],
-    cells: rows.map(({ label, result }) => [label, ...columns.map(({ cell }) => cell(result))]),
+    cells: rows.map((row) => [row.label, ...columns.map(({ cell }) => cell(row))]),
   };
 }
 
@@ -69,18 +60,13 @@ function spreadOf({ percentiles: p, timing }: Result): string {
 }
 
 /** A ratio that is not settled carries a question mark. */
-export function ratioOf({ comparison, isBaseline }: ResultRow): string {
-  if (!comparison) return isBaseline ? "base" : "";
-  return `${formatRatio(comparison.ratio)}×${comparison.verdict === "unsure" ? "?" : ""}`;
-}
-
-/** Whether a verdict or a warning of these rows rests on a mean, which must then be shown. */
-export function needsMean(rows: ResultRow[]): boolean {
-  // In a run that was saved before notes had codes, any note may be about means.
-  return rows.some(({ comparison, result }) =>
-    comparison?.note && (comparison.noteCode ?? "means").startsWith("means") ||
-    result.warnings.some(({ code }) => code === "heavy-tail")
-  );
+export function ratioOf({ comparison, group }: ResultRow): string {
+  if (!comparison) return group.length > 1 ? "base" : "";
+  const { ratio, verdict } = comparison;
+  if (verdict === "same") return "same";
+  const size = formatFactor(Math.max(ratio, 1 / ratio));
+  const way = size === "1.00" ? "" : ratio < 1 ? " faster" : " slower";
+  return `${size}×${way}${verdict === "unsure" ? "?" : ""}`;
 }
 
 /** How many samples fall in each of `count` equal bins. `place` maps a sample to 0..1. */

@@ -82,12 +82,12 @@ export function runMarkdown(run: Run): string {
     items.map((item) => `- **${label}:** ${text(item)}`).join("\n");
   const conclusion = conclusionOf(run);
   const figures = (rows: ResultRow[]): string => {
-    const { titles, cells } = tableOf(rows, columnsFor(rows, "markdown"));
+    const { titles, cells } = tableOf(rows, columnsFor(run));
     return table(titles, "l", cells);
   };
   return comment([
     conclusion && `**${text(conclusion)}**`,
-    `### ${headlineOf(run)}`,
+    `### ${text(headlineOf(run))}`,
     judged.length > 0 && verdicts(judged),
     ...judged.flatMap((c) =>
       c.explanation?.length

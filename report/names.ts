@@ -7,6 +7,7 @@ import { formatRatio } from "./units.ts";
 /** The earlier side: the ref with its commit, if there is one. */
 export function baseName({ base }: Pick<Run, "base">): string {
   if (!base) return "before";
+  if (base.ref.startsWith("npm:")) return base.ref.slice("npm:".length);
   const commit = base.commit.slice(0, 7);
   return base.commit.startsWith(base.ref) ? commit : `${base.ref}@${commit}`;
 }

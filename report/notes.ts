@@ -1,12 +1,14 @@
 /** The sentences around the tables: findings, notes, warnings and the legend. */
 
-import { closenessOf, DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
+import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
 import { wordsFor } from "../lab/analysis/warnings.ts";
 import { fullNameOf } from "../lab/run/identity.ts";
-import type { CallCount, Comparison, Run, Unmeasured } from "../lab/run/types.ts";
+import type { CallCount, Comparison, Run, Unmeasured, Warning } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
-import { intervalOf, namesOf, sideName, subjectOf } from "./names.ts";
-import { formatCount, formatRatio, formatTime, plural } from "./units.ts";
+import { answersOf, isClose } from "./answer.ts";
+import { describeEnvironment, namesOf, sideName, subjectOf } from "./names.ts";
+import { sectionsOf } from "./sections.ts";
+import { formatCount, formatTime, plural } from "./units.ts";
 
 /** Only the spread between enough processes can vouch for an interval. */
 function confidenceOf(comparisons: Comparison[]): string {
@@ -35,19 +37,6 @@ function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][]
   return [...groupBy(items, keyOf).values()];
 }
 
-/** What follows a task's name in its verdict. `against` names its baseline. */
-export function findingOf(comparison: Comparison, against: string): string[] {
-  const { ratio, modes, noteCode } = comparison;
-  const times = (modes?.map(({ ratio }) => ratio) ?? [ratio]).map((one) => `${formatRatio(one)}×`);
-  const words = noteCode === "close" && !modes
-    ? `is within ${closenessOf(comparison)}% of`
-    : `takes ${times.join(" or ")} the time of`;
-  return [
-    ...words.split(" "),
-    ...modes ? [`${against}.`] : [against, `(${intervalOf(comparison)}).`],
-  ];
-}
-
 function modesNote({ name, baseline, modes = [] }: Comparison): string {
   const ofTask = modes[0].of === "task";
   const who = name === baseline
@@ -68,14 +57,20 @@ function describeCalls({ name, before, after }: CallCount): string {
   return `${name} is called ${is === "1" ? "once" : `${is} times`}, was ${was}`;
 }
 
+/** Notes that only say how an answer came about. They leave the reader nothing to do. */
+const ON_METHOD = ["close", "same-so-far", "means", "means-too", "under-the-line"];
+
 /** Each kind of note once, after the tasks it is about, as the widest interval has it. */
-export function notesOf(comparisons: Comparison[]): string[] {
+export function notesOf(comparisons: Comparison[], verbose = false): string[] {
   const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
   const about = (alike: Comparison[]): string => namesOf(alike.map(fullNameOf));
   const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
-  // Two modes explain a wide interval better than its own note does. A gate's note stays.
-  const noted = comparisons.filter(({ note, noteCode = "", modes, unrelated }) =>
-    note && !unrelated && noteCode !== "close" && !(modes && /^(?:noise|means)/.test(noteCode))
+  const isAnswered = (one: Comparison): boolean =>
+    // Two modes explain a wide interval better than its own note does.
+    /^(?:noise|means|short)/.test(one.noteCode ?? "") && (!!one.modes || isClose(one));
+  const noted = comparisons.filter((one) =>
+    one.note && !one.unrelated &&
+    (verbose || !ON_METHOD.includes(one.noteCode ?? "") && !isAnswered(one))
   );
   const reached = comparisons.filter(({ reachedBy }) => reachedBy);
   return [
@@ -103,6 +98,17 @@ export function describeUnreached({ unreached = [] }: Run): string[] {
   return unreached.map(({ name, location }) => `${name} (${location})`);
 }
 
+/** Where it was measured, and in how many processes each comparison was. */
+export function footerOf(run: Run): string {
+  const counts = run.comparisons.flatMap(({ processes, unrelated }) =>
+    unrelated ? [] : processes ?? []
+  )
+    .sort((a, b) => a - b);
+  const range = [...new Set([counts[0], counts.at(-1)])].join(" to ");
+  return describeEnvironment(run) +
+    (counts.length === 0 ? "" : range === "1" ? "; one process" : `; ${range} trials`);
+}
+
 /** How to read the numbers. */
 export function legendOf(run: Run): string[] {
   const batches = run.results.map(({ batch }) => batch).filter((batch) => batch > 1).sort((a, b) =>
@@ -123,10 +129,14 @@ export function legendOf(run: Run): string[] {
   ].filter(Boolean);
 }
 
-/** All the warnings, with those that say the same of several tasks joined. */
-export function warningsOf(run: Run): string[] {
+/** Warnings of what a report shows anyway: in its shapes, or with its count of processes. */
+const SHOWN_ANYWAY = ["bimodal", "heavy-tail", "one-process"];
+
+/** The warnings, with those that say the same of several tasks joined. */
+export function warningsOf(run: Run, verbose = false): string[] {
+  const isNews = ({ code }: Warning): boolean => verbose || !SHOWN_ANYWAY.includes(code);
   const all = run.results.flatMap(({ name, group, side, warnings }) =>
-    warnings.map((warning) => ({
+    warnings.filter(isNews).map((warning) => ({
       ...warning,
       subject: subjectOf({ name, group, side: side && sideName(run, side) }),
     }))
@@ -139,7 +149,7 @@ export function warningsOf(run: Run): string[] {
   });
   return [
     ...describeUnmeasured(run.unmeasured),
-    ...(run.warnings ?? []).map(({ message }) => message),
+    ...(run.warnings ?? []).filter(isNews).map(({ message }) => message),
     ...joined,
   ];
 }
@@ -147,11 +157,21 @@ export function warningsOf(run: Run): string[] {
 /** In the order that a reviewer wants them. */
 export const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
 
-/** For example `5 tasks measured: 1 slower, 3 same`. */
-export function headlineOf({ comparisons, failures, results }: Run): string {
-  const counts = VERDICTS.map((
+/** The answer, if a run has just one. Two sides are counted: `5 tasks measured: 1 slower`. */
+export function headlineOf(run: Run): string {
+  const { comparisons, failures, results } = run;
+  const rows = sectionsOf(run).flatMap(({ rows }) => rows);
+  const hasSides = results.some(({ side }) => side);
+  if (
+    !hasSides && failures.length === 0 && rows.length > 1 && rows[0].group.length === rows.length
+  ) {
+    return answersOf(rows)[0].text;
+  }
+  // Between tasks, one that is slower than another is no regression.
+  const counts = VERDICTS.map((verdict) => [
+    hasSides ? comparisons.filter((c) => c.verdict === verdict).length : 0,
     verdict,
-  ) => [comparisons.filter((c) => c.verdict === verdict).length, verdict]);
+  ]);
   const parts = [[failures.length, "failed"], ...counts].filter(([count]) => count !== 0);
   const tasks = plural(results.filter(({ side }) => side !== "before").length, "task");
   return [`${tasks} measured`, parts.map((part) => part.join(" ")).join(", ")].filter(Boolean).join(

@@ -1,20 +1,13 @@
 /** A run for the terminal. */
 
-import type { Comparison, Result, Run } from "../lab/run/types.ts";
+import { LEAST_SECONDS } from "../lab/analysis/ratio.ts";
+import type { Comparison, Run } from "../lab/run/types.ts";
 import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
+import { answersOf } from "./answer.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
-import {
-  binsOf,
-  columnsFor,
-  explanationCells,
-  needsMean,
-  ratioOf,
-  type ResultColumn,
-  tableOf,
-  unexplained,
-} from "./columns.ts";
-import { describeEnvironment, describeFailure } from "./names.ts";
-import { describeUnreached, findingOf, legendOf, notesOf, warningsOf } from "./notes.ts";
+import { binsOf, columnsFor, explanationCells, ratioOf, unexplained } from "./columns.ts";
+import { describeFailure } from "./names.ts";
+import { describeUnreached, footerOf, legendOf, notesOf, warningsOf } from "./notes.ts";
 import { foldedOf, type ResultRow, type Section, sectionsOf } from "./sections.ts";
 import { drawTable, type Layout, type Tone } from "./table.ts";
 
@@ -25,23 +18,25 @@ const TONES: Record<Comparison["verdict"], Tone> = {
   unsure: "caution",
 };
 
+/** Columns of the shapes: the fewest, the fewest for which other figures make way, and the most. */
+const SHAPE = { least: 8, wished: 20, most: 64 };
+
 export function runText(run: Run, layout: Layout): string {
-  const { width, paint = (_, text) => text } = layout;
+  const { width, verbose, paint = (_, text) => text } = layout;
   const labelled = (tone: Tone, label: string, text: string) =>
     paint(tone, label) + paragraph(label, text, width).slice(label.length);
   const folded = foldedOf(run);
-  return [
-    paragraph("", describeEnvironment(run), width),
-    ...(folded?.leading ?? sectionsOf(run)).map((section) =>
-      sectionText(section, layout, labelled)
-    ),
+  const sections = folded?.leading ?? sectionsOf(run);
+  const draw = tableDrawer(run, sections.flatMap(({ rows }) => rows), layout);
+  return sections.map((section) => sectionText(section, draw(section.rows), layout)).join("\n") + [
+    paint("quiet", paragraph("", footerOf(run), width).trimEnd()) + "\n",
     folded?.summary && paragraph("", `${folded.summary} The other formats list them.`, width),
-    notesOf(run.comparisons).map((text) => labelled("quiet", "note: ", text)).join(""),
+    notesOf(run.comparisons, verbose).map((text) => labelled("quiet", "note: ", text)).join(""),
     describeUnreached(run).map((text, i) =>
       `${i === 0 ? "Changed, but run by no benchmark:\n" : ""}  ${harmless(text)}\n`
     ).join(""),
-    legendOf(run).map((text) => paragraph("", text, width)).join(""),
-    warningsOf(run).map((text) => labelled("caution", "warning: ", text)).join(""),
+    verbose && legendOf(run).map((text) => paragraph("", text, width)).join(""),
+    warningsOf(run, verbose).map((text) => labelled("caution", "warning: ", text)).join(""),
     run.failures.map((failure) => {
       const frames = failure.stack?.split("\n").map((frame) => `${harmless(frame)}\n`) ?? [];
       const [first, ...rest] = describeFailure(failure).split("\n");
@@ -52,79 +47,87 @@ export function runText(run: Run, layout: Layout): string {
         ...frames,
       ].join("");
     }).join(""),
-  ].filter(Boolean).join("\n");
+  ].filter(Boolean).join("");
 }
 
-function sectionText(
-  { title, rows }: Section,
-  layout: Layout,
-  labelled: (tone: Tone, label: string, text: string) => string,
-): string {
-  const compared = rows.some((row) => row.comparison);
-  const withMean = needsMean(rows);
-  const columns = columnsFor(rows, "text");
-  const { titles, cells } = tableOf(rows, columns.filter(({ apart }) => !apart));
-  const table = drawTable(
-    [
-      ...titles.map((title, i) => ({ title, right: i > 0 })),
-      // The mean takes its room.
-      ...withMean ? [] : [{ title: "Shape" }],
-      ...compared ? [{ title: "Ratio", right: true }] : [],
-    ],
-    rows.map((row, i) => [
-      ...cells[i],
-      ...withMean ? [] : [histogram(row.result)],
-      ...compared ? [{ text: ratioOf(row), tone: TONES[row.comparison?.verdict ?? "same"] }] : [],
-    ]),
-    { ...layout, shrink: true },
+function sectionText({ title, rows }: Section, table: string, layout: Layout): string {
+  const { paint = (_, text) => text } = layout;
+  const width = layout.wholeNames ? Infinity : layout.width;
+  const answers = answersOf(rows).map(({ text, verdict, row }) =>
+    `${paint(TONES[verdict], paragraph("", text, width).trimEnd())}\n` +
+    (row ? explanationText(row) : "")
   );
-  const verdicts = rows.map((row) => {
-    const { comparison } = row;
-    if (!comparison) return "";
-    const { name, verdict } = comparison;
-    const words = [name, ...findingOf(comparison, row.against)];
-    const label = verdict.padEnd(8);
-    if (!layout.wholeNames) return labelled(TONES[verdict], label, words.join(" "));
-    const lines = [label + harmless(name)];
-    for (const word of words.slice(1).map(harmless)) {
-      if (widthOf(`${lines.at(-1)} ${word}`) <= layout.width) lines[lines.length - 1] += ` ${word}`;
-      else lines.push(" ".repeat(label.length) + word);
-    }
-    return `${lines.join("\n")}\n`;
-  });
-  return (title && paragraph("", title, layout.wholeNames ? Infinity : layout.width)) + table +
-    verdicts.map((text, i) => text + explanationText(rows[i])).join("") +
-    tableApart(rows, columns.filter(({ apart }) => apart), layout) +
-    // An explanation says what matters of two profiles.
-    rows.map((row) =>
-      rows.some(({ comparison }) => comparison?.explanation) ? "" : profileTable(row, layout)
-    ).join("");
+  // An explanation says what matters of two profiles.
+  const profiled = rows.some(({ comparison }) => comparison?.explanation) ? [] : rows;
+  return (title && paragraph("", title, width)) + answers.join("") + table +
+    profiled.map((row) => profileTable(row, layout)).join("");
+}
+
+/** Draws some of these rows. Every table has the same columns, of the same widths. */
+function tableDrawer(run: Run, all: ResultRow[], layout: Layout): (rows: ResultRow[]) => string {
+  const widest = (title: string, cell: (row: ResultRow) => string): number =>
+    all.reduce((most, row) => Math.max(most, widthOf(harmless(cell(row)))), title.length);
+  const ratio = all.some(({ comparison }) => comparison)
+    ? [{ title: "Ratio", right: true, width: widest("Ratio", ratioOf) }]
+    : [];
+  const figures = columnsFor(run).map((column) => ({
+    ...column,
+    right: true,
+    width: widest(column.title, column.cell),
+  }));
+  const names = widest("Task", ({ label }) => label);
+  const room = (): number =>
+    [...figures, ...ratio].reduce((left, { width }) => left - width - 3, layout.width - 7);
+  while (room() - names < SHAPE.wished && figures.some(({ need }) => need)) {
+    figures.splice(figures.findLastIndex(({ need }) => need), 1);
+  }
+  const shape = Math.min(SHAPE.most, Math.max(SHAPE.least, room() - names));
+  return (rows) =>
+    drawTable(
+      [
+        { title: "Task", width: Math.min(names, room() - shape) },
+        ...figures,
+        { title: "Shape", width: shape },
+        ...ratio,
+      ],
+      rows.map((row) => [
+        row.label,
+        ...figures.map(({ cell }) => cell(row)),
+        histogram(row, shape),
+        ...ratio.map(() => ({
+          text: ratioOf(row),
+          tone: TONES[row.comparison?.verdict ?? "same"],
+        })),
+      ]),
+      { ...layout, shrink: true },
+    );
 }
 
 function explanationText({ comparison }: ResultRow): string {
   if (!comparison) return "";
   const cells = explanationCells(comparison).map((row) => row.toSpliced(4, 0, "→"));
   const lines = padded(cells, [0, 3, 5]).map((line) => line.replace(/ {2}→ {2}(?!.*→)/, " → "));
-  return [...lines, unexplained(comparison)].filter(Boolean).map((line) => `        ${line}\n`)
+  return [...lines, unexplained(comparison)].filter(Boolean).map((line) => `  ${line}\n`)
     .join("");
 }
 
 const BARS = " ▁▂▃▄▅▆▇█";
 
-/** From the 1st percentile to the 99th. Any bin with a sample shows. */
-function histogram({ timing, percentiles: p }: Result): string {
-  const bins = binsOf(timing, 7, (time) => p[99] > p[1] ? (time - p[1]) / (p[99] - p[1]) : 0.5);
+/**
+ * On a logarithmic scale from its group's lowest 1st percentile to the highest 99th. Any bin with a
+ * sample shows.
+ */
+function histogram({ result, group }: ResultRow, width: number): string {
+  const log = (time: number): number => Math.log(Math.max(time, LEAST_SECONDS));
+  const low = Math.min(...group.map(({ result }) => log(result.percentiles[1])));
+  const high = Math.max(...group.map(({ result }) => log(result.percentiles[99])));
+  const bins = binsOf(
+    result.timing,
+    width,
+    (time) => high > low ? (log(time) - low) / (high - low) : 0.5,
+  );
   const tallest = Math.max(1, ...bins);
   return bins.map((count) => BARS[Math.ceil(count / tallest * 8)]).join("");
-}
-
-function tableApart(rows: ResultRow[], columns: ResultColumn[], layout: Layout): string {
-  if (columns.length === 0) return "";
-  return "\n" + drawTable(
-    [{ title: "Task" }, ...columns.map(({ apart }) => ({ title: apart!, right: true }))],
-    tableOf(rows, columns).cells,
-    { ...layout, shrink: true },
-  );
 }
 
 function profileTable({ label, result: { profile } }: ResultRow, layout: Layout): string {

@@ -3,6 +3,7 @@
 import { applyGate } from "../lab/analysis/gate.ts";
 import { keyOf, pathWithin } from "../lab/run/identity.ts";
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
+import { groupBy } from "../platform/values.ts";
 import { baseName, sideName } from "./names.ts";
 import { formatRatio, plural } from "./units.ts";
 
@@ -12,7 +13,10 @@ export interface ResultRow {
   against: string;
   result: Result;
   comparison?: Comparison;
-  isBaseline: boolean;
+  /** The rows that are compared with one another, their baseline first. It may be alone. */
+  group: ResultRow[];
+  /** Seconds a call. Those of a group are in the ratios that its comparisons found. */
+  time: number;
 }
 
 /** The rows of one file and group. */
@@ -26,25 +30,61 @@ export function sectionsOf(run: Run): Section[] {
   const current = run.results.filter(({ side }) => side !== "before");
   const manyFiles = new Set(current.map(({ origin }) => origin)).size > 1;
   const path = pathWithin(current);
-  const judged = run.comparisons.filter(({ unrelated }) => !unrelated);
-  const comparisons = new Map(judged.map((c) => [keyOf(c), c]));
-  const baselines = new Set(judged.map((c) => keyOf({ ...c, name: c.baseline })));
-  const sections = new Map<string, ResultRow[]>();
-  for (const [i, result] of run.results.entries()) {
-    const { name, side, group } = result;
+  const sections = groupBy(rowsOf(run).entries(), ([i, { result }]) => {
     // A "before" row belongs with the "after" row that follows it.
-    const file = path(side === "before" ? run.results[i + 1] ?? result : result);
-    const title = [manyFiles && file, group].filter(Boolean).join(": ");
-    if (!sections.has(title)) sections.set(title, []);
-    sections.get(title)!.push({
+    const file = path(result.side === "before" ? run.results[i + 1] ?? result : result);
+    return [manyFiles && file, result.group].filter(Boolean).join(": ");
+  });
+  return [...sections].map(([title, rows]) => ({ title, rows: rows.map(([, row]) => row) }));
+}
+
+function rowsOf(run: Run): ResultRow[] {
+  const judged = new Map(run.comparisons.filter((c) => !c.unrelated).map((c) => [keyOf(c), c]));
+  const rows = run.results.map((result): ResultRow => {
+    const { name, side } = result;
+    return {
       label: side ? `${name} (${sideName(run, side)})` : name,
-      against: side ? baseName(run) : comparisons.get(keyOf(result))?.baseline ?? "",
+      against: "",
       result,
-      comparison: side === "before" ? undefined : comparisons.get(keyOf(result)),
-      isBaseline: side ? side === "before" : baselines.has(keyOf(result)),
-    });
+      comparison: side === "before" ? undefined : judged.get(keyOf(result)),
+      group: [],
+      time: 0,
+    };
+  });
+  const byKey = new Map(rows.map((row) => [keyOf(row.result), row]));
+  for (const row of rows) row.group.push(row);
+  for (const [i, row] of rows.entries()) {
+    const { comparison, result } = row;
+    const baseline = comparison &&
+      (result.side ? rows[i - 1] : byKey.get(keyOf({ ...result, name: comparison.baseline })));
+    if (!baseline) continue;
+    row.against = result.side ? baseName(run) : comparison.baseline;
+    (row.group = baseline.group).push(row);
   }
-  return [...sections].map(([title, rows]) => ({ title, rows }));
+  for (const group of new Set(rows.map(({ group }) => group))) setTimes(group);
+  return rows;
+}
+
+/**
+ * A ratio comes from turns that met the same noise, so it is truer than two medians that did not.
+ * The steadiest task therefore gives its own time, and the ratios give those of the others.
+ */
+function setTimes(group: ResultRow[]): void {
+  const rangeOf = ({ result: { percentiles: p } }: ResultRow): number => p[90] / p[10];
+  const ratioOf = ({ comparison }: ResultRow): number => comparison?.ratio || 1;
+  const steadiest = group.reduce((a, b) => rangeOf(b) < rangeOf(a) ? b : a);
+  const { mean, percentiles } = steadiest.result;
+  const own = restsOnMeans(group) ? mean : percentiles[50];
+  for (const row of group) row.time = own * ratioOf(row) / ratioOf(steadiest);
+}
+
+/** Whether part of the cost comes in bursts, which a median would miss. */
+function restsOnMeans(rows: ResultRow[]): boolean {
+  // In a run that was saved before notes had codes, any note may be about means.
+  return rows.some(({ comparison, result }) =>
+    comparison?.note && (comparison.noteCode ?? "means") === "means" ||
+    result.warnings.some(({ code }) => code === "heavy-tail")
+  );
 }
 
 /** With more tasks on two sides than this, a report leads with what changed. */

@@ -14,7 +14,7 @@ export type Cell = string | { text: string; indent?: number; tone?: Tone };
 export interface Column {
   title: string;
   right?: boolean;
-  /** Without it a column fits its cells. */
+  /** Without it a column fits its cells. For the first, it is the least. */
   width?: number;
 }
 
@@ -26,6 +26,7 @@ export interface Layout {
   /** Lets a shrinking table overflow, so that no name is folded. */
   wholeNames?: boolean;
   paint?: Paint;
+  verbose?: boolean;
 }
 
 /** The first column keeps this many, even if the table then overflows. */
@@ -53,7 +54,11 @@ export function drawTable(columns: Column[], rows: Cell[][], layout: Layout): st
   const widths = columns.map((column, i) => i === 0 ? 0 : column.width ?? fitting(i));
   const left = checkWidth(layout.width) - widths.reduce((used, width) => used + width + 3, 1);
   const most = layout.wholeNames ? Infinity : left;
-  widths[0] = Math.max(NARROWEST, layout.shrink ? Math.min(most, fitting(0)) : left);
+  widths[0] = Math.max(
+    columns[0].width ?? NARROWEST,
+    layout.shrink ? Math.min(most, fitting(0)) : left,
+    Math.min(NARROWEST, fitting(0)),
+  );
 
   const rule = (end: string) => `${end}${widths.map((w) => "-".repeat(w + 2)).join("+")}${end}\n`;
   const drawn = cells.map((row) => {

@@ -33,6 +33,20 @@ export function formatRatio(ratio: number, round: (value: number) => number = Ma
   return (round(ratio * 10 ** digits) / 10 ** digits).toFixed(digits);
 }
 
+/** How many times faster or slower, as people say it: 1.04, 3.0, 120. It is 1 or more. */
+export function formatFactor(
+  factor: number,
+  round: (value: number) => number = Math.round,
+  digitsLike: number = factor,
+): string {
+  if (factor >= 99.95) {
+    const step = 10 ** Math.max(0, Math.floor(Math.log10(factor)) - 2);
+    return formatCount(round(factor / step) * step);
+  }
+  const digits = digitsLike < 1.995 ? 2 : 1;
+  return (round(factor * 10 ** digits) / 10 ** digits).toFixed(digits);
+}
+
 export function formatCount(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

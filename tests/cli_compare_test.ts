@@ -21,7 +21,7 @@ test("a version 1 file opens whole, however it was saved", async () => {
   }
   assert.match(
     (await cli(["report", "plain"], { cwd })).stdout,
-    /slower {2}größer takes 2\.00× the time of small/,
+    /small is 2\.0× faster than größer/,
   );
 });
 

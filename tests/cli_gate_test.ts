@@ -140,7 +140,7 @@ test("setups that cannot coexist get a message that names --sequential, which wo
 test("verdicts stand on several processes by default, and say so when they do not", async () => {
   const source = `export default { a: () => Math.random(), b: () => String(Math.random()) };`;
   const several = await cliOn(source, ["--max-secs", "0.05"]);
-  assert.match(several.stdout, /from [4-9] fresh processes hold together with 95%/);
+  assert.match(several.stdout, /; [4-9] trials$/m);
   const one = await cliOn(source, ["--max-secs", "0.05", "--forks", "1"]);
   assert.deepEqual([/stand on one process/.test(one.stdout), /95%/.test(one.stdout)], [
     true,

@@ -120,7 +120,7 @@ test("names stay text in HTML, which needs no script or network", async () => {
 
 test("names stay text in Markdown, and verdicts come first", async () => {
   const reports = await hostileReports("markdown");
-  assert.match(reports[0], /^### 8 tasks measured: 1 failed, 7 slower\n\n\| Verdict/);
+  assert.match(reports[0], /^### 8 tasks measured: 1 failed\n\n\| Verdict/);
   for (const report of reports) {
     assert.doesNotMatch(report, /<script|@someone|#12|(?<!\\)[`[]/);
     for (const table of report.split("\n\n").filter((block) => block.startsWith("|"))) {
@@ -163,8 +163,8 @@ test("CSV is rectangular, keeps names whole and runs no formula", async () => {
 
 test("an unsure ratio is marked, and colour appears only through paint", async () => {
   const run = await runOf({ a: 1, b: 2 }, { minReps: 1, maxReps: 1 });
-  assert.match(renderRun(run), /×\? \|[^]*unsure .*no usable interval/);
-  assert.match(renderRun(run, { paint: (tone, text) => `<${tone}>${text}` }), /<caution>unsure/);
+  assert.match(renderRun(run), /^Unsure: .*no usable interval[^]*× slower\? \|/);
+  assert.match(renderRun(run, { paint: (tone, text) => `<${tone}>${text}` }), /<caution>Unsure/);
   assert.throws(() => renderRun(run, { format: "pdf" }), /format must be one of/);
 });
 
@@ -191,7 +191,7 @@ test("with hundreds of tasks, text and Markdown lead with what changed and fold 
   );
   const run = compare(before, after);
   const [text, markdown] = ["text", "markdown"].map((format) => renderRun(run, { format }));
-  assert.match(text, /slower +t150 [^]*199 tasks showed no sure change/);
+  assert.match(text, /t150 is 3.0× slower [^]*199 tasks showed no sure change/);
   assert.ok(text.split("\n").length < 30, text);
   assert.deepEqual(
     markdown.split("<details>").map((part) => part.match(/^\| (?:slower|unsure) /gm).length),

@@ -233,7 +233,7 @@ test("the gate fails a slowdown against a ref with exit 1, and passes a smaller 
   ) {
     fs.writeFileSync(`${cwd}/cost.js`, `export const cost = ${cost};`);
     const { code, stdout } = await cli(EXACT, { cwd });
-    assert.deepEqual([code, last.test(stdout), stdout.includes(`takes 1.${cost - 10}0`)], [
+    assert.deepEqual([code, last.test(stdout), stdout.includes(`is 1.${cost - 10}0× slower`)], [
       exitCode,
       true,
       true,

@@ -81,7 +81,7 @@ test("close tasks stop at nine processes with how close they are, unless given t
   assert.deepEqual([decide(false).settled, decide(true).settled], [true, false]);
   const run = await runOf({ a: 1, b: 1 });
   Object.assign(run.comparisons[0], decide(false).judgement);
-  assert.match(renderRun(run), /b is within 6% of a/);
+  assert.match(renderRun(run), /a and b are within 6% of each other/);
 });
 
 test("time off the processor is lost if the task never waited, or as far as it was queued", () => {

@@ -131,7 +131,7 @@ test("it stops early when sure, and otherwise uses the budget and says what woul
   assert.ok((await verdictOf(() => 1.02)).spent < 400);
   const unsure = await verdictOf(() => 1.01);
   assert.ok(unsure.spent > 1950 && unsure.spent < 2050);
-  assert.match(unsure.note, /--max-secs.*threshold of 2%/);
+  assert.match(unsure.note, /option maxSecs.*threshold of 2%/);
 });
 
 test("repeated looks do not inflate false alarms", async () => {

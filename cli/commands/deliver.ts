@@ -70,10 +70,17 @@ export async function deliver(
   };
   const nothing = run.results.length === 0 && !run.warnings?.length && !run.base && !run.untouched;
   if (!text || !shown && !nothing) {
-    const options = renderOptions(flags.format);
+    const options = { ...renderOptions(flags.format), verbose: flags.measure.verbose };
     // The conclusion waits for the diagnostics, to be the last line.
     if (text) await print(runText(printed, { width: 80, ...options }));
     else await print((await import("../../report.ts")).renderRun(run, options));
+  }
+  // The report only counts the processes. Whoever typed the command can get more of them.
+  const single = run.warnings?.find(({ code }) => code === "one-process");
+  if (text && single && !flags.measure.verbose && !hasOwnRuns) {
+    {
+      await print(`warning: ${single.message}\n`);
+    }
   }
   for (const failure of run.failures) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));

@@ -52,7 +52,7 @@ export function renderOptions(format: Format): RenderOptions {
     styleText(COLOURS[tone], text, { validateStream: false });
   return {
     format,
-    width: isTTY && columns ? Math.min(columns, 120) : 80,
+    width: isTTY && columns ? Math.min(columns, 200) : 80,
     wholeNames: !isTTY,
     ...colour && { paint },
   };

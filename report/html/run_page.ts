@@ -20,7 +20,7 @@ export function runPage(run: Run): string {
     sweepPlots(rows),
     distributionPlot(rows),
     samplePlots(rows),
-    figures(rows),
+    figures(run, rows),
     rows.some(({ comparison }) => comparison?.explanation?.length) ? [] : rows.map(flameGraph),
   ]);
   const rest = (folded?.rest ?? []).flatMap(({ title, rows }) =>
@@ -33,18 +33,18 @@ export function runPage(run: Run): string {
   const date = run.environment.date.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC");
   return page(conclusionOf(run) || headlineOf(run), `${describeEnvironment(run)}, ${date}`, [
     listCard("Errors", "slower", run.failures.map(describeFailure)),
-    listCard("Warnings", "unsure", warningsOf(run)),
+    listCard("Warnings", "unsure", warningsOf(run, true)),
     listCard("Changed, but run by no benchmark", "unsure", describeUnreached(run)),
     sections,
     rest.length > 0 &&
     markup`<details><summary>${folded!.summary}</summary>${ratioPlot(rest, threshold)}${
-      figures(rest)
+      figures(run, rest)
     }</details>`,
     markup`<p></p><p class="quiet">${legendOf(run).join(" ")}</p>`,
   ]);
 }
 
-function figures(rows: ResultRow[]): Content {
-  const { titles, cells } = tableOf(rows, columnsFor(rows, "html"));
+function figures(run: Run, rows: ResultRow[]): Content {
+  const { titles, cells } = tableOf(rows, columnsFor(run, true));
   return markup`<section><h3>Figures</h3>${table(titles, "l", cells)}</section>`;
 }

@@ -14,7 +14,7 @@ export function ratioPlot(rows: ResultRow[], threshold: number): Content {
     row.comparison ? [{ ...row.comparison, detail: `against ${row.against}` }] : []
   );
   if (judged.length === 0) return false;
-  const notes = notesOf(judged).map((note) => markup`<small>${note}</small>`);
+  const notes = notesOf(judged, true).map((note) => markup`<small>${note}</small>`);
   return markup`<section><h3>Verdicts</h3>
     <p class="quiet">Time against the baseline, with its interval. Left is faster. The grey band is
     the ${String(threshold)}% threshold.</p>${intervalRows(judged, threshold)}${notes}</section>`;
