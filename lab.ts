@@ -15,7 +15,13 @@
  */
 
 import { parseBenchArguments } from "./lab/adapters/deno_bench.ts";
-import { type LoadedTasks, register, registry, takeRegistered } from "./lab/adapters/registry.ts";
+import {
+  type LoadedTasks,
+  register,
+  registry,
+  takeRegistered,
+  warnIfNeverRun,
+} from "./lab/adapters/registry.ts";
 import { type AdaptedBench, adaptTask } from "./lab/adapters/to_deno_bench.ts";
 import { compareRuns } from "./lab/analysis/saved_runs.ts";
 import { DEFAULT_THRESHOLD } from "./lab/analysis/verdict.ts";
@@ -24,6 +30,7 @@ import { checkRun } from "./lab/run/saved_run.ts";
 import type { Result, Run } from "./lab/run/types.ts";
 import { type Conditions, runExactly } from "./lab/sampling/as_told.ts";
 import { type BenchDefinition, type BenchFunction, taskOf } from "./lab/tasks/bench_definition.ts";
+import { groupTasks, loadTasks, loadWithContext, withUniqueNames } from "./lab/tasks/load.ts";
 import {
   checkOptions,
   COMPARE_RULES,
@@ -33,7 +40,6 @@ import {
   MEASURE_RULES,
   type MeasureOptions,
 } from "./lab/tasks/options.ts";
-import { groupTasks, loadTasks, loadWithContext, withUniqueNames } from "./lab/tasks/load.ts";
 import type { AnyTask, Task } from "./lab/tasks/task.ts";
 import { harnessClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
@@ -117,6 +123,11 @@ export function measure(
   tasks: readonly AnyTask[] | Record<string, AnyTask>,
   options?: MeasureOptions,
 ): Promise<Run>;
+/** The same, for a record of groups. The tasks of each are compared with one another. */
+export function measure(
+  groups: Record<string, AnyTask | readonly AnyTask[] | Record<string, AnyTask>>,
+  options?: MeasureOptions,
+): Promise<Run>;
 export function measure(tasks: unknown, options: MeasureOptions = {}): Promise<Run> {
   return measureSelection(() => ({ tasks: loadTasks(tasks), failures: [], warnings: [] }), options);
 }
@@ -186,6 +197,7 @@ export function bench(
 ): void;
 export function bench(first: unknown, second?: unknown, third?: unknown): void {
   register(first, second, third);
+  warnIfNeverRun();
 }
 
 /**

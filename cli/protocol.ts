@@ -24,6 +24,8 @@ export const LATE_LIMIT = 3000;
 
 export interface LoadRequest extends FetchPolicy, Script {
   url: string;
+  /** Its text, if it is no file on the disk. */
+  code?: string;
   /** The file's own arguments. */
   args: string[];
   cwd?: string;

@@ -3,6 +3,7 @@
 import type { Run } from "../lab/run/types.ts";
 import type { RunOptions } from "../lab/schedule/run_groups.ts";
 import type { TaskInfo } from "../lab/tasks/load.ts";
+import type { Source } from "./project/sources.ts";
 
 export interface TaskFilter {
   /** A substring of the name, or a regular expression between slashes. */
@@ -14,6 +15,8 @@ export interface Request extends TaskFilter {
   /** Files, folders and URLs, and the globs of those to leave out. */
   inputs: string[];
   exclude: string[];
+  /** Files that were made of the command line. */
+  made?: Source[];
   /** The earlier side, if there are two: other inputs, or a git ref. */
   before?: { inputs: string[] } | { ref: string };
   /** A command that builds a side, or false for never. Without it, the benchmarks decide. */

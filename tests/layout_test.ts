@@ -18,7 +18,7 @@ const ORDER = [
   "report",
   "report/html",
   "report/bisection.ts",
-  ...`usage_error.ts request.ts project protocol.ts io worker/vite worker/loading worker processes checkout
+  ...`usage_error.ts project request.ts protocol.ts io worker/vite worker/loading worker processes checkout
     changes suite pipeline.ts commands`.split(/\s+/).map((name) => `cli/${name}`),
 ];
 

@@ -7,6 +7,7 @@ import { quote } from "../../platform/errors.ts";
 import { allowed, builtin } from "../../platform/runtime.ts";
 import type { Format } from "../../report.ts";
 import type { LogOptions } from "../../timer/logs/summary.ts";
+import type { Snippets } from "../project/eval.ts";
 import { UsageError } from "../usage_error.ts";
 
 export type Command = "run" | "compare" | "bisect" | "report" | "log";
@@ -27,6 +28,7 @@ export interface Flags {
   filter?: string;
   group?: string;
   list: boolean;
+  snippets: Snippets;
   /** What follows `--`: the task file's own arguments. */
   args: string[];
   sameResult: boolean;
@@ -62,9 +64,9 @@ const RUN = [
   "verbose",
 ];
 const LOG_LISTS = ["by", "where", "trace", "against"];
-const REPEATABLE = [...LOG_LISTS, "exclude"];
+const REPEATABLE = [...LOG_LISTS, "exclude", "eval", "setup"];
 const FLAGS: Record<Command, string[]> = {
-  run: RUN,
+  run: [...RUN, "eval", "setup"],
   compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
   bisect:
     ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
@@ -76,6 +78,7 @@ const EVERYWHERE = ["format", "json", "help", "version"];
 const SWITCHES =
   "changed no-build fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
     .split(" ");
+const SHORT: Record<string, string> = { help: "h", eval: "e" };
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
 const MAX_SHARDS = 1000;
 const MAX_FORKS = 100;
@@ -87,7 +90,7 @@ function split(
 ): { values: Map<string, string[]>; positionals: string[]; rest: string[] } {
   const options = Object.fromEntries(ALL.map((name) => [name, {
     type: SWITCHES.includes(name) ? "boolean" as const : "string" as const,
-    ...name === "help" && { short: "h" },
+    ...SHORT[name] && { short: SHORT[name] },
   }]));
   // Not strict, because each runtime words its errors differently, and none names a remedy.
   const { tokens, positionals } = parseArgs({
@@ -103,7 +106,7 @@ function split(
     if (!ALL.includes(name)) throw new UsageError(`Unknown flag ${rawName}. See --help.`);
     if (SWITCHES.includes(name)) {
       if (value !== undefined) throw new UsageError(`${rawName} takes no value`);
-    } else if (!value || !inlineValue && value.startsWith("--")) {
+    } else if (!value || !inlineValue && isFlag(value, name)) {
       throw new UsageError(`${rawName} needs a value`);
     }
     values.set(name, [...values.get(name) ?? [], value ?? ""]);
@@ -111,6 +114,11 @@ function split(
   const end = tokens.find(({ kind }) => kind === "option-terminator")?.index ?? args.length;
   const rest = args.slice(end + 1);
   return { values, positionals: positionals.slice(0, positionals.length - rest.length), rest };
+}
+
+/** Code may start with a decrement. */
+function isFlag(word: string, after: string): boolean {
+  return word.startsWith("--") && (after !== "eval" || ALL.includes(word.slice(2)));
 }
 
 /** `--` also lets a name start with a dash. It does so where the command still lacks its inputs. */
@@ -211,6 +219,7 @@ export function parseFlags(args: readonly string[]): Flags {
     filter: text("filter"),
     group: text("group"),
     list: values.has("list"),
+    snippets: { setup: values.get("setup") ?? [], tasks: values.get("eval") ?? [] },
     args: rest,
     sameResult: values.has("same-result"),
     allowHttp: values.has("allow-http"),

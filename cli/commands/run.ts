@@ -1,11 +1,18 @@
 /** `benchlab run`. */
 
 import { runPipeline } from "../pipeline.ts";
+import { sourceOfSnippets } from "../project/eval.ts";
+import { UsageError } from "../usage_error.ts";
 import { checkOutputs, deliver } from "./deliver.ts";
 import type { Flags } from "./flags.ts";
 import { requestOf } from "./to_request.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
-  return await deliver(await runPipeline(requestOf(flags, { inputs: flags.inputs })), flags);
+  const { inputs, snippets } = flags;
+  if (snippets.setup.length > 0 && snippets.tasks.length === 0) {
+    throw new UsageError("--setup is for the tasks of --eval, and none was given");
+  }
+  const made = snippets.tasks.length > 0 ? [sourceOfSnippets(snippets)] : [];
+  return await deliver(await runPipeline({ ...requestOf(flags, { inputs }), made }), flags);
 }

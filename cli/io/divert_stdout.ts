@@ -1,4 +1,4 @@
-/** Keeps what a task prints out of a result that a program will read. */
+/** Takes hold of what tasks print, where they run in this process. */
 
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
@@ -9,20 +9,11 @@ import { isPrinting } from "./terminal.ts";
 type Method = (...args: unknown[]) => unknown;
 type Owner = Record<string, unknown> | undefined;
 
-export async function divertingStdout<Value>(
-  divert: boolean,
-  action: () => Promise<Value>,
-): Promise<Value> {
-  const undo = divert ? divertStdout() : undefined;
-  try {
-    return await action();
-  } finally {
-    undo?.();
-  }
-}
-
-/** Sends the ways of writing to stdout from JavaScript to stderr instead. Returns the undo. */
-function divertStdout(): () => void {
+/**
+ * Gives `write` the text that JavaScript prints to stdout. Bytes that are written to its descriptor
+ * go to stderr. Returns the undo.
+ */
+export function divertStdout(write: (text: string) => void): () => void {
   const undo: (() => void)[] = [];
   const replace = (owner: unknown, name: string, make: (original: Method) => Method) => {
     const target = owner as Owner;
@@ -34,14 +25,18 @@ function divertStdout(): () => void {
     undo.push(() => Reflect.set(target, name, original));
   };
   const { Deno, Bun } = globalThis as unknown as Record<string, Record<string, Owner> | undefined>;
-  const toStderr = (...args: unknown[]) => void process.stderr.write(`${format(...args)}\n`);
+  const writeLine = (...args: unknown[]) => write(`${format(...args)}\n`);
 
   const printing =
     "log info debug dir dirxml table group groupCollapsed count timeLog timeEnd trace";
-  for (const name of printing.split(" ")) replace(console, name, () => toStderr);
+  for (const name of printing.split(" ")) replace(console, name, () => writeLine);
   replace(console, "clear", () => () => {});
-  replace(console, "write", () => (...parts: unknown[]) => process.stderr.write(parts.join("")));
-  replace(process.stdout, "write", () => process.stderr.write.bind(process.stderr) as Method);
+  replace(console, "write", () => (...parts: unknown[]) => write(parts.join("")));
+  replace(process.stdout, "write", () => (chunk, ...rest) => {
+    write(typeof chunk === "string" ? chunk : new TextDecoder().decode(chunk as Uint8Array));
+    queueMicrotask(() => (rest.find((one) => typeof one === "function") as Method)?.());
+    return true;
+  });
   for (const name of ["write", "writeSync"]) {
     replace(Deno?.stdout, name, () => (Deno!.stderr![name] as Method).bind(Deno!.stderr));
   }

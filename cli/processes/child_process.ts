@@ -1,4 +1,4 @@
-/** Starts a program with piped stdin and stdout, in one way on every runtime. */
+/** Starts a program with pipes to and from it, in one way on every runtime. */
 
 import { spawn, spawnSync } from "node:child_process";
 import process from "node:process";
@@ -10,6 +10,7 @@ export interface Child {
   /** Closes its stdin. */
   end(): void;
   stdout: AsyncIterable<Uint8Array>;
+  stderr: AsyncIterable<Uint8Array>;
   kill(signal: "SIGINT" | "SIGKILL"): void;
   status: Promise<{ code: number | null; signal: string | null }>;
 }
@@ -50,7 +51,8 @@ export function canStartRuntime(): boolean {
 export function startRuntime({ args, cwd, env }: Launch): Child {
   const ignore = (): void => {};
   if (deno) {
-    const options = { args, cwd, stdin: "piped", stdout: "piped", ...denoEnvironment(env) };
+    const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" };
+    const options = { args, cwd, ...pipes, ...denoEnvironment(env) };
     const child = new deno.Command(process.execPath, options).spawn();
     const writer = child.stdin.getWriter();
     const encoder = new TextEncoder();
@@ -59,6 +61,7 @@ export function startRuntime({ args, cwd, env }: Launch): Child {
       write: (text) => void writer.write(encoder.encode(text)).catch(ignore),
       end: () => void writer.close().catch(ignore),
       stdout: child.stdout,
+      stderr: child.stderr,
       kill(signal): void {
         try {
           child.kill(signal);
@@ -72,7 +75,6 @@ export function startRuntime({ args, cwd, env }: Launch): Child {
   const child = spawn(process.execPath, args, {
     cwd,
     env: wholeEnvironment(env),
-    stdio: ["pipe", "pipe", "inherit"],
   });
   child.stdin.on("error", ignore);
   return {
@@ -80,6 +82,7 @@ export function startRuntime({ args, cwd, env }: Launch): Child {
     write: (text) => child.stdin.write(text),
     end: () => child.stdin.end(),
     stdout: child.stdout,
+    stderr: child.stderr,
     kill: (signal) => child.kill(signal),
     status: new Promise((resolve, reject) =>
       child.on("exit", (code, signal) => resolve({ code, signal })).on("error", reject)

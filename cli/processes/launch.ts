@@ -146,7 +146,7 @@ export function launchOf(
   const file = localPath(source.url);
   // Deno fetches an npm: package that is not installed, and Bun does so only if told to.
   const fetches = denoConfigsOf(dirname(file)).length > 0 ||
-    /["']npm:/.test(fs.readFileSync(file, "utf8"));
+    /["']npm:/.test(source.code ?? fs.readFileSync(file, "utf8"));
   // Bun reads bunfig.toml, tsconfig.json and .env from where it starts.
   const cwd = projectRoot(file, ["bunfig.toml"]) ?? source.root;
   return { args: [...fetches ? ["--install=fallback"] : [], ...args], cwd, env };

@@ -1,10 +1,13 @@
 /** Opens workers with their file loaded, and sees that none outlives the run. */
 
 import process from "node:process";
+import { registry } from "../../lab/adapters/registry.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { faultOf, isMissing } from "../../platform/faults.ts";
-import { divertingStdout } from "../io/divert_stdout.ts";
+import { mainModule } from "../../platform/runtime.ts";
+import { divertStdout } from "../io/divert_stdout.ts";
 import { Progress } from "../io/progress.ts";
+import { TaskOutput } from "../io/task_output.ts";
 import { isWithin } from "../project/paths.ts";
 import type { Sides } from "../project/side.ts";
 import type { Source } from "../project/sources.ts";
@@ -17,6 +20,7 @@ import {
   WorkerFault,
   type WorkerRecord,
 } from "../protocol.ts";
+import type { Request } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 import { canStartRuntime } from "./child_process.ts";
 import { Guardian } from "./guardian.ts";
@@ -29,7 +33,6 @@ import {
   type WorkerHandle,
   type WorkerOptions,
 } from "./worker_handle.ts";
-import type { Request } from "../request.ts";
 
 /** A download gets the seconds of `--timeout`, within these bounds. */
 const [SHORTEST_DOWNLOAD, LONGEST_DOWNLOAD] = [2, 15];
@@ -54,7 +57,7 @@ const IS_BUNDLED = !/\/worker\/main\.[jt]s$/.test(WORKER_URL);
 export function whyOneProcess(): string {
   return IS_BUNDLED
     ? "A bundled benchlab cannot start fresh processes; leave it out of the bundle."
-    : "With --allow-run, benchlab repeats them in fresh ones.";
+    : "Add --allow-run for several.";
 }
 
 /** Runs `action` with a pool, and ends every worker when that is done. */
@@ -63,11 +66,15 @@ export async function withPool<Value>(
   sides: Sides,
   action: (pool: Pool) => Promise<Value>,
 ): Promise<Value> {
-  const pool = new Pool(request, sides.before !== undefined);
+  const pool = new Pool(request, sides);
+  const printed = { lines: 0 };
+  const restore = pool.processes
+    ? undefined
+    : divertStdout((text) => void pool.output.show(text, "stdout", printed));
   try {
-    const divert = !pool.processes && request.printTo === "stderr";
-    return await divertingStdout(divert, () => action(pool));
+    return await action(pool);
   } finally {
+    restore?.();
     await pool.close();
   }
 }
@@ -80,6 +87,7 @@ export class Pool {
   /** The part of that which loading the file ran. */
   readonly loadRecords = new Map<Source, WorkerRecord>();
   readonly progress: Progress;
+  readonly output: TaskOutput;
   readonly #request: Request;
   readonly #options: WorkerOptions;
   readonly #interrupt = new AbortController();
@@ -90,15 +98,20 @@ export class Pool {
   /** What the first worker of each file learned, and that worker itself while it is unused. */
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
-  /** With `records`, workers note what they load and read. */
-  constructor(request: Request, records: boolean) {
+  /** With two sides, workers note what they load and read. */
+  constructor(request: Request, { before, after }: Sides) {
     const { forks = 1, isolate = false, timeout = DEFAULT_TIMEOUT, profile = false } =
       request.schedule;
-    this.processes = usesProcesses(forks > 1 || isolate);
+    // A script that hands itself to the command is still loading, so it cannot be loaded here.
+    const isCaller = after.sources.some(({ url }) => url === mainModule());
+    if (isCaller) registry().hasCommand = true;
+    this.processes = usesProcesses(forks > 1 || isolate || isCaller);
     const signal = this.signal = this.#interrupt.signal;
     const { printTo, showsProgress } = this.#request = request;
     this.progress = new Progress(showsProgress);
-    this.#options = { signal, timeout, profile, records, printTo, guardian: new Guardian() };
+    const [records, guardian] = [before !== undefined, new Guardian()];
+    const output = this.output = new TaskOutput(printTo);
+    this.#options = { signal, timeout, profile, records, output, guardian };
     this.#vite = new ViteWorkers(this.#options);
   }
 
@@ -256,6 +269,7 @@ export class Pool {
     try {
       const listing = await worker.call("load", {
         url: source.url,
+        code: source.code,
         args,
         cwd: this.processes && (cwd !== process.cwd() || process.versions.bun) ? cwd : undefined,
         copy: source.origin ? source.trees : undefined,

@@ -3,6 +3,7 @@
 import fs from "node:fs";
 import process from "node:process";
 import { allowed } from "../../platform/runtime.ts";
+import { TaskOutput } from "../io/task_output.ts";
 import { temporaryFolder } from "../io/temporary.ts";
 import { isRemote, localPath } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
@@ -22,8 +23,8 @@ export class ViteWorkers {
   #folder: string | undefined;
   readonly #remove = (): void => fs.rmSync(this.#folder!, { recursive: true, force: true });
 
-  constructor(options: Omit<WorkerOptions, "records" | "printTo">) {
-    this.#options = { ...options, records: false, printTo: "stderr" };
+  constructor(options: Omit<WorkerOptions, "records" | "output">) {
+    this.#options = { ...options, records: false, output: new TaskOutput("stderr") };
   }
 
   /** Undefined for a file that is not vitest's. */

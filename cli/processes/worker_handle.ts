@@ -4,7 +4,7 @@ import process from "node:process";
 import { PhaseError } from "../../lab/run/failure.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { harnessClock } from "../../platform/clock.ts";
-import { print } from "../io/terminal.ts";
+import type { TaskOutput } from "../io/task_output.ts";
 import type { Source } from "../project/sources.ts";
 import { type LoadRequest, type Reply, type Service, WorkerFault } from "../protocol.ts";
 import { type Child, startRuntime } from "./child_process.ts";
@@ -29,8 +29,7 @@ export interface WorkerOptions {
   profile: boolean;
   /** Whether it notes what it reads. */
   records: boolean;
-  /** Where the tasks' own printing goes. */
-  printTo: "stdout" | "stderr";
+  output: TaskOutput;
 }
 
 export async function inProcessWorker({ signal }: WorkerOptions): Promise<WorkerHandle> {
@@ -62,6 +61,7 @@ export class ProcessWorker implements WorkerHandle {
   #heard = 0;
   /** The requests whose printing is not shown, as another worker shows the same. */
   #silent: string[] = [];
+  readonly #printed = { lines: 0 };
   #fault: WorkerFault | undefined;
 
   constructor(source: Source, options: WorkerOptions) {
@@ -136,7 +136,7 @@ export class ProcessWorker implements WorkerHandle {
   }
 
   async #awaitEnd(): Promise<void> {
-    const listening = this.#listen();
+    const listening = Promise.all([this.#listen(), this.#passOnErrors()]);
     const { code, signal } = await this.#child.status;
     // A process that a task started may hold the pipe open long after the worker has gone.
     let patience;
@@ -175,9 +175,16 @@ export class ProcessWorker implements WorkerHandle {
   }
 
   #show(text: string): Promise<void> | undefined {
-    if (text === "") return;
-    if (this.#options.printTo === "stdout") return print(text).catch(() => {});
-    process.stderr.write(text);
+    const isCalling = /trial|takeTurn/.test(this.#pending?.method ?? "");
+    return this.#options.output.show(text, "stdout", isCalling ? this.#printed : undefined);
+  }
+
+  /** Nothing tells which request these belong to. */
+  async #passOnErrors(): Promise<void> {
+    const decoder = new TextDecoder();
+    for await (const chunk of this.#child.stderr) {
+      this.#options.output.show(decoder.decode(chunk, { stream: true }), "stderr", this.#printed);
+    }
   }
 }
 

@@ -12,6 +12,8 @@ export interface Source {
   origin?: string;
   /** Found in a folder, where a file with no task is no error. */
   discovered: boolean;
+  /** Its text, if it is no file on the disk. */
+  code?: string;
   /** The folder of its project. */
   root?: string;
   /** In a comparison of two checkouts, the folders that correspond. */

@@ -5,6 +5,7 @@ import process from "node:process";
 import { alphaFor } from "../../lab/analysis/verdict.ts";
 import type { Circumstances } from "../../lab/measure.ts";
 import type { RunPart } from "../../lab/run/run.ts";
+import { isCounted } from "../../lab/schedule/budgets.ts";
 import { runGroups, type RunOptions } from "../../lab/schedule/run_groups.ts";
 import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { watchOtherWork } from "../../platform/processor.ts";
@@ -50,6 +51,8 @@ export async function measure(
   const onInterrupt = (): void => signal.aborted ? exit(130) : pool.interrupt();
   const otherWork = watchOtherWork();
   process.on("SIGINT", onInterrupt);
+  // Whoever counts the calls may want to see each.
+  pool.output.limited = !schedule.verbose && !isCounted([], schedule);
   let parts: RunPart[];
   try {
     if (pool.processes && !schedule.isolate) await surveyTasks(groups, files, options, pool);
@@ -58,11 +61,12 @@ export async function measure(
     await executor.close();
     process.off("SIGINT", onInterrupt);
   }
-  const { failures, warnings, records, exitCode } = executor;
+  const { failures, records, exitCode } = executor;
+  const warnings = [...executor.warnings, ...pool.output.warnings];
   const remedy = !pool.processes
     ? whyOneProcess()
     : schedule.forks === 1
-    ? "Leave out --forks 1 to repeat them in fresh ones."
+    ? "Leave out --forks 1 for several."
     : undefined;
   return {
     parts: [...parts, { results: [], comparisons: [], failures, warnings }],

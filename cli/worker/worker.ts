@@ -70,6 +70,7 @@ export class Worker implements Service {
   /** `onBeat` is called several times a second while it measures and the event loop turns. */
   constructor(onBeat?: () => void) {
     this.#onBeat = onBeat;
+    registry().hasCommand = true;
     for (const event of STRAY_EVENTS) {
       const listener = (thrown: unknown): void => {
         // A file that has a handler of its own has caught it.

@@ -1,6 +1,7 @@
 /** Where `bench()` puts its definitions until something runs them. */
 
 import { quote } from "../../platform/errors.ts";
+import { builtin } from "../../platform/runtime.ts";
 import type { Run } from "../run/types.ts";
 import { type BenchDefinition, taskOf } from "../tasks/bench_definition.ts";
 import { type LoadedTask, loadTask } from "../tasks/load.ts";
@@ -10,6 +11,8 @@ interface Registry {
   definitions: BenchDefinition[];
   /** Set by the CLI while it loads a file, to learn of a script that measures by itself. */
   onMeasure?: (run: Promise<Run>) => void;
+  /** Set if the command runs in this process, as it then sees to the definitions. */
+  hasCommand?: boolean;
 }
 
 /** It lives on the global object, since a task file and the CLI may each load their own benchlab. */
@@ -21,6 +24,22 @@ export function registry(): Registry {
 /** Takes the arguments of any overload of `Deno.bench`. */
 export function register(first: unknown, second?: unknown, third?: unknown): void {
   registry().definitions.push(parseBenchArguments(first, second, third));
+}
+
+let isWatchingExit = false;
+
+/** A script that only registers would otherwise end in silence, as if all had gone well. */
+export function warnIfNeverRun(): void {
+  if (isWatchingExit) return;
+  isWatchingExit = true;
+  builtin<typeof import("node:process")>("node:process")?.once("exit", (code) => {
+    const names = registry().definitions.splice(0).map(({ name }) => quote(name));
+    if (names.length === 0 || code !== 0 || registry().hasCommand) return;
+    console.error(
+      `warning: Benchmarks were registered and never run: ${names.join(", ")}. End the script ` +
+        "with `await runBenchmarks()`, or run it with the benchlab command.",
+    );
+  });
 }
 
 /** Tasks, and what the run must say about those that `ignore` and `only` left out. */

@@ -17,8 +17,7 @@ export const INTERRUPTED: Warning = {
 };
 
 export function oneProcessWarning(remedy: string): Warning {
-  const message = "These verdicts stand on one process, and equal code can differ by 10% or more " +
-    `for the life of one. ${remedy}`;
+  const message = `One process can be off by 10% or more. ${remedy}`;
   return { code: "one-process", message };
 }
 
@@ -28,6 +27,8 @@ const MESSAGES = {
   "returns-function": "returns a function that is never called, so only making it was timed. " +
     "If that function is the work, make it the task.",
   "callback": CALLBACK,
+  "setup-value": "has a setup that returns an object, which no other phase gets. Put it on the " +
+    "context instead, as in setup: (context) => context.list = [].",
   "empty": "runs as fast as an empty function, so the engine may have removed its work. " +
     "Return the value it computes, from input that is not a constant.",
   "resolution":
@@ -78,6 +79,7 @@ export function runWarnings(
     sharedLoop: boolean;
     perCall: boolean;
     returnsFunction: boolean;
+    losesSetupValue: boolean;
     spans: number[];
   },
   { batch, profile }: LabOptions,
@@ -86,6 +88,7 @@ export function runWarnings(
   return warningsFor(task.loaded.name, {
     "returns-function": task.returnsFunction,
     "callback": takesCallback(task.loaded.bench?.fn ?? task.loaded.phases.doTask),
+    "setup-value": task.losesSetupValue,
     "shared-loop": task.sharedLoop,
     "unbatched": task.perCall && typeof batch === "number" && batch > 1,
     "sample-limit": task.spans.length >= MAX_SAMPLES,

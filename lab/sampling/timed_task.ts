@@ -3,8 +3,8 @@
 import { keepFrame } from "../../platform/bun_profiler.ts";
 import type { Clock } from "../../platform/clock.ts";
 import { freshCopy } from "../../platform/engine.ts";
-import { isThenable } from "../../platform/values.ts";
-import { CALLBACK } from "../analysis/warnings.ts";
+import { isObject, isThenable } from "../../platform/values.ts";
+import { CALLBACK, wordsFor } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { LoadedTask, Report } from "../tasks/load.ts";
@@ -37,6 +37,20 @@ export function guardExitFor(tasks: LoadedTask[]): () => void {
   return guardExit(() => running?.loaded.guardExit === true);
 }
 
+/**
+ * A `setup` may return what it has stored, as `() => list = []` does. So its value only counts as lost
+ * if the context has no more than its former `fields`, and there is a sign that it was to be passed on.
+ */
+function isLost(value: unknown, loaded: LoadedTask, fields: number): boolean {
+  const { context, self, phases: { setup, doTask }, withoutContext } = loaded;
+  if (!isObject(value) || value === context || value === self || withoutContext) return false;
+  const source = String(setup);
+  const stores = /^[^{]*?=>\s*\(?[\w$.[\]]+\s*(?:\?\?|\|\|)?=[^=>]/.test(source);
+  const isLiteral = /^[^{]*?=>\s*(?:\(\s*\{|\[)|\breturn\s*[{[][^]*?[}\]];?\s*\}$/.test(source);
+  return Object.keys(Object(context)).length === fields && !stores &&
+    (isLiteral || doTask.length > 0 && fields === 0);
+}
+
 export class TimedTask {
   readonly loaded: LoadedTask;
   /** Calls a sample. */
@@ -54,6 +68,8 @@ export class TimedTask {
   /** Told what the last call of each sample returned, before `afterTask` can change it. */
   onValue: ((value: unknown) => void) | undefined;
   returnsFunction = false;
+  /** Whether `setup` returned an object that was meant for the other phases, which never get it. */
+  losesSetupValue = false;
   /** What the latest call said of itself, if the task times itself. */
   report: Report | undefined;
 
@@ -107,7 +123,9 @@ export class TimedTask {
 
   async setup(): Promise<void> {
     const { doTask } = this.loaded.phases;
-    await this.#once("setup");
+    const fields = Object.keys(Object(this.loaded.context)).length;
+    const value = await this.#once("setup");
+    this.losesSetupValue = isLost(value, this.loaded, fields);
     if (this.loaded.phases.doTask !== doTask) this.#makeLoops();
     this.#setUp = true;
   }
@@ -177,10 +195,11 @@ export class TimedTask {
     this.#recorder?.discard();
   }
 
-  async #once(phase: PhaseName): Promise<void> {
+  async #once(phase: PhaseName): Promise<unknown> {
     const start = this.#clock.now();
     try {
-      await this.#phase(phase);
+      const value = this.#start(phase);
+      return isThenable(value) ? await this.#await(phase, value) : value;
     } finally {
       this.overhead += this.#clock.now() - start;
     }
@@ -259,12 +278,16 @@ export class TimedTask {
   }
 
   #phase(name: PhaseName): Pending {
+    const value = this.#start(name);
+    return isThenable(value) ? this.#await(name, value) as Promise<void> : undefined;
+  }
+
+  #start(name: PhaseName): unknown {
     const phase = this.loaded.phases[name];
     if (!phase) return undefined;
     running = this;
     try {
-      const value = phase.call(this.loaded.self, this.loaded.context);
-      return isThenable(value) ? this.#await(name, value) : undefined;
+      return phase.call(this.loaded.self, this.loaded.context);
     } catch (thrown) {
       throw this.#failed(name, thrown);
     }
@@ -272,11 +295,13 @@ export class TimedTask {
 
   #failed(name: PhaseName, thrown: unknown): PhaseError {
     this.loaded.onFailure?.(thrown);
-    return new PhaseError(this.loaded, name, thrown);
+    const error = new PhaseError(this.loaded, name, thrown);
+    if (this.losesSetupValue) error.failure.message += `. The task ${wordsFor("setup-value")}`;
+    return error;
   }
 
-  #await(name: PhaseName, pending: PromiseLike<unknown>): Promise<void> {
-    return this.#watchdog.wait(pending, name !== "teardown").then(() => {}, (thrown) => {
+  #await(name: PhaseName, pending: PromiseLike<unknown>): Promise<unknown> {
+    return this.#watchdog.wait(pending, name !== "teardown").catch((thrown) => {
       this.#loop.state.cancelled = true;
       const { signal } = this.#watchdog;
       throw signal?.aborted && thrown === signal.reason ? thrown : this.#failed(name, thrown);

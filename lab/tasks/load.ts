@@ -5,7 +5,7 @@ import { groupBy, isObject } from "../../platform/values.ts";
 import { keyOf } from "../run/identity.ts";
 import type { Result } from "../run/types.ts";
 import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
-import { looksPhased, type Phases, phasesOf } from "./task.ts";
+import { looksLikeGroup, looksPhased, type Phases, phasesOf } from "./task.ts";
 
 /** One task to measure, as plain data that can pass between processes. */
 export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
@@ -117,15 +117,28 @@ function ownName(task: unknown): string | undefined {
   return isInstance && constructor.name || undefined;
 }
 
-/** Checks a task, an array or a record of tasks, and spells out their sweeps. */
-export function loadTasks(tasks: unknown, fallback = "task"): LoadedTask[] {
-  if (Array.isArray(tasks)) {
-    return tasks.flatMap((task, i) => sweep(loadTask(task, undefined, `${fallback} ${i + 1}`)));
+/** Records within records, which is more than anyone needs, and ends a circle. */
+const MAX_NESTING = 8;
+
+/** Checks a task, an array or a record of tasks or of groups, and spells out their sweeps. */
+export function loadTasks(tasks: unknown, fallback = "task", path: string[] = []): LoadedTask[] {
+  if (path.length > MAX_NESTING) {
+    throw new RangeError(
+      `Cannot run ${quote(path[0])}: groups may nest ${MAX_NESTING} levels deep`,
+    );
   }
-  if (!isObject(tasks) || looksPhased(tasks)) return sweep(loadTask(tasks, undefined, fallback));
+  const load = (task: unknown, label: string | undefined, otherwise?: string): LoadedTask[] => {
+    const loaded = loadTask(task, label, otherwise);
+    return sweep({ ...loaded, group: loaded.group ?? (path.join("/") || undefined) });
+  };
+  if (Array.isArray(tasks)) {
+    return tasks.flatMap((task, i) => load(task, undefined, `${fallback} ${i + 1}`));
+  }
+  if (!isObject(tasks) || looksPhased(tasks)) return load(tasks, undefined, fallback);
   return Object.entries(tasks).flatMap(([key, task]) => {
+    if (looksLikeGroup(task)) return loadTasks(task, key, [...path, key]);
     const named = isObject(task) && typeof task.name === "string" && task.name !== "";
-    return sweep(loadTask(task, named ? undefined : key));
+    return load(task, named ? undefined : key);
   });
 }
 

@@ -70,6 +70,17 @@ export function looksPhased(value: unknown): boolean {
   });
 }
 
+/** Whether it is a list or a plain record that could hold nothing but tasks. */
+export function looksLikeGroup(value: unknown): boolean {
+  if (!isObject(value) || looksPhased(value)) return false;
+  const entries = Object.entries(value);
+  const isPlain = Array.isArray(value) || [Object, undefined].includes(value.constructor as never);
+  return isPlain && entries.length > 0 &&
+    entries.every(([key, item]) =>
+      isObject(item) || typeof item === "function" && !resembledPhase(key)
+    );
+}
+
 /** Whether it has a `doTask`, however spelt. */
 export function hasTimedPhase(value: unknown): boolean {
   return looksPhased(value) &&

@@ -18,7 +18,7 @@ import { decodeText } from "../../../platform/encoding.ts";
 import { runtime } from "../../../platform/runtime.ts";
 import { codeOf, ownModules, peerOf } from "../../project/imports.ts";
 import { isRemote, localPath, mayBeBenchmark, MODULE_FILE } from "../../project/paths.ts";
-import { downloads, type FetchPolicy } from "../../project/remote.ts";
+import { downloads } from "../../project/remote.ts";
 import { LATE_LIMIT, type Listing, type LoadRequest, WorkerFault } from "../../protocol.ts";
 import { exportedTasks } from "./exports.ts";
 import { loadFaultOf, whyNotLoaded } from "./load_error.ts";
@@ -152,7 +152,7 @@ async function gather(
       exportedTasks({
         module,
         stem: stemOf(url),
-        source: unrecorded(() => sourceOf(url)),
+        source: request.code ?? unrecorded(() => sourceOf(url)),
         otherwiseUsed,
       });
     const declared = (): number => definitions.length + collector.count;
@@ -257,9 +257,13 @@ function sourceOf(url: string): string {
   return downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url)));
 }
 
-async function importModule(url: string, ownFiles: string[], policy: FetchPolicy): Promise<Module> {
+async function importModule(
+  url: string,
+  ownFiles: string[],
+  request: LoadRequest,
+): Promise<Module> {
   if (runtime === "bun") {
-    (await import("./bun_remote.ts")).enableUrlsOnBun(policy);
+    (await import("./bun_remote.ts")).enableUrlsOnBun(request);
     const { followDenoImports } = await import("./bun_imports.ts");
     const { prepareLocalFiles } = await import("./bun_bench.ts");
     unrecorded(() => {
@@ -267,10 +271,11 @@ async function importModule(url: string, ownFiles: string[], policy: FetchPolicy
       prepareLocalFiles(ownFiles);
     });
   } else if (isRemote(url)) {
-    if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, policy);
+    if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, request);
     throw new Error("Node cannot run a URL. Use Deno or Bun, or download the file");
   }
-  return import(url);
+  if (request.code === undefined) return import(url);
+  return (await import("./from_text.ts")).importFromText(url, request.code);
 }
 
 /** Gives the rest of a script up to a second. */

@@ -1,0 +1,61 @@
+/** Imports TypeScript that is on no disk, as if it were the file at some URL. */
+
+import nodeModule from "node:module";
+import { messageOf } from "../../../platform/errors.ts";
+import { runtime } from "../../../platform/runtime.ts";
+import { localPath } from "../../project/paths.ts";
+import { bun } from "./bun_api.ts";
+import { loadAsUsual } from "./usual_load.ts";
+
+type Module = Record<string, unknown>;
+
+export function importFromText(url: string, code: string): Promise<Module> {
+  if (runtime === "bun") return onBun(localPath(url), code);
+  // Node 20 has no hooks. It then runs JavaScript, and imports nothing by path or by name.
+  if (!nodeModule.registerHooks) return import(`data:text/javascript,${encodeURIComponent(code)}`);
+  return withHooks(url, code);
+}
+
+async function withHooks(url: string, code: string): Promise<Module> {
+  const source = withoutTypes(code);
+  const hooks = nodeModule.registerHooks({
+    resolve: (specifier, context, next) =>
+      specifier === url ? { url, shortCircuit: true } : next(specifier, context),
+    load: (address, context, next) =>
+      address === url
+        ? { format: "module", source, shortCircuit: true }
+        : loadAsUsual(address, context, next),
+  });
+  try {
+    return await import(url);
+  } finally {
+    hooks.deregister();
+  }
+}
+
+function withoutTypes(code: string): string {
+  const mode = runtime === "deno" ? "transform" : "strip";
+  const { emitWarning } = process;
+  // Node would warn, in every worker, that this is experimental.
+  process.emitWarning = (): void => {};
+  try {
+    return nodeModule.stripTypeScriptTypes(code, { mode } as object);
+  } catch (thrown) {
+    // The rest points into text that the user never wrote.
+    throw new SyntaxError(messageOf(thrown).split("\n")[0]);
+  } finally {
+    process.emitWarning = emitWarning;
+  }
+}
+
+function onBun(path: string, contents: string): Promise<Module> {
+  const filter = /\$eval\.mts$/;
+  bun.plugin({
+    name: "benchlab --eval",
+    setup(builder): void {
+      builder.onResolve({ filter }, () => ({ path, namespace: "file" }));
+      builder.onLoad({ filter }, () => ({ contents, loader: "ts" }));
+    },
+  });
+  return import(path);
+}
