@@ -27,7 +27,7 @@ export async function runPipeline(request: Request): Promise<Account> {
   if (!before || !("ref" in before)) return await measureSides(request, found);
   return await withScratch((folder) => {
     const project = new Project(found.after.sources, folder, request);
-    return measureSides(request, project.pair(project.repository.revisionOf(before.ref)));
+    return measureSides(request, project.pair(project.baseOf(before.ref)));
   });
 }
 
@@ -66,7 +66,7 @@ export async function measureSides(request: Request, from: Sides | CommitPair): 
       if (!pool.signal.aborted && (commits?.learnNeeds(pool.observed) || more.size > 0)) {
         return undefined;
       }
-      commits?.checkUnchanged(pool.observed);
+      if (!pool.signal.aborted && !request.listOnly) commits?.checkWhatRan(pool.observed);
 
       return account(request, sides, listed, selected, measured, changes);
     });

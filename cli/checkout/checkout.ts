@@ -16,8 +16,14 @@ import type { Source } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
 import { type Install, installsOf } from "./dependencies.ts";
 import { OwnPackages } from "./own_packages.ts";
-import { buildCommand, installCommand, SCRIPT_ENVIRONMENT } from "./package_manager.ts";
-import type { Repository, Revision } from "./repository.ts";
+import {
+  buildCommand,
+  installCommand,
+  installWith,
+  SCRIPT_ENVIRONMENT,
+} from "./package_manager.ts";
+import { leadToRelease, writeProjectFor } from "./release.ts";
+import type { Release, Repository, Revision } from "./repository.ts";
 import { leadsBack, sharePackages } from "./shared_packages.ts";
 import { addGit, unpackCommit, unpackWorkingTree } from "./unpack.ts";
 
@@ -66,7 +72,7 @@ export class Checkout {
     this.#repository = repository;
     this.#revision = revision;
     this.#packages = new OwnPackages(repository, folder);
-    if (revision) {
+    if (revision && !revision.release) {
       this.lacks = unpackCommit(repository.root, revision.commit, folder).map((path) =>
         `Its submodule ${path} is at a commit that git does not have here, so fetch that.`
       );
@@ -111,17 +117,19 @@ export class Checkout {
     const toInstall = this.#installs.filter(({ differs }) =>
       install || differs && (packages || builds.size > 0)
     );
+    const { release } = this.#revision ?? {};
     const runsScripts = toInstall.length > 0 || builds.size > 0;
     for (const one of this.#installs.filter((one) => !toInstall.includes(one))) {
       const has = this.#provided.get(one);
       // Links to the user's packages are enough only until a script has to run.
       if (has && (has !== "shared" || !runsScripts)) continue;
-      const clones = runsScripts || leadsBack(this.#repository, one.folders);
+      const clones = runsScripts || leadsBack(this.#repository, one.folders, release?.name);
       if (clones) this.#packages.clone(one.folders);
       else sharePackages(this.#repository, one.folders, this.at);
       this.#provided.set(one, clones ? "cloned" : "shared");
     }
     await this.#install(toInstall.filter((one) => this.#provided.get(one) !== "installed"));
+    if (release) await this.#useRelease(release);
     for (const [folder, { required, command }] of builds) {
       if (!this.#built.has(folder)) {
         const commandOf = (here: string): string | undefined =>
@@ -136,6 +144,16 @@ export class Checkout {
       if (required && this.#built.get(folder)) throw this.#built.get(folder);
     }
     for (const path of borrowed) if (this.#copy(path)) this.borrowed.add(path);
+  }
+
+  async #useRelease(release: Release): Promise<void> {
+    const [{ root, files }, installed] = [this.#repository, `${this.folder}.release`];
+    if (!fs.existsSync(installed)) {
+      writeProjectFor(release, installed, root);
+      await this.#runIn(installed, `Installing ${this.name}`, installWith("npm", true));
+    }
+    const folders = [root, ...this.#installs.flatMap(({ folders }) => folders)].map(this.at);
+    leadToRelease(release, installed, { files: files.map(this.at), folders });
   }
 
   /** Never code, which could be a stale build. Returns whether anything was copied. */
@@ -171,11 +189,18 @@ export class Checkout {
   ): Promise<void> {
     const [cwd, { root, head }] = [this.at(folder), this.#repository];
     if (!fs.existsSync(cwd)) return;
-    addGit(root, this.#revision?.commit ?? head!, this.folder);
+    if (head) addGit(root, this.#revision?.commit ?? head, this.folder);
     const command = commandOf(cwd, folder);
     if (command === undefined) return;
     this.#packages.cutLinks();
-    const env = { ...environmentOf({ own: this.folder, other: root }), ...SCRIPT_ENVIRONMENT };
+    await this.#runIn(cwd, doing, command);
+  }
+
+  async #runIn(cwd: string, doing: string, command: string): Promise<void> {
+    const env = {
+      ...environmentOf({ own: this.folder, other: this.#repository.root }),
+      ...SCRIPT_ENVIRONMENT,
+    };
     const bins = ancestors(cwd).map((above) => join(above, "node_modules/.bin"));
     // The package manager itself may be one of the working tree's packages, so that comes last.
     const PATH = [...bins, Object(env).PATH, process.env.PATH].join(delimiter);

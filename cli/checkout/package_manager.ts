@@ -57,7 +57,12 @@ function programOf(manager: Manager, orAtHand: boolean): string {
 
 export function installCommand(folder: string, original: string): string {
   const manager = findPackageManager(folder, original);
-  const program = programOf(manager, !LOCK_FILES.some((name) => fs.existsSync(join(folder, name))));
+  const isLocked = LOCK_FILES.some((name) => fs.existsSync(join(folder, name)));
+  return installWith(manager, !isLocked);
+}
+
+export function installWith(manager: Manager, orAtHand: boolean): string {
+  const program = programOf(manager, orAtHand);
   return `${program} install${program === "npm" ? " --no-audit --no-fund" : ""}`;
 }
 

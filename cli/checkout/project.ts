@@ -27,10 +27,11 @@ import { UsageError } from "../usage_error.ts";
 import { Checkout, type Needs } from "./checkout.ts";
 import { learnNeeds } from "./needs.ts";
 import { helpersOf, Overlay } from "./overlay.ts";
+import { checkLoaded, releaseOf } from "./release.ts";
 import { Repository, type Revision } from "./repository.ts";
 import { copiedPackages } from "./shared_packages.ts";
 
-type ProjectOptions = Pick<Request, "inputs" | "exclude" | "build">;
+type ProjectOptions = Pick<Request, "inputs" | "exclude" | "build" | "before">;
 
 /** A commit and a later one, or the working tree, as the pipeline uses them. */
 export interface CommitPair {
@@ -40,8 +41,8 @@ export interface CommitPair {
   layBenchmarks(ownCopies?: Map<string, unknown>): void;
   /** Whether workers' records show a need that is new. The next `prepare` then meets it. */
   learnNeeds(observed: Observed[]): boolean;
-  /** Throws if a file of the working tree that they used has been edited since the run began. */
-  checkUnchanged(observed: Observed[]): void;
+  /** Throws if a file that they used has been edited since the run began, or a release went unused. */
+  checkWhatRan(observed: Observed[]): void;
 }
 
 export class Project {
@@ -65,7 +66,8 @@ export class Project {
     this.#inputs = (options.inputs.length > 0 ? options.inputs : ["."]).map((input) =>
       fs.realpathSync(localPath(input))
     );
-    this.repository = new Repository(this.#inputs);
+    const needsNoHistory = releaseOf(Object(options.before).ref ?? "") !== undefined;
+    this.repository = new Repository(this.#inputs, needsNoHistory ? scratch : undefined);
     this.sources = sources;
     this.#options = options;
     this.#scratch = scratch;
@@ -87,6 +89,14 @@ export class Project {
     return this.sources.map(({ url }) => localPath(url));
   }
 
+  /** The earlier side that `--base` names. */
+  baseOf(ref: string): Revision {
+    const release = releaseOf(ref);
+    return release
+      ? { ref, commit: this.repository.head ?? "", release }
+      : this.repository.revisionOf(ref);
+  }
+
   /** Frees the disk of a commit. */
   drop(commit: string): void {
     this.#sides.get(commit)?.checkout.remove();
@@ -101,11 +111,15 @@ export class Project {
     return {
       prepare: () => this.#prepare(old, now, sources),
       layBenchmarks: (ownCopies = new Map()) => {
-        this.#side(old).overlay.lay([...ownCopies.keys()].map(localPath));
+        // With a release, the side has them already, and they may have been led to it.
+        if (!old.release) this.#side(old).overlay.lay([...ownCopies.keys()].map(localPath));
         if (this.#isCopied(now)) this.#side(now).overlay.lay();
       },
       learnNeeds: (observed) => learnNeeds(this.repository, this.#needs, observed, mayBuild),
-      checkUnchanged: (observed) => this.#checkUnchanged(now ? [] : observed),
+      checkWhatRan: (observed) => {
+        this.#checkUnchanged(now ? [] : observed);
+        if (old.release) checkLoaded(old.release, observed, this.#side(old).checkout.folder);
+      },
     };
   }
 
@@ -158,10 +172,11 @@ export class Project {
     };
   }
 
-  #ifNotAncestor({ ref, commit }: Revision): Warning[] {
+  #ifNotAncestor({ ref, commit, release }: Revision): Warning[] {
     const { repository } = this;
     if (
-      commit === repository.head || repository.isAncestor(commit, "HEAD") || repository.isShallow
+      release || commit === repository.head || repository.isAncestor(commit, "HEAD") ||
+      repository.isShallow
     ) {
       return [];
     }
@@ -183,7 +198,7 @@ export class Project {
   }
 
   #side(revision?: Revision): { checkout: Checkout; overlay: Overlay } {
-    const key = revision?.commit ?? "";
+    const key = revision?.release ? "with-release" : revision?.commit ?? "";
     if (!this.#sides.has(key)) {
       // Equally long paths, as their length can move a time.
       const folder = join(this.#scratch, (key || "working-tree").slice(0, 12));

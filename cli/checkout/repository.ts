@@ -6,14 +6,22 @@ import process from "node:process";
 import { quote } from "../../platform/errors.ts";
 import { allowed } from "../../platform/runtime.ts";
 import { outputOf, runProgram } from "../processes/child_process.ts";
-import { sameContent } from "../project/config.ts";
+import { projectRoot, sameContent } from "../project/config.ts";
 import { ancestors, isOwn, isWithin, moved } from "../project/paths.ts";
 import { UsageError } from "../usage_error.ts";
+
+/** A published version of a package. The version may also be a range or a tag. */
+export interface Release {
+  name: string;
+  version: string;
+}
 
 /** A commit, and what the user calls it. */
 export interface Revision {
   ref: string;
   commit: string;
+  /** Set if it is the working tree with this version of a package. `commit` is then HEAD, if any. */
+  release?: Release;
 }
 
 /** What git sets for a hook. It would lead every git that runs in a side to the user's repository. */
@@ -52,8 +60,14 @@ export class Repository {
   /** When each file was last written, as of the start. */
   readonly #stamps = new Map<string, number>();
 
-  /** The repository that has all of these files and folders. */
-  constructor(paths: string[]) {
+  /** What leads git to a stand-in, for a project that is in no repository. */
+  #standIn: string[] = [];
+
+  /**
+   * The repository that has all of these files and folders. If there is none, and `scratch` is given,
+   * an empty one in that folder stands in, so that the project's files can still be listed.
+   */
+  constructor(paths: string[], scratch?: string) {
     for (const variable of HOOK_VARIABLES) {
       if (allowed({ name: "env", variable })) delete process.env[variable];
     }
@@ -62,6 +76,14 @@ export class Repository {
     const shared = ancestors(folders[0]).find((above) => folders.every((f) => isWithin(above, f)))!;
     const topOf = (folder: string): string =>
       fs.realpathSync(git(folder, ["rev-parse", "--show-toplevel"]).trim());
+    if (scratch && runProgram("git", { args: ["rev-parse"], cwd: shared }).code === 128) {
+      const root = projectRoot(join(shared, "_"));
+      if (!root) throw new UsageError(`Cannot compare: ${shared} has no package.json or deno.json`);
+      git(scratch, ["init", "--quiet", "--template=", "stand-in"]);
+      this.#standIn = [`--git-dir=${join(scratch, "stand-in/.git")}`, `--work-tree=${root}`];
+      this.#read(this.root = root);
+      return;
+    }
     this.root = topOf(shared);
     // A ref means that of the repository in which the user stands, also for a submodule's files.
     while (!isWithin(this.root, here)) {
@@ -74,7 +96,13 @@ export class Repository {
   }
 
   #read(root: string): void {
-    const list = ["ls-files", "-z", "--others", "--exclude-standard"];
+    const list = [
+      ...root === this.root ? this.#standIn : [],
+      "ls-files",
+      "-z",
+      "--others",
+      "--exclude-standard",
+    ];
     for (const path of pathsFrom(root, [...list, "--ignored", "--directory"])) {
       this.#ignored.add(path);
     }

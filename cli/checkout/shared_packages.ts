@@ -61,16 +61,16 @@ function packagesIn(modules: string): string[] {
 
 /**
  * Whether links would lead a side to the working tree's code: through a copy of one of the project's
- * packages, or through an installed package that imports one.
+ * packages, or through an installed package that imports one, or that imports `replaced`.
  */
-export function leadsBack(repository: Repository, folders: string[]): boolean {
+export function leadsBack(repository: Repository, folders: string[], replaced?: string): boolean {
   const installed = folders.flatMap((folder) => packagesIn(join(folder, "node_modules")))
     .map((path) => fs.realpathSync(path));
   const others = new Set(installed.filter((real) => !repository.owns(real)));
-  for (const real of installed.some((real) => repository.owns(real)) ? others : []) {
+  for (const real of replaced || installed.some((real) => repository.owns(real)) ? others : []) {
     for (const [name] of declaredIn(real)) {
       const found = installedFor(real, name);
-      if (found && repository.owns(found)) return true;
+      if (name === replaced || found && repository.owns(found)) return true;
       if (found) others.add(found);
     }
   }
