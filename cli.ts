@@ -11,12 +11,14 @@
  * @module
  */
 
+import process from "node:process";
 import { parseFlags } from "./cli/commands/flags.ts";
 import { HELP } from "./cli/commands/help.ts";
 import { complain, exitWith, print } from "./cli/io/terminal.ts";
+import { WORKER_FLAG } from "./cli/protocol.ts";
 import { isUsageError } from "./cli/usage_error.ts";
 import { messageOf } from "./platform/errors.ts";
-import { isMainModule } from "./platform/runtime.ts";
+import { IS_SINGLE_FILE, isMainModule } from "./platform/runtime.ts";
 
 /** Each is loaded only when it is used, which keeps `--help` quick. */
 const COMMANDS = {
@@ -47,4 +49,6 @@ export async function main(args: readonly string[]): Promise<number> {
   }
 }
 
-if (import.meta.main ?? isMainModule(import.meta.url)) exitWith(main);
+// The single-file build is the program of its workers too.
+if (IS_SINGLE_FILE && process.argv[2] === WORKER_FLAG) import("./cli/worker/main.ts");
+else if (import.meta.main ?? isMainModule(import.meta.url)) exitWith(main);

@@ -12,7 +12,7 @@ import type { TaskInfo } from "../lab/tasks/load.ts";
 import { CodedError, type Fault, type FaultCode } from "../platform/faults.ts";
 import type { FetchPolicy } from "./project/remote.ts";
 
-/** The program of a worker. In the built package both files end in `.js`. */
+/** The program of a worker: that single file, or a module that ends in `.ts` or `.js` as this does. */
 export const WORKER_URL: string = import.meta.url.replace(/protocol(?=\.[jt]s$)/, "worker/main");
 /** A worker's first argument. The second is the token that marks replies. */
 export const WORKER_FLAG = "--benchlab-worker";

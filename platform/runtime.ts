@@ -106,3 +106,7 @@ export function isMainModule(url: string): boolean {
     return false;
   }
 }
+
+/** Whether this is a build of all of benchlab in one file. The bundler defines it. */
+export const IS_SINGLE_FILE: boolean = (import.meta as { isSingleFile?: true }).isSingleFile ??
+  false;

@@ -1,7 +1,9 @@
-// Builds dist/, the JavaScript and declarations that Node, and Deno's npm support, load.
+// Builds dist/, the JavaScript and declarations that Node, and Deno's npm support, load,
+// and dist/single/, which has the library and the command as one file each.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
+import { buildSingleFiles } from "./single_files.js";
 
 // deno.json is the source of the version. npm insists on a copy.
 const { version } = JSON.parse(fs.readFileSync("deno.json", "utf8"));
@@ -19,3 +21,4 @@ for (const file of fs.readdirSync("dist", { recursive: true })) {
   const text = fs.readFileSync(`dist/${file}`, "utf8");
   fs.writeFileSync(`dist/${file}`, text.replace(/("\.\.?\/[^"]+)\.ts"/g, '$1.js"'));
 }
+await buildSingleFiles("dist/single");

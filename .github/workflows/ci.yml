@@ -39,7 +39,7 @@ jobs:
     needs: test
     runs-on: ubuntu-latest
     permissions:
-      contents: read
+      contents: write
       id-token: write
     steps:
       - uses: actions/checkout@v4
@@ -50,3 +50,9 @@ jobs:
       - name: Check that the tag is the version in deno.json
         run: test "$GITHUB_REF_NAME" = "v$(node -p 'require("./deno.json").version')"
       - run: npx deno publish
+      - name: Attach the tarball and the single files to a release
+        env:
+          GH_TOKEN: ${{ github.token }}
+        run: |
+          npm pack
+          gh release create "$GITHUB_REF_NAME" --generate-notes ./*.tgz dist/single/benchlab.js dist/single/cli.js

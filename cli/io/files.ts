@@ -10,6 +10,7 @@ import { messageOf } from "../../platform/errors.ts";
 import { toJson } from "../../report/json.ts";
 import { fetchModule } from "../project/fetch_module.ts";
 import { isRemote } from "../project/paths.ts";
+import { authorizations } from "../project/remote.ts";
 import { asUsage, fileError, UsageError } from "../usage_error.ts";
 
 const MAX_RUN_BYTES = 256_000_000;
@@ -17,8 +18,9 @@ const MAX_RUN_BYTES = 256_000_000;
 export async function readRun(path: string, allowHttp = false): Promise<Run> {
   let text: string;
   try {
-    if (isRemote(path)) text = decodeText((await fetchModule(path, allowHttp)).body);
-    else if (path !== "-" && fs.statSync(path).size > MAX_RUN_BYTES) {
+    if (isRemote(path)) {
+      text = decodeText((await fetchModule(path, allowHttp, undefined, authorizations())).body);
+    } else if (path !== "-" && fs.statSync(path).size > MAX_RUN_BYTES) {
       throw new Error("a saved run may have 256 MB, and this is larger");
     } else text = decodeText(fs.readFileSync(path === "-" ? 0 : path));
   } catch (thrown) {
@@ -84,9 +86,9 @@ export function prepareProfileFolder(folder: string): void {
 /** Returns the paths. Names are safe on every file system, and distinct even without case. */
 export function writeProfiles(folder: string, run: Run): string[] {
   const taken = new Set<string>();
-  return run.results.flatMap(({ name, group, side, profile }) => {
+  return run.results.flatMap(({ name, group, side, runtime, profile }) => {
     if (!profile) return [];
-    const words = [group, name, side].join(" ").match(/[A-Za-z0-9]+/g) ?? ["task"];
+    const words = [group, name, side, runtime].join(" ").match(/[A-Za-z0-9]+/g) ?? ["task"];
     const stem = words.join("-").slice(0, 100).replace(
       /^(?:con|prn|aux|nul|com\d|lpt\d)$/i,
       "$&-task",

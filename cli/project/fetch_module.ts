@@ -7,12 +7,14 @@ export interface Fetched {
 
 /**
  * Downloads a module afresh, or throws one line that says why not. A worker runs a copy of this
- * function's text, so it must not refer to anything outside itself.
+ * function's text, so it must not refer to anything outside itself. `authorizations` has a header
+ * for each host that needs one.
  */
 export async function fetchModule(
   address: string,
   allowHttp: boolean,
   seconds = 15,
+  authorizations: Record<string, string> = {},
 ): Promise<Fetched> {
   const MAX_BYTES = 16_000_000;
   const MAX_REDIRECTS = 10;
@@ -30,9 +32,11 @@ export async function fetchModule(
           `plain http to ${url.host} lets others change the code. Use https or --allow-http`,
         );
       }
+      // Looked up at each hop, so that a redirect cannot take it to another host.
+      const authorization = Object.hasOwn(authorizations, url.host) && authorizations[url.host];
       const response = await fetch(url, {
         redirect: "manual",
-        headers: { "cache-control": "no-cache" },
+        headers: { "cache-control": "no-cache", ...authorization && { authorization } },
         signal: deadline.signal,
       });
       const location = response.headers.get("location");
@@ -43,7 +47,15 @@ export async function fetchModule(
         continue;
       }
       if (!response.ok) {
-        throw new Error(`the server answered ${response.status} ${response.statusText}`.trim());
+        // A server's own words might repeat the token.
+        const answer = `${response.status} ${authorization ? "" : response.statusText}`.trim();
+        const remedy = response.status !== 401 && response.status !== 403
+          ? ""
+          : authorization
+          ? " to the token in DENO_AUTH_TOKENS"
+          : `. If it is private, set DENO_AUTH_TOKENS=TOKEN@${url.host}` +
+            ("Deno" in globalThis ? ", and add --allow-env=DENO_AUTH_TOKENS" : "");
+        throw new Error(`the server answered ${answer}${remedy}`);
       }
       const tooLarge = new Error("it is too large: the limit is 16 MB");
       if (Number(response.headers.get("content-length")) > MAX_BYTES) throw tooLarge;

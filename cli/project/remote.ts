@@ -2,6 +2,7 @@
 
 import { decodeText } from "../../platform/encoding.ts";
 import { messageOf } from "../../platform/errors.ts";
+import { environmentVariable } from "../../platform/runtime.ts";
 import { type Fetched, fetchModule } from "./fetch_module.ts";
 
 export interface FetchPolicy {
@@ -41,6 +42,24 @@ export function remoteTarget(specifier: string, parent: string): string | undefi
   }
 }
 
+/**
+ * The `Authorization` header for each host, from Deno's variable: `TOKEN@HOST` or
+ * `USER:PASSWORD@HOST`, with semicolons between. A host's port is part of it.
+ */
+export function authorizations(
+  entries = environmentVariable("DENO_AUTH_TOKENS") ?? "",
+): Record<string, string> {
+  return Object.fromEntries(
+    entries.split(";").flatMap((entry) => {
+      // `fetch` would quote a header that it refuses, so only printable ASCII gets that far.
+      const [, secret, host] = /^([ -~]+)@([^@\s]+)$/.exec(entry.trim()) ?? [];
+      if (!host) return [];
+      const header = secret.includes(":") ? `Basic ${btoa(secret)}` : `Bearer ${secret}`;
+      return [[host.toLowerCase().replace(/:443$/, ""), header]];
+    }),
+  );
+}
+
 export function downloadError(address: string, reason: string): Error {
   return new Error(`Cannot load ${address}: ${reason}`);
 }
@@ -48,7 +67,10 @@ export function downloadError(address: string, reason: string): Error {
 export async function download(address: string, policy: FetchPolicy): Promise<RemoteModule> {
   try {
     return downloads.get(address) ??
-      remember(address, await fetchModule(address, policy.allowHttp, policy.seconds));
+      remember(
+        address,
+        await fetchModule(address, policy.allowHttp, policy.seconds, authorizations()),
+      );
   } catch (thrown) {
     throw downloadError(address, messageOf(thrown));
   }

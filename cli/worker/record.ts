@@ -6,7 +6,13 @@ import { createRequire } from "node:module";
 import { delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import process from "node:process";
 import { transformedSources } from "../../lab/profile/source_position.ts";
-import { allowed, builtin, environmentVariable, runtime } from "../../platform/runtime.ts";
+import {
+  allowed,
+  builtin,
+  environmentVariable,
+  IS_SINGLE_FILE,
+  runtime,
+} from "../../platform/runtime.ts";
 import { exists } from "../project/config.ts";
 import { ownModules } from "../project/imports.ts";
 import { isRemote, localPath, MODULE_FILE } from "../project/paths.ts";
@@ -22,6 +28,7 @@ const OWN_MODULE = /^(?:lab|cli|platform|report|stats|timer|mod)(?:[\\/]|\.[jt]s
 /** A script's path or URL. Undefined for the runtime's scripts and benchlab's own. */
 export function moduleAt(url: string): string | undefined {
   const path = url.startsWith("file:///") ? localPath(url) : url;
+  if (IS_SINGLE_FILE && path === HOME) return undefined;
   if (path.startsWith(HOME) && OWN_MODULE.test(path.slice(HOME.length))) return undefined;
   return isRemote(path) || isAbsolute(path) && exists(path) ? path : undefined;
 }

@@ -12,7 +12,7 @@ export async function serving(routes, use) {
     const path = new URL(request.url, "http://localhost").pathname;
     const route = routes[request.url] ?? routes[path];
     const own = join(ROOT, /^\/(?:benchlab|copy)\/(.*)/.exec(path)?.[1] ?? "missing");
-    if (typeof route === "function") return route(response);
+    if (typeof route === "function") return route(response, request);
     if (route === undefined && !fs.existsSync(own)) return response.writeHead(404).end("Not here");
     const type = route !== undefined
       ? "text/vnd.trolltech.linguist"

@@ -6,6 +6,7 @@
 import * as nodeModule from "node:module";
 import { type Fetched, fetchModule } from "../../project/fetch_module.ts";
 import {
+  authorizations,
   download,
   downloadError,
   downloads,
@@ -98,8 +99,8 @@ function toJavaScript({ text, url }: RemoteModule): string {
 /** The worker. It leaves a JSON header, a newline and the body in the mailbox, after their length. */
 function serve(fetcher: typeof fetchModule): void {
   const scope = globalThis as unknown as Worker;
-  scope.onmessage = async ({ data: { address, policy, mailbox } }) => {
-    const { body, ...rest } = await fetcher(address, policy.allowHttp, policy.seconds)
+  scope.onmessage = async ({ data: { address, policy, headers, mailbox } }) => {
+    const { body, ...rest } = await fetcher(address, policy.allowHttp, policy.seconds, headers)
       .catch((error) => ({ error: error.message, body: new Uint8Array() }));
     const header = new TextEncoder().encode(`${JSON.stringify(rest)}\n`);
     new Uint8Array(mailbox, 4).set(header);
@@ -126,11 +127,16 @@ async function startCourier(): Promise<void> {
   courier = { worker, mailbox: new SharedArrayBuffer(MAILBOX_BYTES) };
 }
 
-function downloadNow(address: string, policy: FetchPolicy): RemoteModule {
+function downloadNow(address: string, { allowHttp, seconds }: FetchPolicy): RemoteModule {
   const { worker, mailbox } = courier!;
   const length = new Int32Array(mailbox, 0, 1);
   Atomics.store(length, 0, 0);
-  worker.postMessage({ address, policy, mailbox });
+  worker.postMessage({
+    address,
+    policy: { allowHttp, seconds },
+    headers: authorizations(),
+    mailbox,
+  });
   Atomics.wait(length, 0, 0);
   const reply = new Uint8Array(mailbox, 4, length[0]).slice();
   const newline = reply.indexOf(10);

@@ -37,7 +37,9 @@ export function unrecorded<Value>(action: () => Value): Value {
 function isLoader(path: string): boolean {
   if (runtime !== "node" || !/\.[cm]?[jt]s$/.test(path)) return false;
   const frames = new Error().stack!.split("\n").slice(1);
-  const caller = frames.find((frame) => !/[\\/]loading[\\/]reads\.|node:fs/.test(frame));
+  const caller = frames.find((frame) =>
+    !frame.includes(import.meta.url) && !frame.includes("node:fs")
+  );
   return caller?.includes("node:internal/") === true;
 }
 

@@ -1,0 +1,35 @@
+// Bundles the library and the command into one readable file each.
+import fs from "node:fs";
+import { fileURLToPath } from "node:url";
+import { build, stop } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+
+export async function buildSingleFiles(folder) {
+  const { version } = JSON.parse(fs.readFileSync(`${root}deno.json`, "utf8"));
+  const licence = fs.readFileSync(`${root}LICENSE`, "utf8").trim();
+  await build({
+    absWorkingDir: root,
+    entryPoints: { benchlab: "mod.ts", cli: "cli.ts" },
+    outdir: folder,
+    bundle: true,
+    format: "esm",
+    charset: "utf8",
+    banner: { js: `/*\nbenchlab ${version}\n\n${licence}\n*/` },
+    define: { "import.meta.isSingleFile": "true" },
+    plugins: [lazyBuiltins],
+  });
+  await stop();
+}
+
+// A bundle would import every node: module as it starts. A browser has none, and a worker must
+// watch node:fs before anything takes functions from it. So each is fetched where it was imported.
+const lazyBuiltins = {
+  name: "lazy builtins",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: "builtin" }));
+    bundler.onLoad({ filter: /./, namespace: "builtin" }, ({ path }) => ({
+      contents: `module.exports = globalThis.process.getBuiltinModule("${path}");`,
+    }));
+  },
+};
