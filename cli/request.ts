@@ -17,6 +17,8 @@ export interface Request extends TaskFilter {
   exclude: string[];
   /** Files that were made of the command line. */
   made?: Source[];
+  /** Names or paths of the runtimes to run on. With several, each task is compared across them. */
+  runtimes?: string[];
   /** The earlier side, if there are two: other inputs, or a git ref. */
   before?: { inputs: string[] } | { ref: string };
   /** A command that builds a side, or false for never. Without it, the benchmarks decide. */

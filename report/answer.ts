@@ -44,7 +44,7 @@ function winnerOf([first, ...rest]: ResultRow[]): Answer {
 }
 
 function answerOf(row: ResultRow): Answer {
-  const { against, label, result: { name, side } } = row;
+  const { against, label, result: { name, side, runtime } } = row;
   const comparison = row.comparison!;
   const { verdict, modes, low, high } = comparison;
   const task = side ? name : label;
@@ -57,6 +57,14 @@ function answerOf(row: ResultRow): Answer {
   if (verdict === "slower" || verdict === "faster") {
     // Of two versions, the later is the subject. Of two tasks, the winner is.
     if (side) return says(`${task} is ${timesAs(comparison, verdict, against)}.`);
+    if (runtime) {
+      const runtimes = [runtime, row.group[0].result.runtime];
+      const [winner, loser] = verdict === "faster" ? runtimes : runtimes.reverse();
+      return says(
+        `${name} is ${timesAs(comparison, `faster on ${winner}`, `on ${loser}`)}.`,
+        "faster",
+      );
+    }
     const [winner, loser] = verdict === "faster" ? [task, against] : [against, task];
     return says(`${winner} is ${timesAs(comparison, "faster", loser)}.`, "faster");
   }

@@ -5,6 +5,7 @@ import type { Run } from "../lab/run/types.ts";
 import { harmless } from "../platform/text.ts";
 import type { LogSummary } from "../timer/types.ts";
 import { shareOf } from "./log_sections.ts";
+import { withSide } from "./names.ts";
 import { sectionsOf } from "./sections.ts";
 
 type Field = string | number | null | undefined;
@@ -30,17 +31,18 @@ export function runCsv(run: Run): string {
   const titles = [
     ..."name group origin side error iterations batch mean_s".split(" "),
     ...PERCENTILE_TITLES,
-    ..."allocated_bytes baseline ratio low high verdict warnings".split(" "),
+    ..."allocated_bytes baseline ratio low high verdict warnings runtime".split(" "),
   ];
   const rows = sectionsOf(run).flatMap(({ rows }) => rows).map(({ result: r, comparison: c }) => [
     ...[r.name, r.group, r.origin, r.side, "", r.iterations, r.batch, r.mean],
     ...PERCENTILES.map((p) => r.percentiles[p]),
     ...[r.allocated, c?.baseline, c?.ratio, c?.low, c?.high, c?.verdict],
     r.warnings.map(({ code }) => code).join(" "),
+    r.runtime,
   ]);
   const failures = run.failures.map((
     f,
-  ) => [f.name, f.group, f.origin, f.side, `${f.phase}: ${f.message}`]);
+  ) => [f.name, f.group, f.origin, f.side, `${withSide(f.phase, f.runtime)}: ${f.message}`]);
   // The error column says why a task or a function has no figures.
   const unjudged = [
     ...(["added", "removed", "untouched"] as const).flatMap((kind) =>

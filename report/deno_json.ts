@@ -2,6 +2,7 @@
 
 import { sorted } from "../lab/analysis/summary.ts";
 import type { Failure, Result, Run } from "../lab/run/types.ts";
+import { withSide } from "./names.ts";
 import { sectionsOf } from "./sections.ts";
 
 export function denoJson(run: Run): object {
@@ -22,7 +23,9 @@ export function denoJson(run: Run): object {
         entry({ ...result, name: label }, { ok: statistics(result) })
       ),
       ...run.failures.filter(({ phase }) => phase !== "only").map((failure) => {
-        return entry(failure, { failed: errorOf(failure) });
+        return entry({ ...failure, name: withSide(failure.name, failure.runtime) }, {
+          failed: errorOf(failure),
+        });
       }),
     ],
   };

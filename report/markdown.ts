@@ -25,7 +25,7 @@ import {
   stepCells,
   unmatchedLines,
 } from "./log_sections.ts";
-import { describeEnvironment, describeFailure, intervalOf } from "./names.ts";
+import { describeEnvironment, describeFailure, intervalOf, withSide } from "./names.ts";
 import { describeUnreached, headlineOf, legendOf, notesOf, VERDICTS, warningsOf } from "./notes.ts";
 import { foldedOf, type ResultRow, type Section, sectionsOf } from "./sections.ts";
 import { formatRatio, formatTime } from "./units.ts";
@@ -72,7 +72,7 @@ export function runMarkdown(run: Run): string {
         c,
       ) => [
         c.verdict,
-        c.title ? `${c.title}: ${c.name}` : c.name,
+        withSide(c.title ? `${c.title}: ${c.name}` : c.name, c.runtime),
         c.against,
         `${formatRatio(c.ratio)}×`,
         intervalOf(c),

@@ -1,7 +1,7 @@
 /** What every format calls tasks, sides, failures and intervals. */
 
-import { fullNameOf } from "../lab/run/identity.ts";
-import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
+import { fullNameOf, type Named } from "../lab/run/identity.ts";
+import type { Comparison, Failure, Run } from "../lab/run/types.ts";
 import { formatRatio } from "./units.ts";
 
 /** The earlier side: the ref with its commit, if there is one. */
@@ -22,15 +22,19 @@ export function describeEnvironment(
   return [runtime, os, cpu].filter(Boolean).join(", ");
 }
 
-export function subjectOf(
-  { name, group, side }: Pick<Result, "name" | "group"> & { side?: string },
-): string {
-  return JSON.stringify(fullNameOf({ group, name })) + (side ? ` (${side})` : "");
+/** A task's name, followed by what tells its sides apart. */
+export function withSide(name: string, ...sides: (string | undefined)[]): string {
+  return sides.some(Boolean) ? `${name} (${sides.filter(Boolean).join(", ")})` : name;
 }
 
-export function describeFailure({ name, group, side, phase, message }: Failure): string {
-  const task = subjectOf({ name, group, side });
-  if (phase === "load") return `Cannot load ${name}: ${message}`;
+export function subjectOf(task: Named & { side?: string }): string {
+  return withSide(JSON.stringify(fullNameOf(task)), task.runtime, task.side);
+}
+
+export function describeFailure(failure: Failure): string {
+  const { name, runtime, phase, message } = failure;
+  const task = subjectOf(failure);
+  if (phase === "load") return `Cannot load ${withSide(name, runtime)}: ${message}`;
   return phase === "only" ? `${task}: ${message}` : `${task} failed in ${phase}: ${message}`;
 }
 

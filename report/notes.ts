@@ -6,7 +6,7 @@ import { fullNameOf } from "../lab/run/identity.ts";
 import type { CallCount, Comparison, Run, Unmeasured, Warning } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
 import { answersOf, isClose } from "./answer.ts";
-import { describeEnvironment, namesOf, sideName, subjectOf } from "./names.ts";
+import { describeEnvironment, namesOf, sideName, subjectOf, withSide } from "./names.ts";
 import { sectionsOf } from "./sections.ts";
 import { formatCount, formatTime, plural } from "./units.ts";
 
@@ -37,9 +37,11 @@ function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][]
   return [...groupBy(items, keyOf).values()];
 }
 
-function modesNote({ name, baseline, modes = [] }: Comparison): string {
+function modesNote({ name, baseline, runtime, modes = [] }: Comparison): string {
   const ofTask = modes[0].of === "task";
-  const who = name === baseline
+  const who = runtime && !ofTask
+    ? "The first runtime"
+    : name === baseline && !runtime
     ? `The ${ofTask ? "later" : "earlier"} side`
     : ofTask
     ? "It"
@@ -63,7 +65,8 @@ const ON_METHOD = ["close", "same-so-far", "means", "means-too", "under-the-line
 /** Each kind of note once, after the tasks it is about, as the widest interval has it. */
 export function notesOf(comparisons: Comparison[], verbose = false): string[] {
   const reach = ({ low, high }: Comparison): number => Math.max(high, 1 / low);
-  const about = (alike: Comparison[]): string => namesOf(alike.map(fullNameOf));
+  const about = (alike: Comparison[]): string =>
+    namesOf(alike.map((one) => withSide(fullNameOf(one), one.runtime)));
   const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
   const isAnswered = (one: Comparison): boolean =>
     // Two modes explain a wide interval better than its own note does.
@@ -105,7 +108,9 @@ export function footerOf(run: Run): string {
   )
     .sort((a, b) => a - b);
   const range = [...new Set([counts[0], counts.at(-1)])].join(" to ");
-  return describeEnvironment(run) +
+  // Several runtimes are named in the table.
+  const runtime = run.results.some(({ runtime }) => runtime) ? "" : run.environment.runtime;
+  return describeEnvironment({ environment: { ...run.environment, runtime } }) +
     (counts.length === 0 ? "" : range === "1" ? "; one process" : `; ${range} trials`);
 }
 
@@ -135,10 +140,10 @@ const SHOWN_ANYWAY = ["bimodal", "heavy-tail", "one-process"];
 /** The warnings, with those that say the same of several tasks joined. */
 export function warningsOf(run: Run, verbose = false): string[] {
   const isNews = ({ code }: Warning): boolean => verbose || !SHOWN_ANYWAY.includes(code);
-  const all = run.results.flatMap(({ name, group, side, warnings }) =>
+  const all = run.results.flatMap(({ name, group, side, runtime, warnings }) =>
     warnings.filter(isNews).map((warning) => ({
       ...warning,
-      subject: subjectOf({ name, group, side: side && sideName(run, side) }),
+      subject: subjectOf({ name, group, runtime, side: side && sideName(run, side) }),
     }))
   );
   const joined = groupedBy(all, ({ code }) => code).flatMap((alike) => {
@@ -149,7 +154,7 @@ export function warningsOf(run: Run, verbose = false): string[] {
   });
   return [
     ...describeUnmeasured(run.unmeasured),
-    ...(run.warnings ?? []).filter(isNews).map(({ message }) => message),
+    ...new Set(run.warnings?.filter(isNews).map(({ message }) => message)),
     ...joined,
   ];
 }

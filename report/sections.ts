@@ -4,7 +4,7 @@ import { applyGate } from "../lab/analysis/gate.ts";
 import { keyOf, pathWithin } from "../lab/run/identity.ts";
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
-import { baseName, sideName } from "./names.ts";
+import { baseName, sideName, withSide } from "./names.ts";
 import { formatRatio, plural } from "./units.ts";
 
 export interface ResultRow {
@@ -41,9 +41,9 @@ export function sectionsOf(run: Run): Section[] {
 function rowsOf(run: Run): ResultRow[] {
   const judged = new Map(run.comparisons.filter((c) => !c.unrelated).map((c) => [keyOf(c), c]));
   const rows = run.results.map((result): ResultRow => {
-    const { name, side } = result;
+    const { name, side, runtime } = result;
     return {
-      label: side ? `${name} (${sideName(run, side)})` : name,
+      label: withSide(name, runtime, side && sideName(run, side)),
       against: "",
       result,
       comparison: side === "before" ? undefined : judged.get(keyOf(result)),
@@ -52,13 +52,19 @@ function rowsOf(run: Run): ResultRow[] {
     };
   });
   const byKey = new Map(rows.map((row) => [keyOf(row.result), row]));
+  // Where runtimes are compared, a comparison does not name that of its baseline.
+  for (const row of rows.filter(({ result }) => result.baseline)) {
+    byKey.set(keyOf({ ...row.result, runtime: undefined }), row);
+  }
   for (const row of rows) row.group.push(row);
   for (const [i, row] of rows.entries()) {
     const { comparison, result } = row;
     const baseline = comparison &&
-      (result.side ? rows[i - 1] : byKey.get(keyOf({ ...result, name: comparison.baseline })));
+      (result.side
+        ? rows[i - 1]
+        : byKey.get(keyOf({ ...result, name: comparison.baseline, runtime: undefined })));
     if (!baseline) continue;
-    row.against = result.side ? baseName(run) : comparison.baseline;
+    row.against = result.side ? baseName(run) : baseline.label;
     (row.group = baseline.group).push(row);
   }
   for (const group of new Set(rows.map(({ group }) => group))) setTimes(group);

@@ -5,7 +5,7 @@ import { type Named, pathWithin } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { harmless } from "../../platform/text.ts";
 import { toJson } from "../../report/json.ts";
-import { describeFailure } from "../../report/names.ts";
+import { describeFailure, withSide } from "../../report/names.ts";
 import { runText } from "../../report/run_text.ts";
 import {
   checkWritable,
@@ -40,10 +40,14 @@ async function printList(
   { failures }: Run,
   format: Flags["format"],
 ): Promise<number> {
-  const tasks = all.map(({ origin, group, name }) => ({ origin, group, name }));
+  const tasks = all.map(({ origin, group, name, runtime }) => ({ origin, group, name, runtime }));
   const path = pathWithin(tasks);
   const line = (task: Named): string =>
-    `${harmless([path(task), task.group, task.name].filter(Boolean).join(": "))}\n`;
+    `${
+      harmless(
+        [path(task), task.group, withSide(task.name, task.runtime)].filter(Boolean).join(": "),
+      )
+    }\n`;
   await print(format === "json" ? toJson(tasks) : tasks.map(line).join(""));
   const unloaded = failures.filter(({ phase }) => phase === "load");
   for (const failure of unloaded) complain(`error: ${describeFailure(failure)}`);

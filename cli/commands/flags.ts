@@ -29,6 +29,7 @@ export interface Flags {
   group?: string;
   list: boolean;
   snippets: Snippets;
+  runtimes?: string[];
   /** What follows `--`: the task file's own arguments. */
   args: string[];
   sameResult: boolean;
@@ -66,7 +67,7 @@ const RUN = [
 const LOG_LISTS = ["by", "where", "trace", "against"];
 const REPEATABLE = [...LOG_LISTS, "exclude", "eval", "setup"];
 const FLAGS: Record<Command, string[]> = {
-  run: [...RUN, "eval", "setup"],
+  run: [...RUN, "eval", "setup", "runtime"],
   compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
   bisect:
     ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
@@ -220,6 +221,7 @@ export function parseFlags(args: readonly string[]): Flags {
     group: text("group"),
     list: values.has("list"),
     snippets: { setup: values.get("setup") ?? [], tasks: values.get("eval") ?? [] },
+    runtimes: text("runtime")?.split(",").map((name) => name.trim()),
     args: rest,
     sameResult: values.has("same-result"),
     allowHttp: values.has("allow-http"),

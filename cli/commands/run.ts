@@ -9,10 +9,13 @@ import { requestOf } from "./to_request.ts";
 
 export async function execute(flags: Flags): Promise<number> {
   checkOutputs(flags);
-  const { inputs, snippets } = flags;
+  const { inputs, snippets, runtimes } = flags;
   if (snippets.setup.length > 0 && snippets.tasks.length === 0) {
     throw new UsageError("--setup is for the tasks of --eval, and none was given");
   }
   const made = snippets.tasks.length > 0 ? [sourceOfSnippets(snippets)] : [];
-  return await deliver(await runPipeline({ ...requestOf(flags, { inputs }), made }), flags);
+  return await deliver(
+    await runPipeline({ ...requestOf(flags, { inputs }), made, runtimes }),
+    flags,
+  );
 }

@@ -16,6 +16,8 @@ export interface Child {
 }
 
 export interface Launch {
+  /** For `startRuntime`: another executable than that of this process. */
+  command?: string;
   args: string[];
   cwd?: string;
   /** Beside this process's own variables. Undefined removes one. */
@@ -47,13 +49,13 @@ export function canStartRuntime(): boolean {
   return allowed({ name: "run", command: process.execPath });
 }
 
-/** Starts the runtime that this process runs on. Writing to it when it has ended does nothing. */
-export function startRuntime({ args, cwd, env }: Launch): Child {
+/** Starts a runtime. Writing to it when it has ended does nothing. */
+export function startRuntime({ command = process.execPath, args, cwd, env }: Launch): Child {
   const ignore = (): void => {};
   if (deno) {
     const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" };
     const options = { args, cwd, ...pipes, ...denoEnvironment(env) };
-    const child = new deno.Command(process.execPath, options).spawn();
+    const child = new deno.Command(command, options).spawn();
     const writer = child.stdin.getWriter();
     const encoder = new TextEncoder();
     return {
@@ -72,7 +74,7 @@ export function startRuntime({ args, cwd, env }: Launch): Child {
       status: child.status,
     };
   }
-  const child = spawn(process.execPath, args, {
+  const child = spawn(command, args, {
     cwd,
     env: wholeEnvironment(env),
   });

@@ -7,7 +7,7 @@ import type { TaskRunner } from "../../lab/sampling/task_runner.ts";
 import { runTrial } from "../../lab/sampling/trial.ts";
 import type { TrialOptions } from "../../lab/schedule/budgets.ts";
 import type { Executor } from "../../lab/schedule/run_groups.ts";
-import type { TaskInfo } from "../../lab/tasks/load.ts";
+import { isOnASide, type TaskInfo } from "../../lab/tasks/load.ts";
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { CodedError } from "../../platform/faults.ts";
@@ -80,7 +80,7 @@ export class WorkerExecutor implements Executor {
     }
     for (const [task, { failures: [first] }] of found) {
       // Tasks of one file that fail in workers of their own are tried in a shared one next.
-      const lastResort = shared || task.side !== undefined;
+      const lastResort = shared || isOnASide(task);
       if (first?.phase === "setup" && tasks.length > 1 && lastResort) {
         if (await this.#worksAlone(task, shared)) first.message += `. ${COEXIST}`;
       }

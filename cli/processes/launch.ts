@@ -73,24 +73,24 @@ function lockFlags(file: string, cleanUps: (() => void)[]): string[] {
 }
 
 /** Deno looks for config from its main module, which would be benchlab's. */
-function entryFor(file: string | undefined): string[] {
-  if (!file) return ["--no-config", WORKER_URL];
+function entryFor(file: string | undefined, worker: string): string[] {
+  if (!file) return ["--no-config", worker];
   const root = projectRoot(file, ["deno.json", "deno.jsonc", "package.json"]);
   const config = root && ["deno.json", "deno.jsonc"].map((name) => join(root, name)).find(exists);
-  if (config) return [`--config=${config}`, WORKER_URL];
-  if (!root && allowed({ name: "read" })) return ["--no-config", WORKER_URL];
+  if (config) return [`--config=${config}`, worker];
+  if (!root && allowed({ name: "read" })) return ["--no-config", worker];
   // No flag names a package.json, or a config that may not be read here. See `serveAsMainModule`.
   return [
     // Such a project is written for Node or a bundler.
     "--unstable-sloppy-imports",
     "--unstable-detect-cjs",
-    `--preload=${WORKER_URL}`,
+    `--preload=${worker}`,
     join(dirname(file), "$benchlab.mjs"),
   ];
 }
 
-function denoArguments(source: Source, cleanUps: (() => void)[]): string[] {
-  const own = ownDenoFlags();
+function denoArguments(source: Source, worker: string, cleanUps: (() => void)[]): string[] {
+  const own = runtime === "deno" ? ownDenoFlags() : [];
   const flags = own.filter(({ name }) => FORWARDED.test(name)).flatMap((f) => forFile(f, source));
   const has = (pattern: RegExp): boolean => flags.some(({ name }) => pattern.test(name));
   const file = isRemote(source.url) ? undefined : localPath(source.url);
@@ -99,10 +99,10 @@ function denoArguments(source: Source, cleanUps: (() => void)[]): string[] {
     "--quiet",
     "--no-prompt",
     `--v8-flags=${EAGER_V8_FLAGS}`,
-    ...permissionFlags(own, [WORKER_URL, source.url]),
+    ...permissionFlags(own, [worker, source.url]),
     ...flags.map(flagText),
     ...file && !has(/lock$|config$/) ? lockFlags(file, cleanUps) : [],
-    ...has(/config$/) ? [WORKER_URL] : entryFor(file),
+    ...has(/config$/) ? [worker] : entryFor(file, worker),
   ];
 }
 
@@ -135,19 +135,22 @@ export function launchOf(
 ): Launch {
   const tail = [WORKER_FLAG, token, ...records ? [RECORD_FLAG] : []];
   const env = source.trees ? environmentOf(source.trees) : {};
-  if (runtime === "deno") return { args: [...denoArguments(source, cleanUps), ...tail], env };
-  const args = [...execArguments(source), localPath(WORKER_URL), ...tail];
-  if (runtime !== "bun") return { args, env };
+  const { kind = runtime, path: command, worker = WORKER_URL } = source.runtime ?? {};
+  if (kind === "deno") {
+    return { command, args: [...denoArguments(source, worker, cleanUps), ...tail], env };
+  }
+  const args = [...kind === runtime ? execArguments(source) : [], localPath(worker), ...tail];
+  if (kind !== "bun") return { command, args, env };
   for (const [name, value] of Object.entries(EAGER_BUN_VARIABLES)) {
     env[name] = process.env[name] ?? value;
   }
   if (profile) env[INLINE_MAP_VARIABLE] = "1";
-  if (isRemote(source.url)) return { args, env };
+  if (isRemote(source.url)) return { command, args, env };
   const file = localPath(source.url);
   // Deno fetches an npm: package that is not installed, and Bun does so only if told to.
   const fetches = denoConfigsOf(dirname(file)).length > 0 ||
     /["']npm:/.test(source.code ?? fs.readFileSync(file, "utf8"));
   // Bun reads bunfig.toml, tsconfig.json and .env from where it starts.
   const cwd = projectRoot(file, ["bunfig.toml"]) ?? source.root;
-  return { args: [...fetches ? ["--install=fallback"] : [], ...args], cwd, env };
+  return { command, args: [...fetches ? ["--install=fallback"] : [], ...args], cwd, env };
 }

@@ -42,9 +42,14 @@ function listedUnder(name: string, value: unknown, inside = false): string[] {
     .flatMap(([key, item]) => listedUnder(name, item, inside || key === name));
 }
 
+/** Whether this process may do anything, as Bun always may, and Node unless it is told otherwise. */
+export function isUnrestricted(): boolean {
+  return !process.permission && NAMES.every((name) => allowed({ name }));
+}
+
 /** `urls` are the worker's own module and its file. */
 export function permissionFlags(own: DenoFlag[], urls: string[]): string[] {
-  if (NAMES.every((name) => allowed({ name }))) return ["--allow-all"];
+  if (isUnrestricted()) return ["--allow-all"];
   const limits = own.filter(({ name }) => /^(?:deny|ignore)-/.test(name));
   const sets = own.some(({ name }) => name === "permission-set");
   const paths = [process.cwd(), ...urls.filter((url) => !isRemote(url)).map(localPath)];

@@ -4,7 +4,7 @@ import process from "node:process";
 import { registry } from "../../lab/adapters/registry.ts";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { faultOf, isMissing } from "../../platform/faults.ts";
-import { mainModule } from "../../platform/runtime.ts";
+import { IS_SINGLE_FILE, mainModule, runtime } from "../../platform/runtime.ts";
 import { divertStdout } from "../io/divert_stdout.ts";
 import { Progress } from "../io/progress.ts";
 import { TaskOutput } from "../io/task_output.ts";
@@ -51,12 +51,12 @@ function usesProcesses(needed: boolean): boolean {
   return false;
 }
 
-/** In a bundle, the worker's program is no file of its own. */
-const IS_BUNDLED = !/\/worker\/main\.[jt]s$/.test(WORKER_URL);
+/** In a bundle of the user's, there is no worker's program to start. */
+const IS_BUNDLED = !IS_SINGLE_FILE && !/\/worker\/main\.[jt]s$/.test(WORKER_URL);
 
 export function whyOneProcess(): string {
   return IS_BUNDLED
-    ? "A bundled benchlab cannot start fresh processes; leave it out of the bundle."
+    ? "A bundled benchlab cannot start more; leave it out of the bundle."
     : "Add --allow-run for several.";
 }
 
@@ -105,7 +105,7 @@ export class Pool {
     // A script that hands itself to the command is still loading, so it cannot be loaded here.
     const isCaller = after.sources.some(({ url }) => url === mainModule());
     if (isCaller) registry().hasCommand = true;
-    this.processes = usesProcesses(forks > 1 || isolate || isCaller);
+    this.processes = usesProcesses(forks > 1 || isolate || isCaller || !!request.runtimes);
     const signal = this.signal = this.#interrupt.signal;
     const { printTo, showsProgress } = this.#request = request;
     this.progress = new Progress(showsProgress);
@@ -260,6 +260,7 @@ export class Pool {
   ): Promise<{ worker: WorkerHandle; listing: Listing }> {
     const [{ allowHttp, args }, options] = [this.#request, this.#options];
     const { timeout } = options;
+    const isBun = (source.runtime?.kind ?? runtime) === "bun";
     const transformed = this.#transformed.get(source);
     if (!this.processes) checkSameImports(source);
     const worker = this.processes
@@ -271,7 +272,7 @@ export class Pool {
         url: source.url,
         code: source.code,
         args,
-        cwd: this.processes && (cwd !== process.cwd() || process.versions.bun) ? cwd : undefined,
+        cwd: this.processes && (cwd !== process.cwd() || isBun) ? cwd : undefined,
         copy: source.origin ? source.trees : undefined,
         timeout,
         allowHttp,

@@ -4,6 +4,16 @@ import fs from "node:fs";
 import { relative, resolve } from "node:path";
 import { globToRegExp } from "./config.ts";
 
+/** An executable that workers can run on. */
+export interface Runtime {
+  kind: "deno" | "bun" | "node";
+  path: string;
+  /** For example `Bun 1.5.0`. */
+  label: string;
+  /** The URL of a worker's program, in a form that it can run. */
+  worker: string;
+}
+
 export interface Source {
   url: string;
   /** What the user would call it. */
@@ -14,6 +24,8 @@ export interface Source {
   discovered: boolean;
   /** Its text, if it is no file on the disk. */
   code?: string;
+  /** What it runs on, if that was chosen. */
+  runtime?: Runtime;
   /** The folder of its project. */
   root?: string;
   /** In a comparison of two checkouts, the folders that correspond. */

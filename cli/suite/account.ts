@@ -60,6 +60,8 @@ export function account(
   const onlyOwnRuns = selected.groups.length === 0 && ownRuns.length > 0;
   if (onlyOwnRuns) run.threshold = ownRuns[0].threshold;
   if (selected.shard) run.shard = selected.shard;
+  const runtimes = new Set(after.sources.flatMap(({ runtime }) => runtime?.label ?? []));
+  if (runtimes.size > 0) run.environment.runtime = [...runtimes].join(", ");
   const first = originOf(after.sources[0]);
   if (ref) {
     run.base = { ref: ref.name, commit: ref.commit };

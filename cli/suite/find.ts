@@ -18,12 +18,18 @@ import { fileError, UsageError } from "../usage_error.ts";
 import type { Request } from "../request.ts";
 
 /** The files of each side. Those of a ref are not known until it has been unpacked. */
-export async function findSides({ inputs, exclude, before, made = [] }: Request): Promise<Sides> {
+export async function findSides(
+  { inputs, exclude, before, made = [], runtimes }: Request,
+): Promise<Sides> {
   const old = before && "inputs" in before && await findSources({ ...before, exclude });
   const files = made.length > 0 && inputs.length === 0
     ? []
     : await findSources({ inputs, exclude });
-  const now = [...files, ...made];
+  let now = [...files, ...made];
+  if (runtimes) {
+    const found = await (await import("../processes/runtimes.ts")).findRuntimes(runtimes);
+    now = now.flatMap((source) => found.map((runtime) => ({ ...source, runtime })));
+  }
   return old ? pairProjects(old, now) : { after: sideOf(now) };
 }
 

@@ -103,12 +103,20 @@ export function loadedOf(listings: Listings): Listing[] {
   return [...listings.values()].filter((one): one is Listing => !(one instanceof WorkerFault));
 }
 
+/** Gives a file's runtime, as a field, if the files are on several. */
+function runtimeIn(listings: Listings): (source: Source) => { runtime?: string } {
+  const several = new Set([...listings.keys()].map(({ runtime }) => runtime)).size > 1;
+  return ({ runtime }) => several ? { runtime: runtime!.label } : {};
+}
+
 /** Each task with its file, in file order. */
 export function tasksOf(listings: Listings, side?: TaskInfo["side"]): [TaskInfo, Source][] {
+  const runtimeOf = runtimeIn(listings);
   return [...listings].flatMap(([source, listing]) =>
     listing instanceof WorkerFault ? [] : listing.tasks.map((task): [TaskInfo, Source] => [{
       ...task,
       origin: source.origin ?? task.origin,
+      ...runtimeOf(source),
       ...side && { side, baseline: side === "before" },
     }, source])
   );
@@ -116,9 +124,19 @@ export function tasksOf(listings: Listings, side?: TaskInfo["side"]): [TaskInfo,
 
 /** The files that did not load, and what the others report. */
 export function failuresOf(listings: Listings, side?: TaskInfo["side"]): Failure[] {
-  return [...listings].flatMap(([{ label, url, origin = url, discovered }, listing]) => {
+  const runtimeOf = runtimeIn(listings);
+  return [...listings].flatMap(([source, listing]) => {
+    const { label, url, origin = url, discovered } = source;
     const failure = (message: string, code?: string): Failure[] => [
-      { name: label, origin, phase: "load", message, ...code && { code }, ...side && { side } },
+      {
+        name: label,
+        origin,
+        phase: "load",
+        message,
+        ...code && { code },
+        ...side && { side },
+        ...runtimeOf(source),
+      },
     ];
     if (listing instanceof WorkerFault) {
       return failure(listing.message.replace(`Cannot load ${url}: `, ""), listing.fault);

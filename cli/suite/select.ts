@@ -5,6 +5,7 @@ import type { Run } from "../../lab/run/types.ts";
 import { groupTasks, type TaskInfo } from "../../lab/tasks/load.ts";
 import { type Matched, matchTasks, noTaskInCommon } from "../../lab/tasks/match.ts";
 import { shardOf } from "../../lab/tasks/shard.ts";
+import { groupBy } from "../../platform/values.ts";
 import type { Reason } from "../changes/reasons.ts";
 import type { Changes } from "../changes/watch.ts";
 import type { Sides } from "../project/side.ts";
@@ -42,7 +43,7 @@ export function select(
   if (matched?.pairs.length === 0 && !sides.ref) {
     throw new UsageError(noTaskInCommon(matched.removed, matched.added).message);
   }
-  const whole = matched?.pairs ?? groupTasks(after);
+  const whole = matched?.pairs ?? (after[0]?.runtime ? acrossRuntimes(after) : groupTasks(after));
   const { groups, shard } = request.shard
     ? shardOf(whole, request.shard)
     : { groups: whole, shard: undefined };
@@ -61,4 +62,11 @@ export function select(
     files: new Map(all.flat().filter(([task]) => task.follows || wanted(task))),
     shard,
   };
+}
+
+/** Each task with itself on the other runtimes. The first that has it is the baseline. */
+function acrossRuntimes(tasks: TaskInfo[]): TaskInfo[][] {
+  const groups = [...groupBy(tasks, (task) => keyOf({ ...task, runtime: undefined })).values()];
+  for (const group of groups) group.forEach((task, i) => task.baseline = i === 0);
+  return groups;
 }

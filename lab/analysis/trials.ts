@@ -81,7 +81,7 @@ export function checkReturned(
   [own, base]: TaskTrial["returned"][],
 ): { failures: Failure[]; warnings: Warning[] } {
   const [is, was] = own && base && differenceOf(own, base) || [];
-  const other = task.side ? "before it" : quote(baseline.name);
+  const other = task.side ? "before it" : baseline.runtime ?? quote(baseline.name);
   const message = `${quote(task.name)} returns nothing, so --same-result has nothing to check.`;
   const silent = own?.text === "undefined" && base?.text === "undefined";
   return {

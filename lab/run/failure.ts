@@ -1,6 +1,7 @@
 import { TIMED_FRAME } from "../../platform/engine.ts";
 import { errorName, messageOf, quote } from "../../platform/errors.ts";
 import { faultOf } from "../../platform/faults.ts";
+import { IS_SINGLE_FILE } from "../../platform/runtime.ts";
 import { identityOf } from "./identity.ts";
 import type { Failure } from "./types.ts";
 
@@ -23,7 +24,7 @@ export class PhaseError extends Error {
 }
 
 export function failureOf(
-  task: Pick<Failure, "name" | "group" | "origin" | "side" | "baseline">,
+  task: Pick<Failure, "name" | "group" | "origin" | "runtime" | "side" | "baseline">,
   phase: string,
   thrown: unknown,
 ): Failure {
@@ -52,6 +53,7 @@ function userFrames(thrown: unknown): string {
     if (!/^\s+at /.test(line) || line.includes(TIMED_FRAME) || RUNTIME_FRAME.test(line)) {
       return false;
     }
+    if (IS_SINGLE_FILE) return !line.includes(HOME);
     return !OWN_MODULE.test(line.split(HOME)[1] ?? "");
   }).join("\n");
 }

@@ -1,18 +1,21 @@
-/** Which task something is about. A task is known by its file, its group and its name. */
+/**
+ * Which task something is about. A task is known by its file, its group and its name, and by its
+ * runtime where a run has several.
+ */
 
 import { quote } from "../../platform/errors.ts";
 import type { Result, TaskName } from "./types.ts";
 
-export type Named = Pick<Result, "name" | "group" | "origin">;
+export type Named = Pick<Result, "name" | "group" | "origin" | "runtime">;
 
 /** The identity as text, to be a key. */
-export function keyOf({ origin = "", group, name }: Named): string {
-  return JSON.stringify([origin, group, name]);
+export function keyOf({ origin = "", group, name, runtime }: Named): string {
+  return JSON.stringify([origin, group, name, runtime]);
 }
 
 /** The same without the file, to find a task again in another one. */
-export function keyInFile({ group, name }: Named): string {
-  return keyOf({ group, name });
+export function keyInFile(task: Named): string {
+  return keyOf({ ...task, origin: undefined });
 }
 
 export function isSameTask(a: Named, b: Named): boolean {
@@ -20,8 +23,13 @@ export function isSameTask(a: Named, b: Named): boolean {
 }
 
 /** The identity's fields and no others, without those that are undefined. */
-export function identityOf({ name, group, origin }: Named): Named {
-  return { name, ...group !== undefined && { group }, ...origin !== undefined && { origin } };
+export function identityOf({ name, group, origin, runtime }: Named): Named {
+  return {
+    name,
+    ...group !== undefined && { group },
+    ...origin !== undefined && { origin },
+    ...runtime !== undefined && { runtime },
+  };
 }
 
 /** The same for a run's lists of tasks, which always give a file. */

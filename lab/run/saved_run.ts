@@ -41,6 +41,7 @@ const identity = {
   group: optional(text),
   origin: optional(text),
   side: optional(oneOf("before", "after")),
+  runtime: optional(text),
 };
 const warnings = listOf(shape({ code: text, message: text }));
 

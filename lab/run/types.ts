@@ -77,6 +77,8 @@ export interface Result {
   baseline?: boolean;
   /** Which side of a comparison of two runs this is. */
   side?: "before" | "after";
+  /** Its runtime, as `environment` names one, where a run has several. */
+  runtime?: string;
 }
 
 /** How a task's time relates to its baseline's. */
@@ -89,6 +91,8 @@ export interface Comparison {
   group?: string;
   /** URL of the judged task's file. */
   origin?: string;
+  /** The judged task's runtime, where a run has several. Its baseline is on the first. */
+  runtime?: string;
   /** Time of `name` / time of `baseline`. */
   ratio: number;
   /** Lower end of the ratio's interval. */
@@ -181,6 +185,8 @@ export interface Failure {
   origin?: string;
   /** Which side of a comparison of two runs it is on. */
   side?: "before" | "after";
+  /** Its runtime, where a run has several. */
+  runtime?: string;
   /** The stack frames of the user's code. */
   stack?: string;
 }

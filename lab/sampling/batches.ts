@@ -35,6 +35,13 @@ function emptySpan(clock: Clock, calls: number): number {
   return median(spans);
 }
 
+const calibrations = new WeakMap<Clock, Calibration>();
+
+/** The same for all trials of this process. */
+export function calibrationOf(clock: Clock): Calibration {
+  return calibrations.get(clock) ?? calibrations.set(clock, calibrate(clock)).get(clock)!;
+}
+
 export function calibrate(clock: Clock): Calibration {
   // A rough reading serves for batches. Where the cost is subtracted, it is measured again.
   const cost = emptySpan(clock, 60);

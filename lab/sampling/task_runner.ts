@@ -8,15 +8,16 @@ import {
   sharesBetween,
   usageNow,
 } from "../../platform/processor.ts";
+import { type Snapshot, snapshotOf } from "../analysis/snapshot.ts";
 import { runWarnings } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
-import type { MeasureOptions } from "../tasks/options.ts";
 import type { LoadedTask, Report } from "../tasks/load.ts";
+import type { MeasureOptions } from "../tasks/options.ts";
+import { type Calibration, calibrationOf } from "./batches.ts";
 import { isOnPlateau } from "./plateau.ts";
 import { TimedTask } from "./timed_task.ts";
-import { type Snapshot, snapshotOf } from "../analysis/snapshot.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 export interface Turn {
@@ -36,6 +37,7 @@ export interface TurnTimes {
   /** Whether it must be timed call by call. */
   perCall: boolean;
   shares: Shares;
+  calibration: Pick<Calibration, "cost" | "step">;
   /** What the latest call said of itself. */
   report?: Report;
 }
@@ -78,6 +80,7 @@ export class LocalRunner implements TaskRunner {
   #task!: TimedTask;
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
+  #hasClockCost = false;
 
   constructor(loaded: LoadedTask, options: RunnerOptions, watchdog: Watchdog) {
     this.#loaded = loaded;
@@ -103,6 +106,12 @@ export class LocalRunner implements TaskRunner {
     const task = this.#task;
     if (task.perCall) batch = 1;
     task.batch = batch;
+    const calibration = calibrationOf(this.#clock);
+    // Reading the clock gets cheaper once the engine has compiled it, which warm-up has seen to.
+    if (task.perCall && kind !== "warm-up" && !this.#hasClockCost) {
+      calibration.remeasure();
+      this.#hasClockCost = true;
+    }
     const spans: number[] = [];
     const before = this.#clock === harnessClock ? usageNow() : undefined;
     const start = this.#clock.now();
@@ -131,6 +140,7 @@ export class LocalRunner implements TaskRunner {
       wall,
       perCall: task.perCall,
       shares,
+      calibration: { cost: calibration.cost, step: calibration.step },
       report: task.report,
     };
   }

@@ -3,18 +3,18 @@
 import type { Clock } from "../../platform/clock.ts";
 import { type Shares, WAITING } from "../../platform/processor.ts";
 import { LEAST_SECONDS } from "../analysis/ratio.ts";
+import { fold, resultOf, shorten } from "../analysis/result.ts";
 import { median, sum } from "../analysis/summary.ts";
 import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
 import { isUsedUp, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
 import { PhaseError } from "../run/failure.ts";
-import { fold, resultOf, shorten } from "../analysis/result.ts";
 import type { Result } from "../run/types.ts";
-import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { TaskInfo } from "../tasks/load.ts";
-import { type Calibration, emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
 import type { Limits } from "../schedule/budgets.ts";
-import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
+import type { TaskInfo } from "../tasks/load.ts";
+import { MAX_SAMPLES } from "../tasks/options.ts";
+import { emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
 import { withoutLostTime } from "./lost_time.ts";
+import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
 import { WarmUp } from "./warm_up.ts";
 
 /** Calls timed one by one are kept one by one, so a very short task stops at this many. */
@@ -56,7 +56,10 @@ export class TaskSamples {
   error: PhaseError | undefined;
 
   readonly #clock: Clock;
-  readonly #calibration: Calibration;
+  /** Milliseconds that a batch should take. */
+  readonly #target: number;
+  /** Of the clock in the task's own process, which may be on another runtime than this one. */
+  #calibration: TurnTimes["calibration"] = { cost: 0, step: 0 };
   #spans: number[] = [];
   #latestShares: Shares[] = [];
   /** The calls of warm-up, and the milliseconds that were spent only to reach their count. */
@@ -78,7 +81,7 @@ export class TaskSamples {
     runner: TaskRunner,
     limits: Limits,
     clock: Clock,
-    calibration: Calibration,
+    target: number,
   ) {
     this.info = info;
     this.runner = runner;
@@ -86,7 +89,7 @@ export class TaskSamples {
     this.warmUp = new WarmUp(limits, limits.warmUpCalls);
     this.batch = limits.batch ?? 1;
     this.#clock = clock;
-    this.#calibration = calibration;
+    this.#target = target;
   }
 
   get reps(): number {
@@ -149,7 +152,7 @@ export class TaskSamples {
   /** One step of warm-up, of about `length` milliseconds or one sample. It also fits the batch. */
   async warm(length: number): Promise<void> {
     const { callsLeft } = this.warmUp;
-    const { target } = this.#calibration;
+    const target = this.#target;
     const wanted = Math.min(this.batch, callsLeft);
     const samples = this.pace > 0 ? length / Math.max(this.pace, this.fits ? target : 0) : 1;
     const start = this.wall;
@@ -196,7 +199,7 @@ export class TaskSamples {
     if (span === 0 && batch === MAX_BATCH) {
       throw new PhaseError(this.info, "doTask", `the clock did not move during ${batch} calls`);
     }
-    const fill = span / this.#calibration.target;
+    const fill = span / this.#target;
     const off = fill > MISFIT && batch > 1 || fill < 1 / MISFIT && batch < MAX_BATCH;
     this.#misfits.turns = off ? this.#misfits.turns + 1 : 0;
     this.#misfits.wall = off ? this.#misfits.wall + wall : 0;
@@ -206,6 +209,7 @@ export class TaskSamples {
     const start = this.#clock.now();
     const times = await this.runner.takeTurn(turn);
     this.wall += this.#clock.now() - start;
+    this.#calibration = times.calibration;
     const { lost } = times.shares;
     if (turn.kind !== "warm-up") {
       this.taken.wall += times.wall;
@@ -233,7 +237,7 @@ export class TaskSamples {
   restart(): void {
     if (this.misfit && this.fits) {
       const span = this.turns[this.turns.length - 1] * 1000 * this.batch;
-      this.batch = fitBatch(this.batch, span, this.#calibration.target);
+      this.batch = fitBatch(this.batch, span, this.#target);
       const hasItsCalls = this.#calls >= this.limits.callsToWarm;
       this.warmUp = new WarmUp({ ...this.limits, ...hasItsCalls && { timeForCalls: 0 } });
     }

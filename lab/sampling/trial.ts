@@ -1,6 +1,6 @@
 /** A trial: the tasks that take turns, from setup to teardown, once. */
 
-import { type Clock, harnessClock } from "../../platform/clock.ts";
+import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 import { processRatio } from "../analysis/ratio.ts";
 import type { PairedTurns, TaskTrial } from "../analysis/trials.ts";
@@ -14,13 +14,11 @@ import {
 } from "../schedule/budgets.ts";
 import { isPrecise, withinProcess } from "../schedule/stop_rule.ts";
 import { baselineIndex, type TaskInfo } from "../tasks/load.ts";
-import { calibrate, type Calibration } from "./batches.ts";
+import { calibrationOf } from "./batches.ts";
 import { PLATEAU_CALLS } from "./plateau.ts";
 import type { TaskRunner } from "./task_runner.ts";
 import { TaskSamples } from "./task_samples.ts";
 import { type Rules, Turns } from "./turns.ts";
-
-const calibrations = new WeakMap<Clock, Calibration>();
 
 /**
  * Takes samples until the stop rule is content, and returns them with no verdict. `between` is given
@@ -36,8 +34,7 @@ export async function runTrial(
   const log = (info: TaskInfo, text: string): void => {
     if (options.verbose) console.error(`${quote(info.name)}: ${text}`);
   };
-  if (!calibrations.has(clock)) calibrations.set(clock, calibrate(clock));
-  const calibration = calibrations.get(clock)!;
+  const { target } = calibrationOf(clock);
   const shape = {
     tasks: infos.length,
     repeated: replica !== undefined,
@@ -45,7 +42,7 @@ export async function runTrial(
     eager: options.eager === true,
   };
   const tasks = infos.map((info, i) =>
-    new TaskSamples(info, runners[i], limitsOf(info, options, shape), clock, calibration)
+    new TaskSamples(info, runners[i], limitsOf(info, options, shape), clock, target)
   );
   const baseline = tasks[baselineIndex(infos)];
   const pairedAt = (task: TaskSamples, look: number): PairedTurns => ({
@@ -76,7 +73,7 @@ export async function runTrial(
       latestLook.set(task, pairedAt(task, look));
       return withinProcess(latestLook.get(task)!, options).settled;
     },
-  }, calibration);
+  }, target);
 
   const begun = new Set<TaskSamples>();
   const parts: TaskTrial[] = [];

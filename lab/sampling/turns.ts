@@ -4,7 +4,6 @@ import { showsBursts } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
 import { PhaseError } from "../run/failure.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
-import type { Calibration } from "./batches.ts";
 import type { TaskSamples } from "./task_samples.ts";
 import { ALIKE } from "./warm_up.ts";
 
@@ -54,15 +53,16 @@ export class Turns {
   readonly #tasks: TaskSamples[];
   readonly #baseline: TaskSamples;
   readonly #rules: Rules;
-  readonly #calibration: Calibration;
+  /** Milliseconds that a batch should take. */
+  readonly #target: number;
   readonly settled = new Set<TaskSamples>();
   #seed: number;
 
-  constructor(tasks: TaskSamples[], baseline: TaskSamples, rules: Rules, calibration: Calibration) {
+  constructor(tasks: TaskSamples[], baseline: TaskSamples, rules: Rules, target: number) {
     this.#tasks = tasks;
     this.#baseline = baseline;
     this.#rules = rules;
-    this.#calibration = calibration;
+    this.#target = target;
     this.#seed = rules.seed;
     this.longTurns = rules.longTurns === true;
   }
@@ -71,8 +71,6 @@ export class Turns {
     for (let refits = 0;; refits++) {
       await this.#warmUp();
       if (refits === 0) this.#rules.onWarm?.(this.#alive);
-      // Reading the clock gets cheaper once the engine has compiled it, which warm-up has seen to.
-      if (this.#alive.some(({ perCall }) => perCall)) this.#calibration.remeasure();
       this.#balance();
       // One long turn does not count, for any collection that the short ones left due.
       for (const task of this.#alive.filter((task) => this.#kindFor(task) === "long")) {
@@ -108,7 +106,7 @@ export class Turns {
   #balance(): void {
     const baseline = this.#baseline;
     const paces = this.#alive.map(({ pace }) => pace);
-    const natural = Math.max(this.#calibration.target, this.#shortestTurn, ...paces);
+    const natural = Math.max(this.#target, this.#shortestTurn, ...paces);
     const turn = this.longTurns ? TURN.withBursts : Math.min(natural, TURN.longest);
     const alike = (a: number, b: number): boolean => a <= b * ALIKE && b <= a * ALIKE;
     for (const task of this.#alive) {

@@ -2,8 +2,8 @@
 
 import { CALLS_TO_WARM } from "../../platform/engine.ts";
 import type { Gate } from "../run/types.ts";
+import { isOnASide, type TaskInfo } from "../tasks/load.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../tasks/options.ts";
-import type { TaskInfo } from "../tasks/load.ts";
 
 /** Seconds of wall time that a task, or each side of it, gets over all its trials while it is open. */
 export const SECS = {
@@ -52,7 +52,7 @@ export interface TrialOptions extends MeasureOptions {
 
 /** Whether the user counted the calls or the samples. Those are then meant for one process. */
 export function isCounted(tasks: TaskInfo[], { minReps, maxReps }: MeasureOptions): boolean {
-  return (minReps ?? maxReps) !== undefined || tasks.some(({ n, side }) => n && !side);
+  return (minReps ?? maxReps) !== undefined || tasks.some((task) => task.n && !isOnASide(task));
 }
 
 /** Whether even the calls of warm-up are counted, so that benchlab may add none of its own. */

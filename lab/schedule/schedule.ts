@@ -12,7 +12,7 @@ import {
 } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/run.ts";
 import type { Comparison, Result } from "../run/types.ts";
-import { baselineIndex, isUnrelated, type TaskInfo } from "../tasks/load.ts";
+import { baselineIndex, isOnASide, isUnrelated, type TaskInfo } from "../tasks/load.ts";
 import {
   isCounted,
   isExact,
@@ -66,7 +66,7 @@ export class Schedule {
     this.profilesApart = Boolean(options.profile && tasks[0].side && !counted && forks !== 1);
     this.#options = this.profilesApart ? { ...options, profile: false } : options;
     this.#fixed = forks ?? (!this.#compared || counted || this.#options.profile ? 1 : undefined);
-    const hasSides = tasks[0].side !== undefined;
+    const hasSides = isOnASide(tasks[0]);
     // Two sides cannot share a worker, so one after the other is all that is left to them.
     const ownWorkers = Boolean(isolate || hasSides && options.sequential);
     const inOrder = !hasSides && tasks.some(({ inOrder, apart }) => inOrder || apart);

@@ -2,13 +2,13 @@
 
 import { quote } from "../../platform/errors.ts";
 import { groupBy, isObject } from "../../platform/values.ts";
-import { keyOf } from "../run/identity.ts";
+import { keyOf, type Named } from "../run/identity.ts";
 import type { Result } from "../run/types.ts";
 import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
 import { looksLikeGroup, looksPhased, type Phases, phasesOf } from "./task.ts";
 
 /** One task to measure, as plain data that can pass between processes. */
-export interface TaskInfo extends Pick<Result, "name" | "group" | "origin" | "params" | "side"> {
+export interface TaskInfo extends Named, Pick<Result, "params" | "side"> {
   baseline: boolean;
   /** A `Deno.bench` task with no group, which may count on those before it having run. */
   inOrder?: boolean;
@@ -240,6 +240,11 @@ export function groupTasks<Item extends TaskInfo>(tasks: Item[]): Item[][] {
       JSON.stringify([origin, group, inOrder ? [] : Object.entries(params).sort(), inOrder, stage]),
   );
   return [...groups.values()];
+}
+
+/** Whether it is compared with itself: in another version, or on another runtime. */
+export function isOnASide({ side, runtime }: TaskInfo): boolean {
+  return (side ?? runtime) !== undefined;
 }
 
 /** Whether the tasks merely share a file: nobody asked for them to be compared. */

@@ -1,6 +1,7 @@
 /** Median time against a swept parameter, one curve for each task. */
 
 import { paramsSuffix } from "../../lab/tasks/load.ts";
+import { withSide } from "../names.ts";
 import type { ResultRow } from "../sections.ts";
 import { formatTime } from "../units.ts";
 import { type Axis, axisFor, levels, stretched, tickLabels, tickTime } from "./axis.ts";
@@ -27,7 +28,7 @@ export function sweepPlots(rows: ResultRow[]): Content {
   const keys = new Set(rows.flatMap(({ result }) => Object.keys(result.params ?? {})));
   return [...keys].map((key) => {
     const curves = new Map<string, Point[]>();
-    for (const { result: { name, params, side, percentiles } } of rows) {
+    for (const { result: { name, params, side, runtime, percentiles } } of rows) {
       if (!params || !Object.hasOwn(params, key)) continue;
       const { [key]: value, ...others } = params;
       const rest = Object.keys(others).length > 0 ? paramsSuffix(others) : "";
@@ -35,7 +36,7 @@ export function sweepPlots(rows: ResultRow[]): Content {
       const title = name.includes(paramsSuffix(params))
         ? name.replace(paramsSuffix(params), () => rest)
         : name.split(/([\w.]+)/).map((word) => word === String(value) ? `$${key}` : word).join("");
-      const curve = title + (side ? ` (${side})` : "");
+      const curve = withSide(title, runtime, side);
       curves.set(curve, [...curves.get(curve) ?? [], { value, time: percentiles[50] }]);
     }
     return [...curves.values()].some((points) => points.length > 1) && sweepPlot(key, curves);

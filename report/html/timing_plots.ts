@@ -2,7 +2,7 @@
 
 import type { Comparison } from "../../lab/run/types.ts";
 import { binsOf } from "../columns.ts";
-import { intervalOf } from "../names.ts";
+import { intervalOf, withSide } from "../names.ts";
 import { notesOf } from "../notes.ts";
 import type { ResultRow } from "../sections.ts";
 import { formatRatio, formatTime, plural } from "../units.ts";
@@ -20,7 +20,9 @@ export function ratioPlot(rows: ResultRow[], threshold: number): Content {
     the ${String(threshold)}% threshold.</p>${intervalRows(judged, threshold)}${notes}</section>`;
 }
 
-type Judged = Pick<Comparison, "name" | "ratio" | "low" | "high" | "verdict"> & { detail: string };
+type Judged = Pick<Comparison, "name" | "runtime" | "ratio" | "low" | "high" | "verdict"> & {
+  detail: string;
+};
 
 export function intervalRows(judged: Judged[], threshold: number): Content {
   const edge = 1 + threshold / 100;
@@ -31,7 +33,7 @@ export function intervalRows(judged: Judged[], threshold: number): Content {
   const axis = axisFor([1 / edge ** 2, edge ** 2, ...ends]);
   const [left, one, right] = [1 / edge, 1, edge].map(axis.place);
   const plots = judged.map((c) => ({
-    label: markup`${c.name}<small>${c.detail}</small>`,
+    label: markup`${withSide(c.name, c.runtime)}<small>${c.detail}</small>`,
     plot: markup`<rect class="band" x="${left}%" width="${right - left}%" height="100%"/>
       <line stroke="var(--quiet)" x1="${one}%" x2="${one}%" y2="100%"/>
       <g class="${c.verdict}">${bar(axis, c.low, c.high, 6, "soft")}

@@ -1,0 +1,117 @@
+/** Finds the runtimes of `--runtime`, and a worker's program that each can run. */
+
+import fs from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import process from "node:process";
+import { pathToFileURL } from "node:url";
+import { messageOf, quote } from "../../platform/errors.ts";
+import { IS_SINGLE_FILE, runtime } from "../../platform/runtime.ts";
+import { temporaryFolder } from "../io/temporary.ts";
+import { exists } from "../project/config.ts";
+import { specifiersOf } from "../project/imports.ts";
+import { ancestors, isInPackages, isRemote, localPath } from "../project/paths.ts";
+import { download } from "../project/remote.ts";
+import type { Runtime } from "../project/sources.ts";
+import { withoutComments } from "../project/tokens.ts";
+import { WORKER_URL } from "../protocol.ts";
+import { UsageError } from "../usage_error.ts";
+import { runProgram } from "./child_process.ts";
+import { isUnrestricted } from "./permissions.ts";
+
+const KINDS = { deno: /^deno \d/, bun: /^\d+\.\d+\.\d+\S*\s*$/, node: /^v\d+\.\d+\.\d+\S*\s*$/ };
+
+export async function findRuntimes(names: string[]): Promise<Runtime[]> {
+  const found: Runtime[] = [];
+  for (const name of names) {
+    const { kind, path, version, stripsTypes } = identify(name);
+    let label = `${kind[0].toUpperCase()}${kind.slice(1)} ${version}`;
+    if (found.some((other) => other.label === label)) label += ` #${found.length + 1}`;
+    found.push({ kind, path, label, worker: await workerFor(kind, label, stripsTypes) });
+  }
+  return found;
+}
+
+function identify(
+  name: string,
+): Pick<Runtime, "kind" | "path"> & { version: string; stripsTypes: boolean } {
+  const refuse = (reason: string): Error =>
+    new UsageError(`Cannot use the runtime ${quote(name)}: ${reason}`);
+  const checkMayStart = (kind: string): void => {
+    if (isUnrestricted() || kind === "deno" && runtime === "deno") return;
+    throw refuse(
+      "it would have more permissions than this process has. If that is what you want, " +
+        (runtime === "deno" ? "run again with --allow-all." : "leave out --permission."),
+    );
+  };
+  if (Object.hasOwn(KINDS, name)) checkMayStart(name);
+  const isPath = /[\\/]/.test(name);
+  const places = isPath
+    ? [resolve(name)]
+    : name === runtime
+    ? [process.execPath]
+    : [name, ...installedAs(name)];
+  const versionOf = (path: string): ReturnType<typeof runProgram> =>
+    runProgram(path, { args: ["--version"] });
+  const executable = places.find((path) => versionOf(path).code !== 127);
+  if (!executable) throw refuse(isPath ? "there is no such executable" : "it is not on the PATH");
+  const says = versionOf(executable).stdout;
+  const kind = (Object.keys(KINDS) as Runtime["kind"][]).find((one) => KINDS[one].test(says));
+  if (!kind) throw refuse("it is not Deno, Bun or Node");
+  checkMayStart(kind);
+  // The command may be a script that starts the real one, which signals and pinning would miss.
+  const ask = `console.log(JSON.stringify({ path: process.execPath,
+    version: process.versions.${kind}, stripsTypes: !!process.features.typescript }))`;
+  const args = kind === "deno" ? ["eval", "--no-config", ask] : ["-e", ask];
+  const { code, stdout, stderr } = runProgram(executable, { args });
+  if (code !== 0) throw refuse(stderr.trim().split("\n")[0]);
+  return { kind, ...JSON.parse(stdout.trim().split("\n").at(-1)!) };
+}
+
+/** Where a project that has the runtime among its packages keeps it. */
+function installedAs(name: string): string[] {
+  return ancestors(process.cwd()).map((folder) => join(folder, "node_modules/.bin", name)).filter(
+    exists,
+  );
+}
+
+async function workerFor(kind: string, label: string, stripsTypes: boolean): Promise<string> {
+  const url = isRemote(WORKER_URL) && kind !== "deno" ? await localCopy() : WORKER_URL;
+  // Only Bun runs TypeScript that is in an installed package.
+  const runsIt = !url.endsWith(".ts") || kind === "bun" ||
+    (kind === "deno" || stripsTypes) && (isRemote(url) || !isInPackages(url));
+  if (runsIt) return url;
+  const built = url.replace(/cli\/worker\/main\.ts$/, "dist/cli/worker/main.js");
+  if (fs.existsSync(localPath(built))) return built;
+  throw new UsageError(
+    `Cannot use ${label}: it does not run benchlab's TypeScript from here. Use the npm package ` +
+      "or the single file cli.js.",
+  );
+}
+
+let copied: string | undefined;
+
+/** Only Deno runs a program from a URL, so the others get its modules in a temporary folder. */
+async function localCopy(): Promise<string> {
+  if (copied) return copied;
+  const folder = temporaryFolder();
+  process.on("exit", () => fs.rmSync(folder, { recursive: true, force: true }));
+  fs.writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
+  const placeOf = (url: string): string => join(folder, new URL(url).pathname.replaceAll("%", "_"));
+  const seen = new Set([WORKER_URL]);
+  const copy = async (url: string): Promise<void> => {
+    // This process has itself come from there.
+    const { text } = await download(url, { allowHttp: true });
+    fs.mkdirSync(dirname(placeOf(url)), { recursive: true });
+    fs.writeFileSync(placeOf(url), text);
+    const imported = IS_SINGLE_FILE ? [] : specifiersOf(withoutComments(text));
+    await Promise.all(
+      imported.filter((specifier) => /^\.\.?\/.*\.[jt]s$/.test(specifier))
+        .map((specifier) => new URL(specifier, url).href)
+        .filter((address) => !seen.has(address) && seen.add(address)).map(copy),
+    );
+  };
+  await copy(WORKER_URL).catch((thrown) => {
+    throw new UsageError(messageOf(thrown));
+  });
+  return copied = pathToFileURL(placeOf(WORKER_URL)).href;
+}
