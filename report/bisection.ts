@@ -1,6 +1,6 @@
 /** What `bisect` found, in each format. */
 
-import type { Bisection, Change, TaskHistory } from "../lab/run/bisection.ts";
+import type { Bisection, CommitChange, TaskHistory } from "../lab/run/bisection.ts";
 import { isSameTask, pathWithin } from "../lab/run/identity.ts";
 import { harmless, padded, paragraph } from "../platform/text.ts";
 import { csv } from "./csv.ts";
@@ -20,12 +20,14 @@ const short = (commit: string): string => commit.slice(0, 7);
 interface TaskSection {
   task: TaskHistory;
   title: string;
-  changes: Change[];
+  changes: CommitChange[];
   rows: string[][];
   notes: string[];
 }
 
-function caveatsOf({ commit, candidates, inputs, packages, note, noteCode }: Change): string[] {
+function caveatsOf(
+  { commit, candidates, inputs, packages, note, noteCode }: CommitChange,
+): string[] {
   const [id, others] = [short(commit), candidates && namesOf(candidates.map(short))];
   return [
     others && `In place of ${id} it may be ${others}, which could not be measured.`,

@@ -12,7 +12,7 @@ export interface Point extends Pick<Comparison, "ratio" | "low" | "high"> {
   at: number;
 }
 
-export type Change = Comparison & Commit & {
+export type CommitChange = Comparison & Commit & {
   /** Commits since the first. One that came in by a merge has the place of the merge. */
   at: number;
   /** The commits that it may be instead, where those could not be measured. */
@@ -39,7 +39,7 @@ export interface Bisection {
   threshold: number;
   tasks: TaskHistory[];
   /** Oldest first. */
-  changes: Change[];
+  changes: CommitChange[];
   /** Those that are untouched, or were shown to be within the threshold. */
   unchanged: TaskName[];
   /** Those that were shown neither to have changed nor to be unchanged. */

@@ -1,6 +1,6 @@
 /** Finds the commits at which tasks changed. It only ever asks for two commits to be compared. */
 
-import type { Change, Commit, Point } from "../run/bisection.ts";
+import type { Commit, CommitChange, Point } from "../run/bisection.ts";
 import type { Comparison } from "../run/types.ts";
 
 /** For each task: a comparison, or that the change cannot reach it. Nothing if it gave no time. */
@@ -35,7 +35,7 @@ const stepOf = (found: Comparison | "untouched"): number =>
   found === "untouched" ? 0 : Math.log(found.ratio);
 
 export class Search<Task> {
-  readonly changes: [Task, Change][] = [];
+  readonly changes: [Task, CommitChange][] = [];
   readonly points = new Map<Task, Point[]>();
   /** What is still to be narrowed, the current range last. */
   readonly open: Range<Task>[] = [];

@@ -1,13 +1,13 @@
 /** A task's time over the commits of a bisection. */
 
-import type { Bisection, Change, TaskHistory } from "../../lab/run/bisection.ts";
+import type { Bisection, CommitChange, TaskHistory } from "../../lab/run/bisection.ts";
 import { formatRatio, formatTime } from "../units.ts";
 import { axisFor, clamp, levels, stretched, tickTime } from "./axis.ts";
 import { type Content, markup } from "./markup.ts";
 
 export function historyPlot(
   { points, seconds }: TaskHistory,
-  changes: Change[],
+  changes: CommitChange[],
   { commits, from, to }: Bisection,
 ): Content {
   if (points.length === 0) return false;
