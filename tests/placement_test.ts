@@ -105,7 +105,8 @@ test("a task counts on earlier ones if it throws, returns otherwise or does less
     [{}, { failure: "threw" }, false],
     [{}, { values: ["2"] }, true],
     [{ values: ["1", "3"] }, { values: ["2"] }, false],
-    [{}, { time: 0.05 }, true],
+    [{}, { time: 0.05 }, false],
+    [{ values: [sketchOf(undefined)] }, { values: [sketchOf(undefined)], time: 0.05 }, true],
     [{ time: 0.05 }, {}, false],
     [{ time: 0.0001 }, { time: 0.001 }, false],
   ];

@@ -30,6 +30,9 @@ const NOISE = 0.002;
 /** The parts of a value that its sketch looks at. */
 const SKETCHED_PARTS = 200;
 
+/** What a task may well return both when it has had work to do and when it has not. */
+const EMPTY_VALUES = [undefined, null, false, true, 0, -1, "", [], {}].map(sketchOf);
+
 /** Equal values have equal sketches. It calls no getter, and costs little however large they are. */
 export function sketchOf(value: unknown): string {
   const parts = [value];
@@ -57,8 +60,10 @@ function ownValues(object: object): unknown[] {
 export function countsOnEarlier(alone: Glimpse, inOrder: Glimpse): boolean {
   if (alone.failure || inOrder.failure) return alone.failure !== undefined;
   const isSteady = alone.values.every((value) => value === alone.values[0]);
-  return isSteady && inOrder.values[0] !== alone.values[0] ||
-    inOrder.time > Math.max(alone.time, NOISE) * MORE_WORK;
+  if (isSteady && inOrder.values[0] !== alone.values[0]) return true;
+  // Neighbours can also just slow a task down. One that gives the same result does the same work.
+  const hasResult = isSteady && !EMPTY_VALUES.includes(alone.values[0]);
+  return !hasResult && inOrder.time > Math.max(alone.time, NOISE) * MORE_WORK;
 }
 
 /** Makes a runner for a task. `onValue` is to be told what each of its samples returned. */
