@@ -5,10 +5,11 @@ import { groupBy, isObject } from "../../platform/values.ts";
 import { keyOf, type Named } from "../run/identity.ts";
 import type { Result } from "../run/types.ts";
 import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
+import { type Extras, extrasOf } from "./extras.ts";
 import { looksLikeGroup, looksPhased, type Phases, phasesOf } from "./task.ts";
 
 /** One task to measure, as plain data that can pass between processes. */
-export interface TaskInfo extends Named, Pick<Result, "params" | "side"> {
+export interface TaskInfo extends Named, Extras, Pick<Result, "params" | "side"> {
   baseline: boolean;
   /** A `Deno.bench` task with no group, which may count on those before it having run. */
   inOrder?: boolean;
@@ -94,6 +95,7 @@ export function loadTask(task: unknown, label: string | undefined, fallback = "t
     name,
     group: parts.group as string | undefined,
     baseline: parts.baseline === true,
+    ...extrasOf(task, phases),
     phases,
     self: phases.doTask === task ? undefined : task,
     context: {},

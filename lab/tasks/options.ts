@@ -37,8 +37,10 @@ export interface CompareOptions {
 export interface MeasureOptions extends LabOptions, CompareOptions {
   /** Run tasks one after another, for setups that cannot coexist. Verdicts get much coarser. */
   sequential?: boolean;
-  /** Also count the bytes allocated a call, in a separate pass. */
+  /** Also count the bytes allocated and kept a call, in further calls. */
   memory?: boolean;
+  /** Time the calls one by one, and compare their 99th percentiles too. */
+  tail?: boolean;
 }
 
 /** Seconds that `measure` and the command wait for a phase. */
@@ -81,6 +83,7 @@ export const MEASURE_RULES: Record<keyof MeasureOptions, Rule> = {
   ...COMPARE_RULES,
   sequential: flag,
   memory: flag,
+  tail: flag,
 };
 
 /** Throws on an unknown option or a bad value. Returns the options that are set. */

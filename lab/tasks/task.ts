@@ -14,6 +14,12 @@ export interface TaskParts<Context> {
   baseline?: boolean;
   /** Values to sweep. Each combination is a task, with its values in its own context. */
   params?: { [Key in keyof Context]?: readonly Context[Key][] };
+  /** With `true`, the command times its first call in each of several fresh processes. */
+  cold?: boolean;
+  /** How much a call does, in one unit, as in `{ bytes: 1e6 }`. Results then give that rate. */
+  throughput?: Record<string, number> | ((context: Context) => Record<string, number>);
+  /** Fails the task if, over a sweep's sizes, its time surely grows with a higher exponent. */
+  growsAtMost?: number;
   /** Runs once, first. Not timed. */
   setup?(context: Context): unknown;
   /** Runs before every call. Not timed. */

@@ -1,6 +1,10 @@
 /** Median time against a swept parameter, one curve for each task. */
 
-import { paramsSuffix } from "../../lab/tasks/load.ts";
+import { curvesOf, growthOf } from "../../lab/analysis/growth.ts";
+import { mean } from "../../lab/analysis/summary.ts";
+import type { Growth } from "../../lab/run/types.ts";
+import { groupBy } from "../../platform/values.ts";
+import { describeGrowth } from "../metrics.ts";
 import { withSide } from "../names.ts";
 import type { ResultRow } from "../sections.ts";
 import { formatTime } from "../units.ts";
@@ -24,27 +28,47 @@ interface Point {
   time: number;
 }
 
+/** A curve's points, and what its legend says. */
+interface Plotted {
+  points: Point[];
+  growth?: Growth;
+}
+
 export function sweepPlots(rows: ResultRow[]): Content {
-  const keys = new Set(rows.flatMap(({ result }) => Object.keys(result.params ?? {})));
-  return [...keys].map((key) => {
-    const curves = new Map<string, Point[]>();
-    for (const { result: { name, params, side, runtime, percentiles } } of rows) {
-      if (!params || !Object.hasOwn(params, key)) continue;
-      const { [key]: value, ...others } = params;
-      const rest = Object.keys(others).length > 0 ? paramsSuffix(others) : "";
-      // Another tool's title may have the value in it.
-      const title = name.includes(paramsSuffix(params))
-        ? name.replace(paramsSuffix(params), () => rest)
-        : name.split(/([\w.]+)/).map((word) => word === String(value) ? `$${key}` : word).join("");
-      const curve = withSide(title, runtime, side);
-      curves.set(curve, [...curves.get(curve) ?? [], { value, time: percentiles[50] }]);
-    }
-    return [...curves.values()].some((points) => points.length > 1) && sweepPlot(key, curves);
+  const all = curvesOf(rows.map(({ result }) => result));
+  return [...groupBy(all, ({ param }) => param)].map(([key, curves]) => {
+    const plotted = curves.map((curve): [string, Plotted] => [
+      withSide(curve.name, curve.results[0].runtime, curve.results[0].side),
+      {
+        points: curve.results.map(({ params, percentiles }) => ({
+          value: params![key],
+          time: percentiles[50],
+        })),
+        growth: growthOf(curve),
+      },
+    ]);
+    return curves.some(({ results }) => results.length > 1) && sweepPlot(key, new Map(plotted));
   });
 }
 
-function sweepPlot(key: string, curves: Map<string, Point[]>): Content {
-  const all = [...curves.values()].flat();
+/** Sizes at which a fitted curve is drawn. */
+const FITTED_POINTS = 24;
+
+/** The power law through the middle of the points. */
+function fitOf({ points, growth }: Plotted): Point[] {
+  if (!growth || growth.bends) return [];
+  const sized = points.filter(({ value }) => Number(value) > 0);
+  const sizes = sized.map(({ value }) => Math.log(Number(value)));
+  const level = mean(sized.map(({ time }, i) => Math.log(time) - growth.exponent * sizes[i]));
+  const [least, most] = [Math.min(...sizes), Math.max(...sizes)];
+  return Array.from({ length: FITTED_POINTS + 1 }, (_, i) => {
+    const size = least + (most - least) * i / FITTED_POINTS;
+    return { value: Math.exp(size), time: Math.exp(level + growth.exponent * size) };
+  });
+}
+
+function sweepPlot(key: string, curves: Map<string, Plotted>): Content {
+  const all = [...curves.values()].flatMap(({ points }) => points);
   const values = [...new Set(all.map(({ value }) => value))];
   const numeric = values.every((value) => typeof value === "number");
   const position = (value: Point["value"]) => numeric ? value as number : values.indexOf(value) + 1;
@@ -59,23 +83,28 @@ function sweepPlot(key: string, curves: Map<string, Point[]>): Content {
   const across = { place: scale, ticks };
   const up = axisFor(all.map(({ time }) => time));
   const colour = (i: number) => `color:${COLOURS[i % COLOURS.length]}`;
-  const lines = [...curves].map(([name, points], i) => {
-    const placed = points.map((p) => ({
-      ...p,
-      x: scale(position(p.value)),
-      y: 100 - up.place(p.time),
-    }))
+  const place = (points: Point[]): (Point & { x: number; y: number })[] =>
+    points.map((p) => ({ ...p, x: scale(position(p.value)), y: 100 - up.place(p.time) }))
       .sort((a, b) => a.x - b.x);
+  const pathOf = (points: Point[]): string =>
+    `M${place(points).map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+  const lines = [...curves].map(([name, curve], i) => {
+    const [placed, fit] = [place(curve.points), numeric ? fitOf(curve) : []];
     const dots = placed.map(({ x, y, value, time }) =>
       markup`<circle class="fill" cx="${x}%" cy="${y}%" r="4"><title>${name}, ${key}=${
         String(value)
       }: ${formatTime(time)}</title></circle>`
     );
-    const path = `M${placed.map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
-    return markup`<g style="${colour(i)}">${stretched("stroke", path)}${dots}</g>`;
+    const fitted = fit.length > 0 &&
+      markup`<g stroke-dasharray="2 6">${stretched("stroke", pathOf(fit))}</g>`;
+    return markup`<g style="${colour(i)}">${
+      stretched("stroke", pathOf(curve.points))
+    }${fitted}${dots}</g>`;
   });
-  const legend = [...curves.keys()].map((name, i) =>
-    markup`<span class="key"><b style="${colour(i)}">●</b> ${name}</span>`
+  const legend = [...curves].map(([name, { growth }], i) =>
+    markup`<span class="key"><b style="${colour(i)}">●</b> ${name}${
+      growth ? ` ${describeGrowth(growth)}${growth.bends ? "" : ", dotted"}` : ""
+    }</span>`
   );
   const label = (tick: number) => String(numeric ? tick : values[tick - 1]).slice(0, 12);
   return markup`<section><h3>Median time by ${key}</h3>${legend}<div class="plot curve">

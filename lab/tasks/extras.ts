@@ -1,0 +1,47 @@
+/**
+ * Reads a task's `cold`, `growsAtMost` and `throughput`. A task may have a field of such a name for its
+ * own use, so one of another shape is no error, and is left alone.
+ */
+
+import { isObject } from "../../platform/values.ts";
+import type { Phases } from "./task.ts";
+
+export interface Extras {
+  /** Whether only its first call in each process is timed. */
+  cold?: boolean;
+  growsAtMost?: number;
+}
+
+export function extrasOf(task: unknown, phases: Phases): Extras {
+  const [cold, growsAtMost] = ["cold", "growsAtMost"].map((key) =>
+    attempt(() => Object(task)[key])
+  );
+  const isOwnState = (): boolean => /\bthis\.cold\b/.test(Object.values(phases).join());
+  return {
+    ...cold === true && !isOwnState() && { cold },
+    ...Number.isFinite(growsAtMost) && { growsAtMost: growsAtMost as number },
+  };
+}
+
+/** How much one call does. Call it after `setup`, which may make what a function measures. */
+export function workOf(
+  task: unknown,
+  context: unknown,
+): [unit: string, amount: number] | undefined {
+  const given = attempt(() => {
+    const { throughput } = Object(task);
+    return typeof throughput === "function" ? throughput.call(task, context) : throughput;
+  });
+  if (given instanceof Promise) given.catch(() => {});
+  const [first, ...more] = isObject(given) && !Array.isArray(given) ? Object.entries(given) : [];
+  const isAmount = first && Number.isFinite(first[1]) && first[1] as number > 0;
+  return isAmount && more.length === 0 ? first as [string, number] : undefined;
+}
+
+function attempt(read: () => unknown): unknown {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
