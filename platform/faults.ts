@@ -10,7 +10,9 @@ export type FaultCode =
   | "no-file"
   /** Deno refused a permission. */
   | "forbidden"
-  | "timeout";
+  | "timeout"
+  /** Single calls were to be timed, and the clock is too coarse for them. */
+  | "too-short";
 
 /** A failure as plain data. */
 export interface Fault {

@@ -89,8 +89,10 @@ let collect: ((fully: true) => void) | undefined;
 export function collectGarbage(): void {
   const { Bun, gc } = globalThis as { Bun?: { gc: typeof collect }; gc?: () => void };
   if (!(collect ??= Bun?.gc ?? gc)) {
-    builtin<typeof import("node:v8")>("node:v8")!.setFlagsFromString("--expose-gc");
+    const v8 = builtin<typeof import("node:v8")>("node:v8")!;
+    v8.setFlagsFromString("--expose-gc");
     collect = builtin<typeof import("node:vm")>("node:vm")!.runInNewContext("globalThis.gc");
+    v8.setFlagsFromString("--no-expose-gc");
   }
   if (!collect) throw new Error("collecting garbage needs --v8-flags=--expose-gc here");
   collect(true);

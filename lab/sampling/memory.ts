@@ -1,88 +1,144 @@
-/** Bytes allocated a call, from the heap counters of V8. */
+/** The bytes that a warm task allocates and keeps a call, from further calls that are not timed. */
 
 import { harnessClock } from "../../platform/clock.ts";
-import { builtin, runtime } from "../../platform/runtime.ts";
-import { median } from "../analysis/summary.ts";
+import {
+  type Allocated,
+  canReadHeap,
+  countAllocations,
+  HEAP_GRAIN,
+  liveBytes,
+} from "../../platform/heap.ts";
+import { trimmedInterval } from "../analysis/intervals.ts";
+import { median, percentilesOf } from "../analysis/summary.ts";
+import type { Result } from "../run/types.ts";
 import type { TimedTask } from "./timed_task.ts";
 
-/** `used` and `external` are exact until a collection. `total` never falls, but errs by up to 1 MB. */
-interface Counters {
-  used: number;
-  external: number;
-  total: number;
+export interface Memory extends Pick<Result, "allocated" | "kept"> {
+  /** The bytes a call by which `allocated` may be off, as the engine counts in blocks. */
+  grain?: number;
 }
 
-/** Bytes a reading: small enough that most readings meet no collection. */
-const SMALL_READING = 256 * 1024;
-/** From this many bytes on, `total` is good to a few percent. */
-const LARGE_READING = 8 * 1024 * 1024;
-/** Milliseconds for each of the two passes. */
-const PASS = 150;
+/** Milliseconds of calls for a first count. */
+const COUNTING = 12;
+/** Where counts are coarse: the grains that one should have, and how many times as long it may take. */
+const COARSE = { grains: 100, longer: 8 };
+/** Two such counts of the same calls differ by up to this share. */
+const TWIN_ERROR = 0.01;
+/** On V8: the fewest readings, and the most single calls that are read. */
+const [READINGS, MOST_SINGLE_CALLS] = [5, 200];
+/** The calls in a reading of what an `await` costs. */
+const EMPTY_AWAITS = 2000;
+/** Bytes of array buffers in a reading, so few that most readings meet no collection. */
+const SHORT_READING = 250_000;
 
-function counters(): Counters {
-  const heap = builtin<{ getHeapStatistics(): Record<string, number> }>("node:v8")
-    ?.getHeapStatistics() ?? {};
-  return {
-    used: heap.used_heap_size,
-    external: heap.external_memory,
-    total: heap.total_allocated_bytes,
+/** `pace` is the milliseconds that a call takes with its hooks. `pause` turns the event loop. */
+export async function memoryOf(
+  task: TimedTask,
+  pace: number,
+  pause: () => Promise<void>,
+): Promise<Memory> {
+  if (!canReadHeap()) return { allocated: null, kept: null };
+  const calls = Math.ceil(COUNTING / Math.max(pace, 1e-6));
+  const { allocated, grain } = await (HEAP_GRAIN > 0 ? inBlocks : exactly)(task, calls);
+  // A task cannot keep more than it allocates, so the rest would be its hooks' doing.
+  const most = allocated === null ? Infinity : allocated + (grain ?? 0);
+  const kept = most < 1 ? 0 : await keptPerCall(async (count) => {
+    await task.callMany(count);
+    // Timers and promises that the task has started hold their memory until they have run.
+    await pause();
+    return liveBytes();
+  }, calls);
+  const whole = (bytes: number): number => Math.max(0, Math.round(bytes));
+  return { allocated: allocated && whole(allocated), kept: whole(Math.min(kept, most)), grain };
+}
+
+type Counted = { allocated: number | null; grain?: number };
+
+/** Counts between the hooks, and takes off what the loop allocates: once, and for each `await`. */
+async function exactly(task: TimedTask, all: number): Promise<Counted> {
+  const calls = task.perCall ? 1 : Math.ceil(all / READINGS);
+  const count = task.perCall ? Math.min(MOST_SINGLE_CALLS, Math.max(READINGS, all)) : READINGS;
+  // The first readings have the compilers at work, and a few have the unused end of a page.
+  const heapOf = (readings: Allocated[]): number => {
+    const later = readings.slice(Math.min(readings.length >> 1, readings.length - READINGS));
+    return trimmedInterval(later.map(({ heap }) => heap), 1, Math.max(1, later.length >> 3)).centre;
   };
+  const own = await read(task, calls, count);
+  const loop = heapOf(await read(task, 0, READINGS));
+  const awaiting = task.returnsThenables
+    ? heapOf(await read(await task.emptyTwin(false), EMPTY_AWAITS, READINGS)) / EMPTY_AWAITS
+    : 0;
+  const heap = (heapOf(own) - loop) / calls - awaiting;
+  const outside = Math.max(...own.map(({ external }) => external)) / calls;
+  if (outside < 1) return { allocated: heap };
+  // A reading of these can only be too low, so the higher ones count.
+  const few = Math.min(calls, Math.ceil(SHORT_READING / outside));
+  const short = await read(task, few, 2 * READINGS);
+  return { allocated: heap + percentilesOf(short.map(({ external }) => external))[75] / few };
 }
 
-/** Null where the runtime cannot tell. Bun's counters only move when it collects garbage. */
-export async function allocatedPerCall(task: TimedTask): Promise<number | null> {
-  if (runtime === "bun" || counters().total === undefined) return null;
-  // Reading the counters and calling the loop allocate too, which a reading of no calls shows.
-  const blank = await typical(task, 0);
-  let calls = 1;
-  let small = await typical(task, calls);
-  if (!task.perCall && task.batch > 1) {
-    const bytes = Math.max(1, small.used - blank.used + small.external);
-    calls = Math.max(1, Math.min(task.batch * 8, Math.floor(SMALL_READING / bytes)));
-    small = await typical(task, calls);
-  }
-  let heap = (small.total > LARGE_READING / 4 ? small.total : small.used - blank.used) / calls;
-  if (!task.perCall && task.batch > 1) {
-    // One long reading also sees allocation that comes in rare bursts.
-    const start = harnessClock.now();
-    const before = counters().total;
-    let made = 0;
-    for (; harnessClock.now() - start < PASS; made += task.batch * 32) {
-      await task.call(task.batch * 32);
-    }
-    const total = counters().total - before;
-    if (total > LARGE_READING) heap = total / made;
-  }
-  return Math.max(0, Math.round(heap + small.external / calls));
-}
-
-/** The median of several readings, without those that a collection spoiled. */
-async function typical(task: TimedTask, calls: number): Promise<Counters> {
-  const readings: Counters[] = [];
-  let before: Counters;
-  const around = {
-    before: () => void (before = counters()),
-    after: () => {
-      const { used, external, total } = counters();
-      readings.push({
-        used: used - before.used,
-        external: external - before.external,
-        total: total - before.total,
-      });
-    },
+async function read(task: TimedTask, calls: number, count: number): Promise<Allocated[]> {
+  const readings: Allocated[] = [];
+  let stop: () => Allocated;
+  task.around = {
+    before: () => void (stop = countAllocations()),
+    after: () => void readings.push(stop()),
   };
-  const start = harnessClock.now();
-  task.around = around;
   try {
-    while (readings.length < 3 || readings.length < 21 && harnessClock.now() - start < PASS) {
-      await (calls > 0 ? task.call(calls) : task.callNothing());
-    }
+    while (readings.length < count) await (calls > 0 ? task.call(calls) : task.callNothing());
   } finally {
     task.around = undefined;
   }
-  const middle = (key: keyof Counters) => {
-    const unspoiled = readings.map((reading) => reading[key]).filter((bytes) => bytes >= 0);
-    return median(unspoiled.length > 0 ? unspoiled : [0]);
+  return readings;
+}
+
+/** One call is too little to count, so this takes off what the hooks allocate around an empty task. */
+async function inBlocks(task: TimedTask, calls: number): Promise<Counted> {
+  const bytesOf = async (called: TimedTask): Promise<number> => {
+    const stop = countAllocations();
+    let failure: { thrown: unknown } | undefined;
+    await called.callMany(calls).catch((thrown) => failure = { thrown });
+    const { heap } = stop();
+    if (failure) throw failure.thrown;
+    return heap;
   };
-  return { used: middle("used"), external: middle("external"), total: middle("total") };
+  let bytes = await bytesOf(task);
+  if (bytes < HEAP_GRAIN * COARSE.grains && calls < HEAP_GRAIN) {
+    calls *= COARSE.longer;
+    bytes = await bytesOf(task);
+  }
+  const needsTwin = task.perCall || task.returnsThenables;
+  // A hook may throw when the task has not run.
+  const others = needsTwin ? await task.emptyTwin(true).then(bytesOf).catch(() => null) : 0;
+  if (others === null) return { allocated: null };
+  return { allocated: (bytes - others) / calls, grain: (HEAP_GRAIN + others * TWIN_ERROR) / calls };
+}
+
+/**
+ * A stretch of calls that adds fewer bytes than `noise`, or than one a call, has kept nothing. A heap
+ * that grows is followed for so many milliseconds or bytes, as a cache would stop when it is full.
+ */
+const GROWTH = { noise: 1000, stretches: 4, milliseconds: 1000, bytes: 128e6 };
+/** The bytes that the last stretch must add, and the share of the earlier rate that it must hold. */
+const LEAK = { bytes: 16_000, share: 0.5 };
+
+/** `sizeAfter` makes that many calls and gives the live bytes. Each stretch is twice the last. */
+export async function keptPerCall(
+  sizeAfter: (calls: number) => Promise<number>,
+  firstCalls: number,
+  now: () => number = harnessClock.now,
+): Promise<number> {
+  const [start, first] = [now(), await sizeAfter(1)];
+  const rates: number[] = [];
+  for (let [size, calls] = [first, firstCalls];; calls *= 2) {
+    const grown = await sizeAfter(calls) - size;
+    if (grown < Math.max(GROWTH.noise, calls)) return 0;
+    size += grown;
+    rates.push(grown / calls);
+    const isLong = rates.length >= GROWTH.stretches && now() - start > GROWTH.milliseconds / 2;
+    if (!isLong && (size - first < GROWTH.bytes / 2 || rates.length < 2)) continue;
+    // What the compilers keep dwindles. A table that doubles makes one stretch too high.
+    const typical = median(rates);
+    return grown >= LEAK.bytes && grown / calls >= typical * LEAK.share ? typical : 0;
+  }
 }

@@ -13,9 +13,11 @@ import { runWarnings } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { failureOf, PhaseError } from "../run/failure.ts";
 import type { Failure, Result } from "../run/types.ts";
+import { workOf } from "../tasks/extras.ts";
 import type { LoadedTask, Report } from "../tasks/load.ts";
 import type { MeasureOptions } from "../tasks/options.ts";
 import { type Calibration, calibrationOf } from "./batches.ts";
+import type { Memory } from "./memory.ts";
 import { isOnPlateau } from "./plateau.ts";
 import { TimedTask } from "./timed_task.ts";
 import type { Watchdog } from "./watchdog.ts";
@@ -46,7 +48,16 @@ export interface TurnTimes {
 export interface TaskEnd {
   /** Milliseconds in setup and teardown. */
   overhead: number;
-  extras: Pick<Result, "warnings" | "explicitTimers" | "allocated" | "profile">;
+  extras: Pick<
+    Result,
+    "warnings" | "explicitTimers" | "allocated" | "kept" | "allocators" | "profile"
+  >;
+  /** The bytes a call by which `allocated` may be off. */
+  grain?: number;
+  /** How much a call does, if the task says so. */
+  work?: [unit: string, amount: number];
+  /** Whether its code loads a module, which only a first call does. */
+  loads?: boolean;
   /** The first value that it returned, if that was asked for. */
   returned?: Snapshot;
   /** Whether the engine's last compiler would make it much faster, if that was asked. */
@@ -65,12 +76,17 @@ export interface TaskRunner {
 export interface RunnerOptions extends MeasureOptions {
   /** Keep the first value that the task returns. */
   sameResult?: boolean;
+  /** Whether it runs in a worker, which is fresh for each trial. */
+  eager?: boolean;
   /** Is told what the last call of each sample returned. */
   onValue?(value: unknown): void;
 }
 
 /** A sample this many times as long as its turn's shortest is part of a burst. */
 const BURST = 4;
+
+/** Milliseconds of calls under the heap profiler, and a call where that cannot be known. */
+const [PROFILING_MEMORY, UNKNOWN_PACE] = [10, 0.01];
 
 export class LocalRunner implements TaskRunner {
   readonly #loaded: LoadedTask;
@@ -81,6 +97,8 @@ export class LocalRunner implements TaskRunner {
   #recorder: Recorder | undefined;
   #returned: Snapshot | undefined;
   #hasClockCost = false;
+  /** Milliseconds a call, hooks included, in the latest turn. */
+  #pace = 0;
 
   constructor(loaded: LoadedTask, options: RunnerOptions, watchdog: Watchdog) {
     this.#loaded = loaded;
@@ -96,6 +114,7 @@ export class LocalRunner implements TaskRunner {
     }
     this.#task = new TimedTask(this.#loaded, this.#clock, this.#watchdog, this.#recorder);
     this.#task.primed = true;
+    this.#task.oneByOne = Boolean(this.#options.tail || this.#loaded.cold && this.#options.eager);
     this.#task.onValue = this.#options.sameResult
       ? (value) => this.#returned ??= snapshotOf(value)
       : this.#options.onValue;
@@ -129,6 +148,7 @@ export class LocalRunner implements TaskRunner {
       if (bursting && spans.length === wanted && wanted < samples * 2) wanted++;
     }
     const wall = this.#clock.now() - start;
+    this.#pace = wall / spans.length / batch;
     const shares = before ? sharesBetween(before, usageNow()!, wall) : ALL_OWN;
     // Samples before a warm-up, or batched around timers, will not be used.
     if (kind === "warm-up" || task.perCall && batch > 1) this.#recorder?.discard();
@@ -155,10 +175,12 @@ export class LocalRunner implements TaskRunner {
     };
     if (task.explicitTimers) extras.explicitTimers = true;
     const onPlateau = sound && looksForPlateau && await isOnPlateau(task).catch(failing) === true;
-    if (sound && this.#options.memory) {
-      const { allocatedPerCall } = await import("./memory.ts");
-      await allocatedPerCall(task).then((bytes) => extras.allocated = bytes, failing);
-    }
+    const work = sound
+      ? workOf(this.#loaded.self ?? this.#loaded.phases.doTask, this.#loaded.context)
+      : undefined;
+    const { grain, ...memory } =
+      sound && this.#options.memory && await this.#measureMemory().catch(failing) || {};
+    Object.assign(extras, memory);
     await task.teardown().catch(failing);
     try {
       if (sound && this.#recorder) extras.profile = await this.#recorder.finish(this.#loaded);
@@ -167,6 +189,31 @@ export class LocalRunner implements TaskRunner {
     } finally {
       this.#recorder?.close();
     }
-    return { overhead: task.overhead, extras, returned: this.#returned, onPlateau, failures };
+    const loads = /\b(?:import|require)\(/.test(
+      `${this.#loaded.bench?.fn ?? this.#loaded.phases.doTask}`,
+    );
+    const { overhead } = task;
+    return { overhead, extras, returned: this.#returned, onPlateau, grain, work, loads, failures };
+  }
+
+  async #measureMemory(): Promise<Memory & Pick<Result, "allocators">> {
+    const [task, { phases }] = [this.#task, this.#loaded];
+    // An injected clock says nothing of how long the calls really take.
+    const pace = this.#clock === harnessClock ? this.#pace : UNKNOWN_PACE;
+    const found = await (await import("./memory.ts")).memoryOf(
+      task,
+      pace,
+      () => this.#watchdog.pause(),
+    );
+    if (!this.#recorder || !found.allocated) return found;
+    const calls = Math.ceil(PROFILING_MEMORY / Math.max(pace, 1e-4));
+    const hooks = [phases.beforeTask, phases.afterTask].flatMap((hook) => hook?.name || []);
+    const { allocatorsOf } = await import("../profile/allocators.ts");
+    const allocators = await allocatorsOf(() => task.callMany(calls), {
+      calls,
+      bytes: found.allocated,
+      hooks,
+    });
+    return { ...found, ...allocators && { allocators } };
   }
 }

@@ -6,14 +6,14 @@ import { LEAST_SECONDS } from "../analysis/ratio.ts";
 import { fold, resultOf, shorten } from "../analysis/result.ts";
 import { median, sum } from "../analysis/summary.ts";
 import { type Blur, LAYOUT_BLUR } from "../analysis/verdict.ts";
-import { isUsedUp, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
+import { isMostlyLoading, isUsedUp, shapeWarnings, warningsFor } from "../analysis/warnings.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { Result } from "../run/types.ts";
 import type { Limits } from "../schedule/budgets.ts";
 import type { TaskInfo } from "../tasks/load.ts";
 import { MAX_SAMPLES } from "../tasks/options.ts";
 import { emptyLimit, fitBatch, MAX_BATCH } from "./batches.ts";
-import { withoutLostTime } from "./lost_time.ts";
+import { withoutInterrupted, withoutLostTime } from "./lost_time.ts";
 import type { TaskEnd, TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
 import { WarmUp } from "./warm_up.ts";
 
@@ -33,6 +33,11 @@ const HELPED = 0.5;
 const TELLING_TURNS = 32;
 /** Seconds a call from which even a long loop would not take a task to the last compiler. */
 const NEVER_WARM = 0.005;
+
+/** A count of bytes is coarse if it may be off by more than both of these. */
+const COARSE_MEMORY = { bytes: 8, share: 0.1 };
+/** With no more calls in a turn, each is too long to notice cold caches. */
+const FEW_CALLS = 4;
 
 export class TaskSamples {
   readonly info: TaskInfo;
@@ -183,8 +188,17 @@ export class TaskSamples {
   }
 
   async turn(kind: "short" | "long"): Promise<void> {
-    const samples = Math.min(this.stride, MAX_SAMPLES - this.reps);
-    const { spans, batch, wall } = await this.#takeTurn({ kind, samples, batch: this.batch });
+    // A turn's first call finds the caches as another task left them, which would pass for a tail.
+    // Turns vary in length, so that a slow call that comes at fixed intervals is not always first.
+    const skipsFirst = this.limits.tail && this.stride > FEW_CALLS;
+    const samples = Math.min(
+      this.stride + (skipsFirst ? this.turns.length % 3 : 0),
+      MAX_SAMPLES - this.reps,
+    );
+    const { spans, batch, wall } = await this.#takeTurn(
+      { kind, samples, batch: this.batch },
+      skipsFirst,
+    );
     this.pace ||= wall / spans.length;
     const span = sum(spans) / spans.length;
     this.turns.push(this.#seconds(span));
@@ -205,7 +219,7 @@ export class TaskSamples {
     this.#misfits.wall = off ? this.#misfits.wall + wall : 0;
   }
 
-  async #takeTurn(turn: Turn): Promise<TurnTimes> {
+  async #takeTurn(turn: Turn, skipsFirst = false): Promise<TurnTimes> {
     const start = this.#clock.now();
     const times = await this.runner.takeTurn(turn);
     this.wall += this.#clock.now() - start;
@@ -216,7 +230,11 @@ export class TaskSamples {
       this.taken.lost += times.wall * lost;
     }
     // A time that the task reports itself may be from any clock.
-    if (!times.report?.external) times.spans = withoutLostTime(times.spans, times.wall, lost);
+    const correct = this.limits.tail && turn.kind !== "warm-up"
+      ? withoutInterrupted
+      : withoutLostTime;
+    if (!times.report?.external) times.spans = correct(times.spans, times.wall, lost);
+    if (skipsFirst && times.spans.length > 1) times.spans.shift();
     times.wall *= 1 - lost;
     if (this.#firstCall !== undefined && this.#coldStart === undefined) {
       const cold = this.fits && this.#firstCall > COLD_START * times.spans[0] / times.batch;
@@ -263,7 +281,10 @@ export class TaskSamples {
     return { time, blur: this.#coarse(time) ? step || time : LAYOUT_BLUR };
   }
 
-  result({ overhead, extras }: TaskEnd, { interrupted, notWarm }: Record<string, boolean>): Result {
+  result(
+    { overhead, extras, work, loads, grain = 0 }: TaskEnd,
+    { interrupted, notWarm }: Record<string, boolean>,
+  ): Result {
     const { name } = this.info;
     const timing = this.#spans.map((span) => shorten(this.#seconds(span)));
     const time = median(timing);
@@ -272,16 +293,24 @@ export class TaskSamples {
     const empty = !coarse && this.#operations < Infinity && time < 20e-9 &&
       time * 1000 < emptyLimit(this.#clock);
     const folds = this.fits && this.limits.foldable;
+    const { tail, cold } = this.limits;
+    const first = this.#operations === 1 && !coarse ? (this.#firstCall ?? 0) / 1000 : 0;
     return {
       ...extras,
+      ...tail && [1, Infinity].includes(this.#operations) && { tail },
+      ...cold && { cold },
+      ...work && { throughput: { unit: work[0], perSecond: work[1] / time } },
       ...this.perCall && { clockCost: shorten(this.#calibration.cost / 1000 / this.#operations) },
       ...resultOf(this.info, {
         ...folds ? fold(timing, this.batch) : { timing, batch: this.batch },
         elapsed: (overhead + this.wall) / 1000,
         warnings: [
           ...warningsFor(name, {
-            "used-up": !coarse && this.#operations === 1 &&
-              isUsedUp((this.#firstCall ?? 0) / 1000, time),
+            "used-up": !loads && isUsedUp(first, time),
+            "first-call": (loads || !isUsedUp(first, time)) && isMostlyLoading(first, time, loads),
+            "coarse-memory":
+              grain > Math.max(COARSE_MEMORY.bytes, (extras.allocated ?? 0) * COARSE_MEMORY.share),
+            "not-cold": this.info.cold && !cold,
             empty,
             "resolution": coarse,
             "not-warm": notWarm,
@@ -289,7 +318,7 @@ export class TaskSamples {
             "sample-limit": this.reps >= MAX_SAMPLES,
           }),
           ...shapeWarnings(name, timing).filter(({ code }) =>
-            code === "few-samples" || !coarse && !empty
+            !cold && (code === "few-samples" || !coarse && !empty)
           ),
           ...extras.warnings,
         ],

@@ -28,6 +28,9 @@ const IDLE_TURNS = 3000;
  */
 const INLINED = { below: 0.001, until: 0.004 };
 
+/** Enough to get the loop of an empty task compiled. */
+const TWIN_WARM_UP = { rounds: 30, calls: 200 };
+
 /** The task whose code runs now, for the exit guard. */
 let running: TimedTask | undefined;
 
@@ -67,6 +70,9 @@ export class TimedTask {
   around: { before(): void; after(): void } | undefined;
   /** Told what the last call of each sample returned, before `afterTask` can change it. */
   onValue: ((value: unknown) => void) | undefined;
+  /** Whether each call is to be timed alone, even with no hook around it. */
+  oneByOne = false;
+  returnsThenables = false;
   returnsFunction = false;
   /** Whether `setup` returned an object that was meant for the other phases, which never get it. */
   losesSetupValue = false;
@@ -80,7 +86,6 @@ export class TimedTask {
   #loops!: Record<"calling" | "inlining", TimedLoop> & { hurried?: TimedLoop };
   #loop!: TimedLoop;
   readonly #timer: BenchTimer | undefined;
-  #returnsThenables = false;
   #setUp = false;
 
   constructor(loaded: LoadedTask, clock: Clock, watchdog: Watchdog, recorder?: Recorder) {
@@ -110,7 +115,8 @@ export class TimedTask {
   /** Whether something must stay off the clock in every call, which rules out batches. */
   get perCall(): boolean {
     const { beforeTask, afterTask } = this.loaded.phases;
-    return beforeTask !== undefined || afterTask !== undefined || this.explicitTimers;
+    return this.oneByOne || beforeTask !== undefined || afterTask !== undefined ||
+      this.explicitTimers;
   }
 
   get explicitTimers(): boolean {
@@ -172,10 +178,32 @@ export class TimedTask {
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
-  callNothing(): void {
+  async callNothing(): Promise<void> {
     this.around?.before();
-    this.#loop.run(0);
-    this.around?.after();
+    const pending = this.returnsThenables ? this.#loop.runAsync(0) : this.#loop.run(0);
+    if (pending) await this.#await("doTask", pending).then(() => this.around?.after());
+    else this.around?.after();
+  }
+
+  /** Makes this many calls, in one batch if it can. */
+  async callMany(count: number): Promise<void> {
+    const batch = this.perCall ? 1 : count;
+    for (let left = count; left > 0; left -= batch) {
+      const pending = this.call(batch);
+      if (pending) await pending;
+    }
+  }
+
+  /** A warm task that is called as this one is, and does nothing. It shows what the harness costs. */
+  async emptyTwin(withHooks: boolean): Promise<TimedTask> {
+    const settled = this.returnsThenables ? Promise.resolve() : undefined;
+    const { self, context, name, phases } = this.loaded;
+    const loaded = { self, context, name, baseline: false, phases: { doTask: () => settled } };
+    const twin = new TimedTask(loaded, this.#clock, this.#watchdog);
+    for (let round = 0; round < TWIN_WARM_UP.rounds; round++) await twin.warmUp(TWIN_WARM_UP.calls);
+    if (withHooks) Object.assign(loaded.phases, { ...phases, doTask: loaded.phases.doTask });
+    twin.oneByOne = withHooks && this.perCall;
+    return twin;
   }
 
   /** Keeps the latest call as a sample. */
@@ -214,11 +242,11 @@ export class TimedTask {
     if (this.primed && this.perCall) this.#loop.run(0);
     this.#timer?.reset(count);
     this.around?.before();
-    this.#recorder?.pad(this.#returnsThenables && this.perCall);
+    this.#recorder?.pad(this.returnsThenables && this.perCall);
     running = this;
     let pending: Pending;
     try {
-      pending = this.#returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
+      pending = this.returnsThenables ? this.#loop.runAsync(count) : this.#loop.run(count);
     } catch (thrown) {
       const error = this.#failed("doTask", thrown);
       if (
@@ -230,7 +258,7 @@ export class TimedTask {
       throw error;
     }
     if (!pending) return this.#finishCall(count);
-    this.#returnsThenables = true;
+    this.returnsThenables = true;
     return this.#await("doTask", pending).then(() => this.#finishCall(count));
   }
 
@@ -259,7 +287,7 @@ export class TimedTask {
       this.#loop = this.#loops[this.lastSpan < limit * count ? "inlining" : "calling"];
     }
     this.#recorder?.window(start, end, timer?.used === true);
-    this.#recorder?.pad(this.#returnsThenables && this.perCall);
+    this.#recorder?.pad(this.returnsThenables && this.perCall);
     return this.#phase("afterTask");
   }
 

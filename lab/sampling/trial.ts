@@ -55,7 +55,9 @@ export async function runTrial(
   const unlimited = !isCounted(infos, options);
   const profileSecs = options.profile && unlimited ? PROFILE_SECS : 0;
   const turns: Turns = new Turns(tasks, baseline, {
-    minSecs: options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
+    minSecs: tasks.some(({ limits }) => limits.cold)
+      ? 0
+      : options.minSecs ?? Math.min(profileSecs, options.maxSecs ?? Infinity),
     minimumsOnly: options.profile === true && (unlimited || options.maxReps === undefined),
     ownProcesses: shape.ownProcesses,
     longTurns: options.longTurns,
@@ -112,6 +114,7 @@ export async function runTrial(
         needsMachine: !task.usesOneCore,
         taken: task.taken,
         returned: end?.returned,
+        grain: end?.grain,
         longTurns: turns.longTurns,
       });
     }

@@ -1,0 +1,80 @@
+/** Which functions allocate, from V8's sampling heap profiler. JavaScriptCore has none. */
+
+import { builtin, runtime } from "../../platform/runtime.ts";
+import { groupBy } from "../../platform/values.ts";
+import { sum } from "../analysis/summary.ts";
+import { isOwnCode } from "../run/failure.ts";
+import type { Allocator, Explanation } from "../run/types.ts";
+
+type Node = import("node:inspector").HeapProfiler.SamplingHeapProfileNode;
+
+/** Samples to aim for, and the bytes between two of them at least. */
+const [SAMPLES, LEAST_INTERVAL] = [4000, 64];
+/** A function with less than this share of all bytes, or of their rise, is not worth a line. */
+const LEAST_SHARE = 0.05;
+
+/** `call` makes `calls` calls, each known to allocate `bytes`. The `hooks` are left out, by name. */
+export async function allocatorsOf(
+  call: () => Promise<void>,
+  { calls, bytes, hooks }: { calls: number; bytes: number; hooks: string[] },
+): Promise<Allocator[] | undefined> {
+  if (runtime === "bun") return undefined;
+  const session = new (builtin<typeof import("node:inspector")>("node:inspector")!.Session)();
+  const post = (method: string, params: object = {}): Promise<unknown> =>
+    new Promise((resolve, reject) =>
+      session.post(method, params, (error, reply) => error ? reject(error) : resolve(reply))
+    );
+  session.connect();
+  try {
+    // Counting calls undoes inlining, under which a function's bytes would go to its caller.
+    await post("Profiler.enable");
+    await post("Profiler.startPreciseCoverage", { callCount: true });
+    await post("HeapProfiler.startSampling", {
+      samplingInterval: Math.max(LEAST_INTERVAL, calls * bytes / SAMPLES),
+      includeObjectsCollectedByMajorGC: true,
+      includeObjectsCollectedByMinorGC: true,
+    });
+    await call();
+    const { profile } = await post("HeapProfiler.stopSampling") as { profile: { head: Node } };
+    const all = byFunction(profile.head, hooks);
+    const sampled = sum(all.map((one) => one.bytes));
+    return all.map((one) => ({ ...one, bytes: Math.round(bytes * one.bytes / sampled) }))
+      .filter((one) => one.bytes > bytes * LEAST_SHARE / 5).sort((a, b) => b.bytes - a.bytes);
+  } finally {
+    session.disconnect();
+  }
+}
+
+/** What a built-in function allocates goes to the user's function that called it. */
+function byFunction(head: Node, hooks: string[]): Allocator[] {
+  const found: Allocator[] = [];
+  const stack: [Node, Node["callFrame"]?][] = [[head]];
+  for (const [{ callFrame, selfSize, children }, caller] of stack) {
+    if (!caller && hooks.includes(callFrame.functionName)) continue;
+    const isUsers = /^(?:file:|https?:|\/|\w:)/.test(callFrame.url) && !isOwnCode(callFrame.url);
+    const owner = isUsers ? callFrame : caller;
+    for (const child of children) stack.push([child, owner]);
+    if (!owner) continue;
+    const { functionName, url, lineNumber } = owner;
+    found.push({ name: functionName || "(anonymous)", url, line: lineNumber + 1, bytes: selfSize });
+  }
+  return [...groupBy(found, ({ name, url, line }) => `${name} ${url} ${line}`).values()]
+    .map((same) => ({ ...same[0], bytes: sum(same.map(({ bytes }) => bytes)) }));
+}
+
+/** The functions that allocate more on the later side. `url` must be the same on both. */
+export function whatAllocatesMore(before: Allocator[], after: Allocator[]): Explanation[] {
+  const total = (some: Allocator[] = []): number => sum(some.map(({ bytes }) => bytes));
+  const [old, now] = [before, after].map((all) =>
+    groupBy(all, ({ name, url }) => `${name} ${url}`)
+  );
+  // Shares are sampled, so a function's own can be off by a few percent of it.
+  const least = (was: number): number => (total(after) - total(before) + was) * LEAST_SHARE;
+  return [...now].map(([key, same]) => ({
+    name: same[0].name,
+    location: `${same[0].url}:${same[0].line}`,
+    before: total(old.get(key)),
+    after: total(same),
+  })).filter(({ before, after }) => after - before > least(before))
+    .sort((a, b) => b.after - b.before - (a.after - a.before));
+}
