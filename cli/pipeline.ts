@@ -43,7 +43,12 @@ export async function measureSides(request: Request, from: Sides | CommitPair): 
       const refsOwn = await listFiles(sides.ref?.ownFiles ?? [], pool);
       commits?.layBenchmarks(ownCopies);
       const changes = request.changed && !request.listOnly
-        ? await (await import("./changes/watch.ts")).watchTasks(sides, wantedBy(request), pool)
+        ? await (await import("./changes/watch.ts")).watchTasks(
+          request,
+          sides,
+          wantedBy(request),
+          pool,
+        )
         : undefined;
       const laidOver = await listSides(request, sides, pool, changes?.listings);
       if (commits?.learnNeeds(pool.observed)) return undefined;

@@ -29,6 +29,8 @@ export interface Request extends TaskFilter {
   shard?: Omit<NonNullable<Run["shard"]>, "suite">;
   /** Whether to leave out the tasks that ran alike on both sides. */
   changed: boolean;
+  /** Whether to time the first call of every task. */
+  cold: boolean;
   /** Whether to stop once the tasks are known. */
   listOnly: boolean;
 

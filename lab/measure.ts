@@ -4,6 +4,7 @@ import { harnessClock } from "../platform/clock.ts";
 import { type OtherWork, watchOtherWork } from "../platform/processor.ts";
 import { camelCase } from "../platform/text.ts";
 import { isBusy, onBusyMachine } from "./analysis/busy.ts";
+import { withGrowth } from "./analysis/growth.ts";
 import { lostShareOf, type Trial } from "./analysis/trials.ts";
 import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
@@ -36,7 +37,7 @@ export async function measureGroups(groups: LoadedTask[][], options: MeasureOpti
       if (comparison.note) comparison.note = withOptionsForFlags(comparison.note);
     }
     const remedy = "The benchlab command uses several.";
-    return runOf(parts, options, { remedy, otherWork: otherWork?.() });
+    return withGrowth(runOf(parts, options, { remedy, otherWork: otherWork?.() }));
   } finally {
     unguard();
     watchdog.close();

@@ -76,6 +76,11 @@ export class Evidence {
     return file && `the top level of ${file}`;
   }
 
+  /** Any module whose text differs. Even code that never runs takes time to load. */
+  changedModule(): string | undefined {
+    return [...this.#changedScripts(1), ...this.#changedScripts(0)][0]?.name;
+  }
+
   /**
    * For a task that was called too few times to meet its rare paths: a changed function that the
    * code which ran names or holds, directly or through others.

@@ -31,13 +31,17 @@ export interface Watched {
   runs: BriefRun[];
   /** The files that differ, where git can tell. */
   changed: string[] | undefined;
+  /** For each task, whether its first call is timed. */
+  cold: boolean[];
+  /** Whether a metric is gated that one call in thousands can move, as it can a leak. */
+  mindsRareCalls: boolean;
 }
 
 /** The differing counts that a comparison keeps. */
 const KEPT_COUNTS = 3;
 
 export function reasonsFor(
-  { modules, loaded, loading, runs, changed }: Watched,
+  { modules, loaded, loading, runs, changed, cold, mindsRareCalls }: Watched,
 ): (Reason | undefined)[] {
   const evidence = new Evidence(modules[0], modules[1]);
   const tallies = (pair: Covered[]): Tally[] =>
@@ -71,7 +75,7 @@ export function reasonsFor(
 
   /** What an earlier task did only at first, as when it filled a cache that later ones use. */
   let inherited: string | undefined;
-  return runs.map(({ first, steady, calls, timeDiffers, failed }) => {
+  return runs.map(({ first, steady, calls, timeDiffers, failed }, i) => {
     const [early, later] = [tallies(first), tallies(steady)];
     const mayCall = (): string | undefined =>
       evidence.changedWithinReach(steady[1].calls, ({ name }) => name === entry);
@@ -79,7 +83,8 @@ export function reasonsFor(
       fileIn(steady) ?? fileIn(first) ?? mayStart([...first, ...steady]) ??
       (failed ? "a failure" : undefined) ?? countsDiffer(later) ?? countsDiffer(early) ??
       (timeDiffers ? "its rough time, which differs" : undefined) ??
-      (calls < WATCH.calls ? mayCall() : undefined);
+      (cold[i] ? evidence.changedModule() : undefined) ??
+      (calls < WATCH.calls || mindsRareCalls ? mayCall() : undefined);
     const once = differingText(early, later) ?? (fileIn(steady) ? undefined : fileIn(first));
     inherited ??= once && `${once}, which an earlier task used once`;
     const counts = failed || calls === 0 ? [] : differingCounts(later, calls).slice(0, KEPT_COUNTS);

@@ -13,6 +13,7 @@ import { Cores } from "../processes/pinning.ts";
 import type { Pool } from "../processes/pool.ts";
 import type { WorkerHandle } from "../processes/worker_handle.ts";
 import { isRemote, localPath, nameIn } from "../project/paths.ts";
+import type { Request } from "../request.ts";
 import type { Sides } from "../project/side.ts";
 import { originOf, type Source } from "../project/sources.ts";
 import { joinRecords, type Listing, WorkerFault } from "../protocol.ts";
@@ -32,11 +33,12 @@ export interface Changes {
 }
 
 export async function watchTasks(
+  request: Request,
   sides: Sides,
   wanted: (task: TaskInfo) => boolean,
   pool: Pool,
 ): Promise<Changes> {
-  const watcher = new Watcher(sides, wanted, pool);
+  const watcher = new Watcher(request, sides, wanted, pool);
   const { before, after } = sides;
   const nameOf = (root: string, { url }: Source): string => nameIn(root, localPath(url));
   const earlier = new Map(before!.sources.map((source) => [nameOf(before!.root, source), source]));
@@ -72,6 +74,7 @@ class Watcher {
   readonly reasons: Changes["reasons"] = new Map();
   readonly unreached = new Unreached();
 
+  readonly #request: Request;
   readonly #sides: Sides;
   readonly #wanted: (task: TaskInfo) => boolean;
   readonly #pool: Pool;
@@ -82,7 +85,8 @@ class Watcher {
   readonly #written = new Map<string, string>();
   readonly #done = { files: 0, tasks: 0 };
 
-  constructor(sides: Sides, wanted: (task: TaskInfo) => boolean, pool: Pool) {
+  constructor(request: Request, sides: Sides, wanted: (task: TaskInfo) => boolean, pool: Pool) {
+    this.#request = request;
     this.#sides = sides;
     this.#wanted = wanted;
     this.#pool = pool;
@@ -150,7 +154,13 @@ class Watcher {
         root: roots[i],
       };
     }));
-    const reasons = reasonsFor({ modules, loaded, loading, runs, changed: ref?.changed });
+    const { cold, schedule: { memory, tail } } = this.#request;
+    const reasons = reasonsFor({
+      ...{ modules, loaded, loading, runs },
+      changed: ref?.changed,
+      cold: tasks.map((task) => cold || task.cold === true),
+      mindsRareCalls: Boolean(memory || tail),
+    });
     for (const [i, task] of tasks.entries()) this.reasons.set(keyOf(task), reasons[i]);
     this.unreached.add(modules, covered(1).map(({ calls }) => calls));
   }

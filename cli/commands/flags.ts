@@ -1,7 +1,7 @@
 /** The command line, checked once into typed options. */
 
 import { parseArgs } from "node:util";
-import type { Gate } from "../../lab/run/types.ts";
+import type { Gate, Lines } from "../../lab/run/types.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../../lab/tasks/options.ts";
 import { quote } from "../../platform/errors.ts";
 import { allowed, builtin } from "../../platform/runtime.ts";
@@ -37,6 +37,7 @@ export interface Flags {
   forks?: number;
   jobs?: number;
   isolate: boolean;
+  cold: boolean;
   profileFolder?: string;
   save?: string;
   gate?: Gate;
@@ -53,7 +54,7 @@ export interface Flags {
 
 export const MEASURING_FLAGS =
   ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
-    "timeout sequential forks jobs isolate profile memory").split(" ");
+    "timeout sequential forks jobs isolate profile memory tail cold").split(" ");
 const RUN = [
   ...MEASURING_FLAGS,
   "exclude",
@@ -65,19 +66,19 @@ const RUN = [
   "verbose",
 ];
 const LOG_LISTS = ["by", "where", "trace", "against"];
-const REPEATABLE = [...LOG_LISTS, "exclude", "eval", "setup"];
+const REPEATABLE = [...LOG_LISTS, "exclude", "eval", "setup", "fail-above"];
 const FLAGS: Record<Command, string[]> = {
   run: [...RUN, "eval", "setup", "runtime"],
   compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
   bisect:
     ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
-      "warmup batch timeout sequential forks jobs isolate verbose").split(" "),
+      "warmup batch timeout sequential forks jobs isolate cold verbose").split(" "),
   report: ["fail-above", "fail-unsure"],
   log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
 };
 const EVERYWHERE = ["format", "json", "help", "version"];
 const SWITCHES =
-  "changed no-build fail-unsure list same-result sequential isolate memory allow-http verbose json help version"
+  "changed no-build fail-unsure list same-result sequential isolate memory tail cold allow-http verbose json help version"
     .split(" ");
 const SHORT: Record<string, string> = { help: "h", eval: "e" };
 const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
@@ -182,7 +183,16 @@ export function parseFlags(args: readonly string[]): Flags {
     throw new UsageError("--fail-unsure needs a line to be unsure of. Add --fail-above PERCENT");
   }
   tagsOf("where", values.get("where")?.filter((condition) => /^[^!~<>=]+=/.test(condition)));
-  const failAbove = amount("fail-above", "a number of percent");
+  const lines = values.has("fail-above")
+    ? linesOf(values.get("fail-above")!, "--fail-above")
+    : undefined;
+  if (command === "log" && (lines?.memory ?? lines?.p99) !== undefined) {
+    throw new UsageError("log gates on time alone, so --fail-above takes a plain number there");
+  }
+  const tail = values.has("tail") || lines?.p99 !== undefined;
+  if (tail && Number(text("batch") ?? 1) !== 1) {
+    throw new UsageError("The tail is that of single calls, so it cannot go with --batch");
+  }
   const measure: MeasureOptions = {
     minSecs: amount("min-secs", "a number of seconds"),
     maxSecs: amount("max-secs", "a number of seconds"),
@@ -194,7 +204,8 @@ export function parseFlags(args: readonly string[]): Flags {
     threshold: amount("threshold", "a number of percent"),
     sequential: values.has("sequential"),
     profile: values.has("profile"),
-    memory: values.has("memory"),
+    memory: values.has("memory") || lines?.memory !== undefined,
+    tail,
     verbose: values.has("verbose"),
   };
   return {
@@ -228,11 +239,10 @@ export function parseFlags(args: readonly string[]): Flags {
     forks: count("forks", 1, MAX_FORKS),
     jobs: count("jobs", 1, MAX_JOBS),
     isolate: values.has("isolate"),
+    cold: values.has("cold"),
     profileFolder: text("profile"),
     save: text("save"),
-    gate: failAbove === undefined
-      ? undefined
-      : { failAbove, failUnsure: values.has("fail-unsure") },
+    gate: lines && { ...lines, failUnsure: values.has("fail-unsure") },
     base: text("base"),
     build: values.has("no-build") ? false : text("build"),
     changed: values.has("changed"),
@@ -240,6 +250,27 @@ export function parseFlags(args: readonly string[]): Flags {
     exclude: values.get("exclude") ?? [],
     given: [...values.keys()],
   };
+}
+
+/** Each is `PERCENT` for time, `memory=PERCENT` or `p99=PERCENT`. */
+export function linesOf(given: string[], name: string): Lines {
+  const lines: Lines = {};
+  for (const one of given) {
+    const [, metric = "time", text] = /^(?:(time|memory|p99)=)?(.*)$/s.exec(one)!;
+    const [key, percent] = [metric === "time" ? "failAbove" : metric as keyof Lines, Number(text)];
+    if (text.trim() === "" || !(percent >= 0 && percent < Infinity)) {
+      throw new UsageError(
+        `${name} must be a number of percent, 0 or more, with or without memory= or p99= before it, received ${
+          quote(one)
+        }`,
+      );
+    }
+    if ((lines[key] ?? percent) !== percent) {
+      throw new UsageError(`${name} is given twice for ${metric}, with different values`);
+    }
+    lines[key] = percent;
+  }
+  return lines;
 }
 
 function formatOf(command: Command, given: string | undefined, json: boolean): Format {

@@ -1,10 +1,11 @@
 /** `--fail-above`: says why a gate fails or stays open, and gives its exit code. */
 
 import fs from "node:fs";
-import { applyGate, type Gated, type Judged } from "../../lab/analysis/gate.ts";
+import { applyGate, type Check, type Judged } from "../../lab/analysis/gate.ts";
 import { TRIALS_TO_SEE_RARE_MODE } from "../../lab/analysis/ratio.ts";
 import { harmless } from "../../platform/text.ts";
 import { conclusionOf } from "../../report/conclusion.ts";
+import { WORDS } from "../../report/metrics.ts";
 import { intervalOf, subjectOf } from "../../report/names.ts";
 import { describeUnmeasured } from "../../report/notes.ts";
 import { complain, print } from "../io/terminal.ts";
@@ -23,23 +24,20 @@ export async function conclude(run: Judged, text: boolean): Promise<number> {
 }
 
 function explain(run: Judged): number {
-  const { failAbove, failUnsure } = run.gate!;
+  const { failUnsure } = run.gate!;
   const { tripped, open, exitCode } = applyGate(run, run.gate!);
   const level = failUnsure ? "error" : "warning";
-  const why = (c: Gated): string =>
-    c.inputs
-      ? `as the sides differ in ${c.inputs.join(", ")}`
-      : c.high <= 1 + failAbove / 100
+  const why = ({ of: { inputs }, found, line }: Check): string =>
+    inputs
+      ? `as the sides differ in ${inputs.join(", ")}`
+      : found!.high <= 1 + line / 100
       ? `as it takes ${TRIALS_TO_SEE_RARE_MODE} processes to rule that out`
       : "but not surely";
-  for (const c of tripped) {
-    complain(`error: ${subjectOf(c)} is slower by more than ${failAbove}% (${intervalOf(c)}).`);
-  }
-  for (const c of open.slice(0, LISTED)) {
-    complain(
-      `${level}: ${subjectOf(c)} may be slower by more than ${failAbove}% ` +
-        `(${intervalOf(c)}), ${why(c)}.`,
-    );
+  const inWords = ({ of, metric, line, found }: Check, tense: "rose" | "mayHaveRisen"): string =>
+    `${subjectOf(of)} ${WORDS[metric][tense]} by more than ${line}% (${intervalOf(found!)})`;
+  for (const check of tripped) complain(`error: ${inWords(check, "rose")}.`);
+  for (const check of open.slice(0, LISTED)) {
+    complain(`${level}: ${inWords(check, "mayHaveRisen")}, ${why(check)}.`);
   }
   if (open.length > LISTED) complain(`So may ${open.length - LISTED} more.`);
   const fatal = run.unmeasured?.filter(({ threw }) => !threw || failUnsure);

@@ -1,5 +1,6 @@
 /** `benchlab report`. */
 
+import { withGrowth } from "../../lab/analysis/growth.ts";
 import { joinShards } from "../../lab/run/shards.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { renderRun } from "../../report.ts";
@@ -16,8 +17,11 @@ export async function execute(flags: Flags): Promise<number> {
   }
   const runs: Run[] = [];
   for (const input of inputs) runs.push(await readRun(input));
-  const run = runs.length > 1 || runs[0].shard ? asUsage(() => joinShards(runs, inputs)) : runs[0];
+  const run = runs.length > 1 || runs[0].shard
+    ? withGrowth(asUsage(() => joinShards(runs, inputs)))
+    : runs[0];
   if (gate) return deliver({ run }, flags);
   await print(renderRun(run, renderOptions(format)));
-  return 0;
+  // No shard may have had enough of a sweep's sizes to find this.
+  return runs.length > 1 && run.failures.some(({ phase }) => phase === "growth") ? 1 : 0;
 }

@@ -253,7 +253,10 @@ export class WorkerExecutor implements Executor {
   #tasksBefore(task: TaskInfo): TaskInfo[] {
     const { follows, needsEarlier, inOrder, stage } = task;
     // In this process, the measured ones have left their state already.
-    if (this.#isolate || !(follows || this.hasWorkers && (needsEarlier || inOrder))) return [];
+    if (
+      this.#isolate || task.cold && this.hasWorkers ||
+      !(follows || this.hasWorkers && (needsEarlier || inOrder))
+    ) return [];
     const [source, all] = [this.#files.get(task), [...this.#files.keys()]];
     return all.slice(0, all.indexOf(task)).filter((one) =>
       this.#files.get(one) === source && one.stage === stage &&

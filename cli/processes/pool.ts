@@ -105,7 +105,9 @@ export class Pool {
     // A script that hands itself to the command is still loading, so it cannot be loaded here.
     const isCaller = after.sources.some(({ url }) => url === mainModule());
     if (isCaller) registry().hasCommand = true;
-    this.processes = usesProcesses(forks > 1 || isolate || isCaller || !!request.runtimes);
+    this.processes = usesProcesses(
+      forks > 1 || isolate || isCaller || request.cold || !!request.runtimes,
+    );
     const signal = this.signal = this.#interrupt.signal;
     const { printTo, showsProgress } = this.#request = request;
     this.progress = new Progress(showsProgress);

@@ -1,6 +1,7 @@
 /** Makes the run: what was measured, what became of every other task, and what weakens it all. */
 
 import { dirname } from "node:path";
+import { withGrowth } from "../../lab/analysis/growth.ts";
 import { runOf } from "../../lab/measure.ts";
 import { keyOf, type Named, taskNameOf } from "../../lab/run/identity.ts";
 import type { Failure, Run, Unmeasured } from "../../lab/run/types.ts";
@@ -75,7 +76,7 @@ export function account(
   }
   const chosen = new Set(selected.inShard.flat());
   return {
-    run,
+    run: withGrowth(run),
     tasks: [
       ...[...selected.files.keys()].filter((task) => chosen.has(task) && task.side !== "before"),
       ...ownRuns.flatMap(({ results }) => results),

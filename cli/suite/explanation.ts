@@ -3,6 +3,7 @@
 import fs from "node:fs";
 import { dirname, isAbsolute, relative } from "node:path";
 import type { TaskTrial } from "../../lab/analysis/trials.ts";
+import { whatAllocatesMore } from "../../lab/profile/allocators.ts";
 import { explain, type ProfiledSide } from "../../lab/profile/explain.ts";
 import type { RunPart } from "../../lab/run/run.ts";
 import type { Result } from "../../lab/run/types.ts";
@@ -61,7 +62,9 @@ export function withProfiles(
       ...result.warnings,
       ...first?.warnings.filter(({ code }) => code === "inlined") ?? [],
     ];
-    return first ? { ...result, warnings, profile: first.profile } : result;
+    return first
+      ? { ...result, warnings, profile: first.profile, allocators: first.allocators }
+      : result;
   });
   const waits = rows.some((row) =>
     unprofiled.filter((trial) => trial.get(row)?.waits).length * 2 >= unprofiled.length
@@ -75,7 +78,15 @@ export function withProfiles(
       const [old, now] = [before, after].map((row) =>
         sideOf(profiled(row), files.get(row)!, files.get(after)!)
       );
-      return { ...comparison, explanation: explain(comparison, results[0].mean, old, now, waits) };
+      const [was, is] = [old, now].map(({ results, pathOf }) =>
+        (results[0]?.allocators ?? []).map((one) => ({ ...one, url: pathOf(one.url) }))
+      );
+      const allocatesMore = is.length > 0 && (comparison.allocated?.low ?? 1) > 1;
+      return {
+        ...comparison,
+        explanation: explain(comparison, results[0].mean, old, now, waits),
+        ...allocatesMore && { allocators: whatAllocatesMore(was, is) },
+      };
     }),
     failures: [
       ...part.failures,

@@ -36,7 +36,8 @@ export type Outcome =
 
 /** A crash, a timeout or something missing may be a fault of the side, and not of its code. */
 function isOwnError({ phase, code }: Failure): boolean {
-  return phase !== "process" && code !== "forbidden" && code !== "timeout" && !isMissing(code);
+  return phase !== "process" && !isMissing(code) &&
+    !/^(?:forbidden|timeout|too-short)$/.test(code ?? "");
 }
 
 export function outcomeOf(found: Findings): Outcome {

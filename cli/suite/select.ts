@@ -38,6 +38,7 @@ export function select(
   checkHasTasks(listed.after, request);
   const wanted = wantedBy(request);
   const all = [tasksOf(listed.before, "before"), tasksOf(listed.after, sides.before && "after")];
+  for (const [task] of request.cold ? all.flat() : []) task.cold = true;
   const [before, after] = all.map((side) => side.map(([task]) => task).filter(wanted));
   const matched = sides.before && matchTasks(before, after, sides.ref !== undefined);
   if (matched?.pairs.length === 0 && !sides.ref) {

@@ -21,7 +21,7 @@ export async function surveyTasks(
   const byFile = new Map<Source, TaskInfo[]>();
   for (const [task, source] of files) {
     // Another tool's tasks always get the earlier ones, and its hooks must not run out of order.
-    if (!inOwnWorkers.has(task) || task.follows) continue;
+    if (!inOwnWorkers.has(task) || task.follows || task.cold) continue;
     byFile.set(source, [...byFile.get(source) ?? [], task]);
   }
   for (const [source, tasks] of byFile) {

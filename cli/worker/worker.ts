@@ -53,6 +53,8 @@ const INFO_FIELDS: (keyof TaskInfo)[] = [
   "warmup",
   "guardExit",
   "hasSetup",
+  "cold",
+  "growsAtMost",
 ];
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 

@@ -1,6 +1,7 @@
 /** What a gate makes of a run. */
 
-import type { Comparison, Gate, Run } from "../run/types.ts";
+import type { Change, Comparison, Gate, Run } from "../run/types.ts";
+import { ALL_METRICS, type Metric, METRICS } from "./metrics.ts";
 import { TRIALS_TO_SEE_RARE_MODE } from "./ratio.ts";
 
 export type Gated = Omit<Comparison, "baseline" | "verdict">;
@@ -10,30 +11,63 @@ export type Judged =
   & { comparisons: Gated[] }
   & Partial<Omit<Run, "comparisons">>;
 
+/** One metric of one comparison, set against its line. */
+export interface Check {
+  of: Gated;
+  metric: Metric | "time";
+  /** Percent. */
+  line: number;
+  /** Missing if the run did not measure it. */
+  found?: Omit<Change, "before" | "after">;
+  standing: "over" | "open" | "under" | "unmeasured";
+}
+
 export interface GateResult {
   outcome: "passed" | "undecided" | "empty" | "tripped" | "failed" | "incomplete";
-  /** Those that are surely over the line, and those that may be. */
-  tripped: Gated[];
-  open: Gated[];
+  /** Those that are surely over the line, those that may be, and those that have no figure. */
+  tripped: Check[];
+  open: Check[];
+  lacking: Check[];
   exitCode: 0 | 1 | 2;
 }
 
 /** Whether the upper end of the interval may be taken for the worst case. Logs have no processes. */
-export function rulesOut({ processes = Infinity, apart, inputs }: Gated): boolean {
-  return !inputs && (apart === true || processes >= TRIALS_TO_SEE_RARE_MODE);
+export function rulesOut({ of: { apart, inputs }, found }: Pick<Check, "of" | "found">): boolean {
+  return !inputs && (apart === true || (found?.processes ?? Infinity) >= TRIALS_TO_SEE_RARE_MODE);
 }
 
-export function applyGate(run: Judged, { failAbove, failUnsure }: Gate): GateResult {
+/** One for each metric that has a line. */
+export function checksOf(of: Gated, gate: Gate): Check[] {
+  return (["time", ...ALL_METRICS] as const).flatMap((metric): Check[] => {
+    const line = gate[metric === "time" ? "failAbove" : METRICS[metric].line];
+    if (line === undefined) return [];
+    const found = metric === "time" ? of : of[metric];
+    if (!found) return [{ of, metric, line, standing: "unmeasured" }];
+    const limit = 1 + line / 100;
+    const isUnder = gate.failUnsure
+      ? rulesOut({ of, found }) && found.high <= limit
+      : !of.inputs && (found.atMost ?? found.high) <= limit;
+    return [{
+      of,
+      metric,
+      line,
+      found,
+      standing: found.low > limit ? "over" : isUnder ? "under" : "open",
+    }];
+  });
+}
+
+export function applyGate(run: Judged, gate: Gate): GateResult {
   const { comparisons, failures = [], unmeasured = [], untouched = [] } = run;
-  const line = 1 + failAbove / 100;
-  const isUnder = (c: Gated): boolean =>
-    failUnsure ? rulesOut(c) && c.high <= line : !c.inputs && (c.atMost ?? c.high) <= line;
-  const tripped = comparisons.filter(({ low }) => low > line);
-  const open = comparisons.filter((c) => c.low <= line && !isUnder(c));
-  const unsure = failUnsure ? 1 : 0;
+  const checks = comparisons.flatMap((comparison) => checksOf(comparison, gate));
+  const [tripped, open, lacking] = (["over", "open", "unmeasured"] as const).map((wanted) =>
+    checks.filter(({ standing }) => standing === wanted)
+  );
+  const unsure = gate.failUnsure ? 1 : 0;
   const rules: [boolean, GateResult["outcome"], GateResult["exitCode"]][] = [
     [unmeasured.some(({ threw }) => !threw), "incomplete", 2],
     [run.loadsNoSource === true, "incomplete", 2],
+    [lacking.length > 0, "incomplete", 2],
     [tripped.length > 0, "tripped", 1],
     [failures.length > 0, "failed", 1],
     [open.length > 0 || unmeasured.length > 0 && unsure === 1, "undecided", unsure],
@@ -43,5 +77,5 @@ export function applyGate(run: Judged, { failAbove, failUnsure }: Gate): GateRes
     [true, "passed", 0],
   ];
   const [, outcome, exitCode] = rules.find(([holds]) => holds)!;
-  return { outcome, tripped, open, exitCode };
+  return { outcome, tripped, open, lacking, exitCode };
 }

@@ -18,6 +18,7 @@ export function resultOf(
     ...task.params && { params: task.params },
     ...task.baseline && { baseline: true },
     ...task.side && { side: task.side },
+    ...task.growsAtMost !== undefined && { growsAtMost: task.growsAtMost },
     elapsed,
     totalTime: total * batch,
     iterations: timing.length * batch,

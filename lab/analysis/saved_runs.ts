@@ -1,7 +1,8 @@
 /** Compares two runs that were measured at different times. */
 
-import { matchTasks, noTaskInCommon, unmatched } from "../tasks/match.ts";
 import type { Result, Run, Warning } from "../run/types.ts";
+import { matchTasks, noTaskInCommon, unmatched } from "../tasks/match.ts";
+import { ALL_METRICS, changeWithoutSpread, estimatesOf } from "./metrics.ts";
 import { comparisonOf, judgeApart, RUN_ALPHA } from "./verdict.ts";
 
 export function compareRuns(before: Run, after: Run, threshold: number): Run {
@@ -26,6 +27,10 @@ export function compareRuns(before: Run, after: Run, threshold: number): Run {
     results: pairs.flat(),
     comparisons: pairs.map(([old, now]) => ({
       ...comparisonOf(now, old, judgeApart(now, old, RUN_ALPHA / pairs.length, standard)),
+      ...Object.fromEntries(ALL_METRICS.flatMap((metric) => {
+        const estimates = estimatesOf([[{ result: now }, { result: old }]], metric);
+        return estimates ? [[metric, changeWithoutSpread(estimates, metric)]] : [];
+      })),
       apart: true,
     })),
     failures: [

@@ -1,13 +1,14 @@
 /** From the trials of one group to its results and failures. */
 
 import { quote } from "../../platform/errors.ts";
+import { CodedError } from "../../platform/faults.ts";
 import { failureOf } from "../run/failure.ts";
 import type { Failure, Result, Warning } from "../run/types.ts";
 import type { TaskInfo } from "../tasks/load.ts";
 import type { ProcessRatio } from "./ratio.ts";
 import { fold, joinSamples, resultOf } from "./result.ts";
 import { differenceOf, type Snapshot } from "./snapshot.ts";
-import { sum } from "./summary.ts";
+import { median, sum } from "./summary.ts";
 import type { Blur } from "./verdict.ts";
 import { commonWarnings } from "./warnings.ts";
 
@@ -34,6 +35,8 @@ export interface TaskTrial {
   ratio?: ProcessRatio;
   paired?: PairedTurns;
   returned?: Snapshot;
+  /** The bytes a call by which its count of allocations may be off. */
+  grain?: number;
   longTurns?: boolean;
   /** Whether it mostly waited, as for I/O. Time that other programs took is not that. */
   waits?: boolean;
@@ -55,14 +58,29 @@ export function mergedResult(trials: TaskTrial[], exact: boolean): Result | unde
   const [first] = all;
   const batch = Math.max(...all.map((part) => part.batch));
   const timing = all.flatMap((part) => joinSamples(part.timing, Math.round(batch / part.batch)));
-  return {
-    ...first,
-    ...resultOf(first, {
-      ...exact || batch === 1 ? { timing, batch } : fold(timing, batch),
-      elapsed: sum(all.map((part) => part.elapsed)),
-      warnings: commonWarnings(all),
-    }),
+  const merged = resultOf(first, {
+    ...exact || batch === 1 ? { timing, batch } : fold(timing, batch),
+    elapsed: sum(all.map((part) => part.elapsed)),
+    warnings: commonWarnings(all),
+  });
+  const bytes = (["allocated", "kept"] as const).flatMap((metric) => {
+    const values = all.flatMap((part) => part[metric] ?? []);
+    return values.length > 0 ? [[metric, Math.round(median(values))]] : [];
+  });
+  const throughput = first.throughput && {
+    ...first.throughput,
+    perSecond: first.throughput.perSecond * median(first.timing) / merged.percentiles[50],
   };
+  return { ...first, ...merged, ...Object.fromEntries(bytes), ...throughput && { throughput } };
+}
+
+/** A task whose single calls are too short for the clock has no tail to give. */
+export function refuseIfTooShort(task: TaskInfo, part: TaskTrial): TaskTrial {
+  const { tail, cold, warnings = [] } = part.result ?? {};
+  if (!tail || cold || !warnings.some(({ code }) => code === "resolution")) return part;
+  const reason = "its calls are too short for the clock to time one by one. Do more work in " +
+    "each, or leave it out of a run that measures the tail";
+  return { failures: [failureOf(task, "tail", new CodedError("too-short", reason))] };
 }
 
 /** Turns of fewer milliseconds in all say nothing of the machine. */

@@ -23,7 +23,14 @@ export function oneProcessWarning(remedy: string): Warning {
 
 const MESSAGES = {
   "used-up": "took thousands of times longer in its first call than in the rest, so it may have " +
-    "used up its input or be answering from a cache. Give each call fresh input in beforeTask.",
+    "used up its input or be answering from a cache. Give each call fresh input in beforeTask, " +
+    "or time first calls with benchlab --cold.",
+  "first-call": "did nearly all its work in its first call, which is not timed. To time that " +
+    "call, use benchlab --cold, or give the task cold: true.",
+  "coarse-memory": "allocates too little, beside its time or its hooks, for Bun to count it " +
+    "closely. Repeat the work inside doTask, or count it on Deno.",
+  "not-cold": "has cold: true, but was timed warm, as that takes fresh processes. Use the " +
+    "benchlab command, and on Deno --allow-run.",
   "returns-function": "returns a function that is never called, so only making it was timed. " +
     "If that function is the work, make it the task.",
   "callback": CALLBACK,
@@ -112,12 +119,22 @@ export function isUsedUp(firstSeconds: number, medianSeconds: number): boolean {
   return firstSeconds > 1e-3 && factor > (medianSeconds < 100e-9 ? 20_000 : 200_000);
 }
 
+/** A task that `loads` a module finds it cached in later calls, which takes microseconds. */
+export function isMostlyLoading(
+  firstSeconds: number,
+  medianSeconds: number,
+  loads = false,
+): boolean {
+  const [least, factor] = loads ? [1e-4, 10] : [0.025, 2000];
+  return firstSeconds > least && firstSeconds / medianSeconds > factor;
+}
+
 /** The warnings of a task's results from several processes that are more than one's bad luck. */
 export function commonWarnings(parts: Result[]): Warning[] {
   const all = parts.flatMap((part) => part.warnings);
   const samples = parts.reduce((count, part) => count + part.timing.length, 0);
   const holds = ({ code }: Warning): boolean =>
-    code === "few-samples" ? samples < ENOUGH_SAMPLES : !SHAPES.includes(code) ||
+    code === "few-samples" ? samples < ENOUGH_SAMPLES : ![...SHAPES, "first-call"].includes(code) ||
       all.filter((other) => other.code === code).length * 2 > parts.length;
   return [...new Map(all.filter(holds).map((warning) => [warning.code, warning])).values()];
 }

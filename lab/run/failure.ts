@@ -46,6 +46,11 @@ const HOME = import.meta.url.replace(/^file:\/\/|lab\/run\/[^/]*$/g, "");
 const OWN_MODULE = /^(?:(?:lab|cli|platform)\/|(?:lab|cli)\.[jt]s)/;
 const RUNTIME_FRAME = /[ (](?:ext:|node:|native|unknown|<anonymous>\)?$)/;
 
+/** Whether a URL, or a line of a stack trace, is of benchlab itself. */
+export function isOwnCode(place: string): boolean {
+  return IS_SINGLE_FILE ? place.includes(HOME) : OWN_MODULE.test(place.split(HOME)[1] ?? "");
+}
+
 function userFrames(thrown: unknown): string {
   const stack = (thrown as { stack?: unknown } | null | undefined)?.stack;
   if (typeof stack !== "string") return "";
@@ -53,7 +58,6 @@ function userFrames(thrown: unknown): string {
     if (!/^\s+at /.test(line) || line.includes(TIMED_FRAME) || RUNTIME_FRAME.test(line)) {
       return false;
     }
-    if (IS_SINGLE_FILE) return !line.includes(HOME);
-    return !OWN_MODULE.test(line.split(HOME)[1] ?? "");
+    return !isOwnCode(line);
   }).join("\n");
 }

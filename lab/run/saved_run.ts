@@ -83,6 +83,12 @@ const byFunction = optional(
   listOf(shape({ name: text, location: text, before: amount, after: amount })),
 );
 
+const interval = { ratio: amount, low: amount, high: amount, atMost: optional(amount) };
+const change = optional(shape({ before: amount, after: amount, ...interval }));
+const lines = optional(
+  shape({ failAbove: optional(amount), memory: optional(amount), p99: optional(amount) }),
+);
+
 const runFields = shape({
   environment: shape({
     runtime: text,
@@ -107,13 +113,19 @@ const runFields = shape({
     clockCost: optional(amount),
     params: optional(params),
     allocated: optional(amount),
+    kept: optional(amount),
+    allocators: optional(listOf(shape({ name: text, url: text, line: number, bytes: amount }))),
+    throughput: optional(shape({ unit: text, perSecond: amount })),
+    growsAtMost: optional(number),
   })),
   comparisons: listOf(shape({
     ...identity,
     baseline: text,
-    ratio: amount,
-    low: amount,
-    high: amount,
+    ...interval,
+    allocated: change,
+    kept: change,
+    p99: change,
+    allocators: byFunction,
     verdict: oneOf("faster", "slower", "same", "unsure"),
     note: optional(text),
     noteCode: optional(text),
@@ -122,7 +134,6 @@ const runFields = shape({
       shape({ of: oneOf("task", "baseline"), seconds: amount, ratio: amount, processes: count }),
       2,
     )),
-    atMost: optional(amount),
     inputs: optional(listOf(text)),
     reachedBy: optional(text),
     packages: optional(listOf(text)),
@@ -133,7 +144,10 @@ const runFields = shape({
   threshold: optional(amount),
   warnings: optional(warnings),
   base: optional(shape({ ref: text, commit: text })),
-  gate: optional(shape({ failAbove: amount })),
+  gate: lines,
+  growth: optional(
+    listOf(shape({ ...taskName, param: text, exponent: number, low: number, high: number })),
+  ),
   added: taskNames,
   removed: taskNames,
   unmeasured: optional(listOf(shape({ ...taskName, reason: text }))),

@@ -29,10 +29,18 @@ export interface Unmeasured extends TaskName {
   threw?: boolean;
 }
 
+/** The lines of a gate: for each metric, the rise that trips it, in percent. */
+export interface Lines {
+  /** For time. */
+  failAbove?: number;
+  /** For the bytes allocated, and those kept. */
+  memory?: number;
+  /** For the 99th percentile of single calls. */
+  p99?: number;
+}
+
 /** What a gate was asked. */
-export interface Gate {
-  /** The line: the slowdown that trips it, in percent. */
-  failAbove: number;
+export interface Gate extends Lines {
   /** Whether it also fails when it cannot tell. */
   failUnsure?: boolean;
 }
@@ -73,6 +81,18 @@ export interface Result {
   params?: Record<string, string | number | boolean>;
   /** Bytes allocated a call, if asked for; null where the runtime cannot tell. */
   allocated?: number | null;
+  /** Bytes a call that a full collection does not free, if the heap goes on growing. Otherwise 0. */
+  kept?: number | null;
+  /** With a profile, on V8: the functions that allocate most. */
+  allocators?: Allocator[];
+  /** Set if its calls were timed one by one, so that `percentiles[99]` is that of single calls. */
+  tail?: boolean;
+  /** Set if each sample is the first call in a fresh process. */
+  cold?: boolean;
+  /** Its rate at the median, in the unit that the task gave. */
+  throughput?: { unit: string; perSecond: number };
+  /** The exponent that the task's growth must not exceed. */
+  growsAtMost?: number;
   /** Set if the task was declared its group's baseline. */
   baseline?: boolean;
   /** Which side of a comparison of two runs this is. */
@@ -127,6 +147,60 @@ export interface Comparison {
   unrelated?: boolean;
   /** From `compare --profile`: the functions that account for the change, largest change first. */
   explanation?: Explanation[];
+  /** The bytes allocated a call, if memory was measured. */
+  allocated?: Change;
+  /** The bytes kept a call, if memory was measured. */
+  kept?: Change;
+  /** The 99th percentile of single calls, if the tail was measured. */
+  p99?: Change;
+  /** From `compare --profile`: the functions that allocate more, in bytes a call. */
+  allocators?: Explanation[];
+}
+
+/** How a metric other than time differs between a task and its baseline. */
+export interface Change {
+  /** The baseline's figure. */
+  before: number;
+  /** The task's figure. */
+  after: number;
+  /** `after` over `before`. Fewer than 8 bytes count as 8, so that it is finite. */
+  ratio: number;
+  /** Lower end of the ratio's interval. */
+  low: number;
+  /** Upper end of the ratio's interval. */
+  high: number;
+  /** For a gate: the ratio that it is under, 19 times in 20. */
+  atMost?: number;
+  /** The trials behind the interval. */
+  processes?: number;
+}
+
+/** A function that allocates. */
+export interface Allocator {
+  /** The function's name. */
+  name: string;
+  /** URL of its file. */
+  url: string;
+  /** Its line, from 1. */
+  line: number;
+  /** What it allocates itself, in one call of the task. */
+  bytes: number;
+}
+
+/** How a task's time grows with a swept parameter: as that to the power of `exponent`. */
+export interface Growth extends TaskName {
+  /** The parameter's name. */
+  param: string;
+  /** The slope of the curve on logarithmic axes. */
+  exponent: number;
+  /** Lower end of the exponent's interval. */
+  low: number;
+  /** Upper end of the exponent's interval. */
+  high: number;
+  /** Set if the curve is no power law. The exponent is then that between the two largest sizes. */
+  bends?: boolean;
+  /** The task's runtime, where a run has several. */
+  runtime?: string;
 }
 
 /** How often a function is called in one call of a task, on each side. */
@@ -169,13 +243,13 @@ export interface Explanation {
 export interface Failure {
   /** The task's name. */
   name: string;
-  /** The phase that failed, or `load`, `process`, `profile`, `result` or `only`. */
+  /** The phase that failed, or `load`, `process`, `profile`, `result`, `tail`, `growth` or `only`. */
   phase: string;
   /** What was thrown. */
   message: string;
   /** The name of the error, if it was one. */
   kind?: string;
-  /** The cause, if it is known: `no-module`, `no-export`, `no-file`, `forbidden` or `timeout`. */
+  /** The cause, if it is known, such as `no-module`, `no-file`, `forbidden` or `timeout`. */
   code?: string;
   /** Set if the task was declared its group's baseline. */
   baseline?: boolean;
@@ -205,6 +279,8 @@ export interface Run {
   comparisons: Comparison[];
   /** One for each error. */
   failures: Failure[];
+  /** For each sweep over three or more sizes. */
+  growth?: Growth[];
   /** The smallest difference that counts, in percent; 1 if absent. */
   threshold?: number;
   /** What concerns the whole run. */

@@ -84,6 +84,9 @@ export interface Limits {
   batch?: number;
   /** Whether nobody counts on the number of samples. */
   foldable: boolean;
+  /** Whether single calls are timed for their 99th percentile, and whether only the first is. */
+  tail?: boolean;
+  cold?: boolean;
 }
 
 /** Where one process must give the whole answer. Real libraries can take a second to warm. */
@@ -104,6 +107,11 @@ const REPLICATED: typeof ALONE = {
   warmUpTime: 800,
   patience: 2,
 };
+
+/** A 99th percentile needs at least this many calls, and should have ten of them above it. */
+const FOR_THE_TAIL = { minReps: 100, wishedReps: 1000 };
+/** The trials of a cold task that has nothing to be compared with. Each gives one sample. */
+export const COLD_TRIALS = 10;
 
 /** A `Deno.bench` task whose `n` is above the limit on samples takes this many batches. */
 const BATCHES_OF_LARGE_N = 10_000;
@@ -134,19 +142,27 @@ export function firstLookAfter({ tasks, repeated }: TrialShape, warmUp: number):
 }
 
 export function limitsOf(task: TaskInfo, options: MeasureOptions, shape: TrialShape): Limits {
-  const defaults = shape.repeated
-    ? { ...REPLICATED, ...shape.ownProcesses && { warmUpTime: PAIRED_WARM_UP } }
-    : { ...ALONE, ...shape.tasks === 1 && { patience: LONE_PATIENCE } };
+  const { tail } = options;
+  if (task.cold && shape.eager) {
+    const once = { minReps: 1, maxReps: 1, warmup: 0, batch: 1, tail };
+    return { ...limitsOf({ ...task, cold: false }, once, shape), cold: true };
+  }
+  const defaults = {
+    ...shape.repeated
+      ? { ...REPLICATED, ...shape.ownProcesses && { warmUpTime: PAIRED_WARM_UP } }
+      : { ...ALONE, ...shape.tasks === 1 && { patience: LONE_PATIENCE } },
+    ...tail && FOR_THE_TAIL,
+  };
   const n = options.minReps ?? options.maxReps ? undefined : task.n;
   const large = n !== undefined && n > MAX_SAMPLES;
   const reps = large ? BATCHES_OF_LARGE_N : n;
-  const batch = options.batch ?? (n && (large ? Math.ceil(n / reps!) : 1));
+  const batch = tail ? 1 : options.batch ?? (n && (large ? Math.ceil(n / reps!) : 1));
   const engine = shape.eager ? "eager" : "usual";
   const timed = options.maxSecs !== undefined;
   const time = timed ? options.maxSecs! * 1000 : defaults.time;
   const maxReps = Math.max(reps ?? options.maxReps ?? Infinity, options.minReps ?? 1);
   return {
-    minReps: reps ?? options.minReps ?? Math.min(timed ? 1 : defaults.minReps, maxReps),
+    minReps: reps ?? options.minReps ?? Math.min(timed && !tail ? 1 : defaults.minReps, maxReps),
     wishedReps: timed ? 0 : Math.min(defaults.wishedReps, maxReps),
     maxReps,
     time,
@@ -159,5 +175,6 @@ export function limitsOf(task: TaskInfo, options: MeasureOptions, shape: TrialSh
     warmUpCalls: options.warmup ?? task.warmup ?? (n ? 0 : undefined),
     batch: batch === "auto" ? undefined : batch,
     foldable: maxReps === Infinity && !options.minReps,
+    tail,
   };
 }

@@ -91,7 +91,8 @@ export async function runGroups(
     const profiled: Trial[] = [];
     for (let replica = 0; replica < rounds; replica++) {
       const { alpha, warmup, batch, verbose } = options;
-      const next = { alpha, warmup, batch, verbose, replica, minSecs: EXPLAINING.seconds };
+      const memory = options.memory && replica === 0;
+      const next = { alpha, warmup, batch, verbose, memory, replica, minSecs: EXPLAINING.seconds };
       for (const task of schedule.alive) {
         if (stopped() || profiled.some((trial) => trial.get(task)?.failures.length)) continue;
         onProgress?.(`profiling ${task.name}`, 0);

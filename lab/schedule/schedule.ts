@@ -1,8 +1,15 @@
 /** One group's schedule: takes the trials so far, and says what comes next. */
 
+import { ALL_METRICS, estimatesOf, type Metric, METRICS } from "../analysis/metrics.ts";
 import { modesOf } from "../analysis/modes.ts";
 import { type ProcessRatio, processRatioApart } from "../analysis/ratio.ts";
-import { checkReturned, mergedResult, type TaskTrial, type Trial } from "../analysis/trials.ts";
+import {
+  checkReturned,
+  mergedResult,
+  refuseIfTooShort,
+  type TaskTrial,
+  type Trial,
+} from "../analysis/trials.ts";
 import {
   blurOf,
   comparisonOf,
@@ -14,6 +21,7 @@ import type { RunPart } from "../run/run.ts";
 import type { Comparison, Result } from "../run/types.ts";
 import { baselineIndex, isOnASide, isUnrelated, type TaskInfo } from "../tasks/load.ts";
 import {
+  COLD_TRIALS,
   isCounted,
   isExact,
   MOST_TRIALS,
@@ -22,7 +30,13 @@ import {
   type TrialOptions,
 } from "./budgets.ts";
 import { Placement, setsTakingTurns } from "./placement.ts";
-import { acrossProcesses, leastProcesses, withinProcess } from "./stop_rule.ts";
+import {
+  acrossProcesses,
+  changeOf,
+  leastProcesses,
+  type Urgency,
+  withinProcess,
+} from "./stop_rule.ts";
 
 export interface ScheduleOptions extends TrialOptions {
   /** The number of trials. Without it, the stop rule chooses. */
@@ -52,6 +66,10 @@ export class Schedule {
   readonly #fixed: number | undefined;
   /** One that is settled stays as it is, as each further look would add to the risk. */
   readonly #decisions = new Map<TaskInfo, ReturnType<typeof acrossProcesses>>();
+  /** The same for each other metric. */
+  readonly #changes = new Map<TaskInfo, Map<Metric, ReturnType<typeof changeOf>>>();
+  /** Whether a first trial must fill the caches on the disk, which one side may have filled before. */
+  #needsRehearsal: boolean;
 
   /** `hasWorkers` is false where everything runs in this process. */
   constructor(
@@ -59,18 +77,20 @@ export class Schedule {
     { forks, isolate, ...options }: ScheduleOptions,
     hasWorkers = true,
   ) {
-    const counted = isCounted(tasks, options);
+    const cold = this.#needsRehearsal = hasWorkers && tasks.some((task) => task.cold);
+    const counted = !cold && isCounted(tasks, options);
     this.tasks = tasks;
     this.#baseline = tasks[baselineIndex(tasks)];
     this.#compared = tasks.length > 1 && !isUnrelated(tasks);
     this.profilesApart = Boolean(options.profile && tasks[0].side && !counted && forks !== 1);
     this.#options = this.profilesApart ? { ...options, profile: false } : options;
-    this.#fixed = forks ?? (!this.#compared || counted || this.#options.profile ? 1 : undefined);
+    this.#fixed = forks ??
+      (counted || this.#options.profile ? 1 : this.#compared ? undefined : cold ? COLD_TRIALS : 1);
     const hasSides = isOnASide(tasks[0]);
     // Two sides cannot share a worker, so one after the other is all that is left to them.
-    const ownWorkers = Boolean(isolate || hasSides && options.sequential);
+    const ownWorkers = Boolean(isolate || cold || hasSides && options.sequential);
     const inOrder = !hasSides && tasks.some(({ inOrder, apart }) => inOrder || apart);
-    this.#oneByOne = Boolean(isolate || options.sequential || this.#options.profile || inOrder);
+    this.#oneByOne = Boolean(ownWorkers || options.sequential || this.#options.profile || inOrder);
     this.placement = new Placement({
       alone: this.#oneByOne || counted || this.#fixed === 1,
       shared: !hasWorkers || !ownWorkers && isExact(tasks, options),
@@ -135,7 +155,9 @@ export class Schedule {
   end(trial: Trial, seconds: number, crowded: boolean): void {
     this.running--;
     const kept = this.placement.review(trial, crowded);
-    if (kept) this.add(kept, seconds);
+    const failed = [...trial.values()].some(({ failures }) => failures.length > 0);
+    if (this.#needsRehearsal && !failed) this.#needsRehearsal = false;
+    else if (kept) this.add(kept, seconds);
   }
 
   /** The number of trials that gave a time. */
@@ -148,8 +170,8 @@ export class Schedule {
     const { minSecs, maxSecs, alpha, memory, sameResult } = this.#options;
     const options = {
       ...this.#options,
+      memory: memory && this.#wantsMemory(done),
       // Either of two trials that run side by side may be the first to end.
-      memory: memory && this.#wholeTrials === 0,
       sameResult: sameResult && this.#wholeTrials === 0,
       replica: this.#compared && this.#fixed !== 1 ? this.#begun : undefined,
       longTurns: this.#of(this.#baseline)[0]?.longTurns,
@@ -167,11 +189,40 @@ export class Schedule {
     };
   }
 
+  /** Memory varies little, so the first trials are enough, unless a gate is still in doubt of it. */
+  #wantsMemory(done: number): boolean {
+    if (this.#options.gate?.memory === undefined) {
+      return done < (this.#fixed ?? leastProcesses(this.#options.alpha));
+    }
+    return this.#wholeTrials === 0 || this.#fixed !== undefined ||
+      this.alive.some((task) => this.#openMetrics(task).some(([metric]) => metric !== "p99"));
+  }
+
+  /** The metrics that have a line, and that are not yet known to be on one side of it. */
+  #openMetrics(task: TaskInfo): [Metric, Urgency][] {
+    return [...this.#changes.get(task) ?? []].filter(([metric, { settled }]) =>
+      !settled && this.#options.gate?.[METRICS[metric].line] !== undefined
+    );
+  }
+
+  #updateChanges(task: TaskInfo, pairs: TaskTrial[][]): void {
+    const changes = this.#changes.get(task) ?? this.#changes.set(task, new Map()).get(task)!;
+    const fixed = this.#fixed !== undefined;
+    for (const metric of ALL_METRICS) {
+      const hasLine = this.#options.gate?.[METRICS[metric].line] !== undefined;
+      const estimates = estimatesOf(pairs, metric);
+      if (!estimates || hasLine && !fixed && changes.get(metric)?.settled) continue;
+      changes.set(metric, changeOf(estimates, metric, { ...this.#options, fixed }));
+    }
+  }
+
   add(trial: Trial, seconds: number): void {
+    for (const [task, part] of trial) trial.set(task, refuseIfTooShort(task, part));
     this.trials.push(trial);
     this.spent += seconds;
     for (const task of trial.keys()) {
       const pairs = task === this.#baseline ? [] : this.#pairs(task);
+      this.#updateChanges(task, pairs);
       if (pairs.length < 2 || !this.#fixed && this.#decisions.get(task)?.settled) continue;
       this.#decisions.set(
         task,
@@ -214,6 +265,9 @@ export class Schedule {
       comparisons: judged.map(([task, result]) => ({
         ...comparisonOf(result, base!, this.#verdictOf(task, result, base!)),
         ...this.#modesOf(task),
+        ...Object.fromEntries(
+          [...this.#changes.get(task) ?? []].map(([metric, { change }]) => [metric, change]),
+        ),
         ...!this.#compared && { unrelated: true },
       })),
       failures: [...failed, ...checks].flatMap(({ failures }) => failures),
@@ -245,7 +299,12 @@ export class Schedule {
   }
 
   #wantsMore(task: TaskInfo): boolean {
-    const { settled, nearATrip, budget = "usual" } = this.#decisions.get(task) ?? {};
+    const time = this.#decisions.get(task) ?? { settled: false, budget: "usual" };
+    const open = [...time.settled ? [] : [time], ...this.#openMetrics(task).map(([, one]) => one)];
+    return open.some((urgency) => this.#hasTimeFor(task, urgency));
+  }
+
+  #hasTimeFor(task: TaskInfo, { budget, nearATrip }: Urgency): boolean {
     // Without a gate, the two modes are the answer, and no number of trials would make them one.
     const hasModes = !this.#options.gate &&
       this.#modesOf(task).modes?.every(({ processes }) => processes > 1);
@@ -253,7 +312,7 @@ export class Schedule {
     const done = this.#wholeTrials;
     const halfwayThroughNext = this.spent + this.spent / done * (this.running + 0.5);
     const most = nearATrip ? MOST_TRIALS_NEAR_A_TRIP : MOST_TRIALS;
-    return !settled && done < most &&
+    return done < most &&
       (done < leastProcesses(alpha) || halfwayThroughNext < maxSecs * this.tasks.length);
   }
 

@@ -1,6 +1,13 @@
 /** When there is evidence enough: within one process, and across fresh ones. */
 
 import {
+  changeWithoutSpread,
+  type Estimates,
+  isNothing,
+  type Metric,
+  METRICS,
+} from "../analysis/metrics.ts";
+import {
   allowForLuck,
   type Estimate,
   pairedRatio,
@@ -20,7 +27,7 @@ import {
   judge,
   type RatioVerdict,
 } from "../analysis/verdict.ts";
-import type { Gate } from "../run/types.ts";
+import type { Change, Gate } from "../run/types.ts";
 import { MOST_TRIALS_NEAR_A_TRIP, type SECS } from "./budgets.ts";
 
 export interface Question {
@@ -37,6 +44,12 @@ export interface Decision {
   judgement: RatioVerdict;
   /** Whether more evidence would be wasted. */
   settled: boolean;
+}
+
+/** How much time a question deserves while it is open. */
+export interface Urgency {
+  budget: keyof typeof SECS;
+  nearATrip?: boolean;
 }
 
 /** A task with nothing to compare is done when its median is known to this share. */
@@ -110,7 +123,7 @@ export function acrossProcesses(
     fixed: boolean;
     patient?: boolean;
   },
-): Decision & { budget: keyof typeof SECS; nearATrip?: boolean } {
+): Decision & Urgency {
   const processes = ratios.length;
   const few = processes < leastProcesses(alpha);
   const sampled = ratioAcrossProcesses(ratios, fixed ? alpha : alpha / CHANCES, few);
@@ -136,7 +149,7 @@ export function acrossProcesses(
     return { judgement, settled, budget: "promising" };
   }
 
-  if (!gate) {
+  if (gate?.failAbove === undefined) {
     // Do the odds favour a difference?
     const { low, high } = ratioAcrossProcesses(ratios, 0.2);
     const leans = Math.max(low, -high) > Math.log(1 + threshold / 100);
@@ -169,5 +182,33 @@ export function acrossProcesses(
     nearATrip: estimate.centre - margin > Math.log(line),
     settled: under || !few && judgement.low > line || hopeless && hasSeenRareModes,
     budget: judgement.ratio > line || gate.failUnsure ? "overTheLine" : "promising",
+  };
+}
+
+/**
+ * The same rule for another metric. Without a line of its own, it takes the trials that time gets and
+ * asks for no more, so its interval has only one look.
+ */
+export function changeOf(
+  estimates: Estimates,
+  metric: Metric,
+  { alpha, gate, fixed }: Question & { fixed: boolean },
+): { change: Change; settled: boolean } & Urgency {
+  const { ratios, before, after } = estimates;
+  const failAbove = gate?.[METRICS[metric].line];
+  const processes = ratios.length;
+  if (processes === 1 || isNothing(estimates, metric)) {
+    const settled = processes >= (gate?.failUnsure ? TRIALS_TO_SEE_RARE_MODE : 2);
+    return { change: changeWithoutSpread(estimates, metric), settled, budget: "promising" };
+  }
+  const exact = { time: 1, blur: 0 };
+  const { judgement: { ratio, low, high, atMost }, ...decision } = acrossProcesses(
+    ratios.map((sums) => ({ sums })),
+    [exact, exact],
+    { alpha, fixed: fixed || failAbove === undefined, gate: { ...gate, failAbove } },
+  );
+  return {
+    ...decision,
+    change: { before, after, ratio, low, high, processes, ...atMost && { atMost } },
   };
 }
