@@ -1,8 +1,12 @@
 /** The answer to "which is faster?", in the words that people use for it. */
 
+import { curvesOf, growthOf } from "../lab/analysis/growth.ts";
+import { ALL_METRICS, METRICS } from "../lab/analysis/metrics.ts";
 import { closenessOf } from "../lab/analysis/verdict.ts";
 import type { Comparison } from "../lab/run/types.ts";
-import { intervalOf, isUnbounded } from "./names.ts";
+import { explanationCells, unexplained } from "./columns.ts";
+import { describeGrowth, WORDS } from "./metrics.ts";
+import { intervalOf, isUnbounded, withSide } from "./names.ts";
 import type { ResultRow } from "./sections.ts";
 import { formatFactor, formatRatio } from "./units.ts";
 
@@ -16,8 +20,10 @@ export function isClose(comparison: Comparison): boolean {
 export interface Answer {
   text: string;
   verdict: Comparison["verdict"];
-  /** The row whose comparison it gives. */
-  row?: ResultRow;
+  /** The functions that account for it, as the cells of a table. */
+  causes?: string[][];
+  /** Why there are none, although they were looked for. */
+  caveat?: string;
 }
 
 /** A sentence for each comparison. A group of several starts with its winner, and goes by speed. */
@@ -26,7 +32,9 @@ export function answersOf(rows: ResultRow[]): Answer[] {
     const ranked = group.toSorted((a, b) => a.time - b.time);
     return [
       ...group.length > 2 ? [winnerOf(ranked)] : [],
-      ...ranked.filter(({ comparison }) => comparison).map(answerOf),
+      ...ranked.filter(({ comparison }) => comparison).flatMap((
+        row,
+      ) => [answerOf(row), ...otherAnswersOf(row)]),
     ];
   });
 }
@@ -49,7 +57,12 @@ function answerOf(row: ResultRow): Answer {
   const { verdict, modes, low, high } = comparison;
   const task = side ? name : label;
   const within = closenessOf(comparison);
-  const says = (text: string, tone = verdict): Answer => ({ text, verdict: tone, row });
+  const says = (text: string, tone = verdict): Answer => ({
+    text,
+    verdict: tone,
+    causes: explanationCells(comparison.explanation),
+    caveat: unexplained(comparison),
+  });
   if (modes) {
     const ratios = modes.map(({ ratio }) => `${formatRatio(ratio)}×`).join(" or ");
     return says(`${task} takes ${ratios} the time of ${against}.`, "unsure");
@@ -82,6 +95,38 @@ function answerOf(row: ResultRow): Answer {
   const end = (ratio: number): string =>
     `${formatFactor(Math.max(ratio, 1 / ratio), Math.ceil)}× ${ratio < 1 ? "faster" : "slower"}`;
   return says(`Unsure: ${task} is between ${end(low)} and ${end(high)} than ${against}.`);
+}
+
+/** Under this factor, another metric's difference is left to the table. */
+const WORTH_SAYING = 1.03;
+
+/** A sentence for each other metric that surely differs. */
+function otherAnswersOf({ comparison, against, label, result, group }: ResultRow): Answer[] {
+  return ALL_METRICS.flatMap((metric): Answer[] => {
+    const change = comparison![metric];
+    // Among several tasks, the table says it better.
+    if (
+      group.length > 2 || !change || change.low < WORTH_SAYING && change.high > 1 / WORTH_SAYING
+    ) return [];
+    const { title, format, timesAs } = WORDS[metric];
+    const task = result.side ? result.name : label;
+    const [before, after] = [change.before, change.after].map(format);
+    // A factor over next to nothing would mean nothing.
+    const text = Math.min(change.before, change.after) < METRICS[metric].least
+      ? `${title} a call: ${after} by ${task}, and ${before} by ${against}.`
+      : `${task} ${timesAs(`${formatRatio(change.ratio)}×`)} ${against} (${intervalOf(change)}).`;
+    const causes = explanationCells(metric === "allocated" ? comparison!.allocators : [], format);
+    return [{ text, verdict: change.ratio > 1 ? "slower" : "faster", causes }];
+  });
+}
+
+/** A sentence for each sweep among these rows. */
+export function growthIn(rows: ResultRow[]): Answer[] {
+  return curvesOf(rows.map(({ result }) => result).filter(({ side }) => side !== "before"))
+    .flatMap((curve) => growthOf(curve) ?? []).map((growth) => ({
+      text: `${withSide(growth.name, growth.runtime)} ${describeGrowth(growth)}.`,
+      verdict: "same",
+    }));
 }
 
 /** For example `3.0× faster than slow (2.9 to 3.1)`. The interval is rounded outwards. */

@@ -1,6 +1,6 @@
 /** Times by function, from a CPU profile. In seconds. */
 
-import type { CpuProfile, ProfileNode } from "../lab/run/types.ts";
+import type { CpuProfile } from "../lab/run/types.ts";
 import { formatPercent, formatTime } from "./units.ts";
 
 export interface Call {
@@ -46,7 +46,7 @@ export function callsOf({ nodes, samples, timeDeltas }: CpuProfile): Call[] {
   return calls;
 }
 
-function placeOf({ url, lineNumber }: ProfileNode["callFrame"]): string {
+export function placeOf({ url, lineNumber }: { url: string; lineNumber: number }): string {
   const file = url.replace(/[?#].*/s, "").replace(/.*[\\/]/s, "");
   return file && lineNumber >= 0 ? `${file}:${lineNumber + 1}` : file;
 }

@@ -1,6 +1,9 @@
 /** The figures in a table of results, and in that of a change's explanation. */
 
-import type { Comparison, Result, Run } from "../lab/run/types.ts";
+import { figureOf, type Metric } from "../lab/analysis/metrics.ts";
+import type { Comparison, Explanation, Result, Run } from "../lab/run/types.ts";
+import { placeOf } from "./call_tree.ts";
+import { WORDS } from "./metrics.ts";
 import type { ResultRow } from "./sections.ts";
 import {
   formatBytes,
@@ -8,6 +11,7 @@ import {
   formatFactor,
   formatPercent,
   formatRate,
+  formatThroughput,
   formatTime,
 } from "./units.ts";
 
@@ -27,13 +31,33 @@ const COLUMNS: ResultColumn[] = [
   { title: "Spread", cell: ({ result }) => spreadOf(result), need: "if there is room" },
   { title: "Rate/s", cell: ({ time }) => formatRate(time), need: "if there is room" },
   { title: "Calls", cell: ({ result }) => formatCount(result.iterations), need: "in HTML" },
+  ...(["p99", "allocated", "kept"] as const).map((metric): ResultColumn => ({
+    title: WORDS[metric].title,
+    cell(row): string {
+      const figure = shownFigure(row, metric);
+      return figure === undefined ? "not available" : WORDS[metric].format(figure);
+    },
+    isShown: (results) =>
+      results.some((result) => metric === "p99" ? result.tail : result[metric] !== undefined),
+  })),
   {
-    title: "Allocated",
-    cell: ({ result: { allocated } }) =>
-      typeof allocated === "number" ? formatBytes(allocated) : "not available",
-    isShown: (results) => results.some(({ allocated }) => allocated !== undefined),
+    title: "Throughput",
+    cell: ({ time, result: { throughput, percentiles } }) =>
+      throughput
+        ? formatThroughput(throughput.perSecond * percentiles[50] / time, throughput.unit)
+        : "",
+    isShown: (results) => results.some(({ throughput }) => throughput),
   },
 ];
+
+/** That of its comparison, if there is one, so that the figures shown give the ratio shown. */
+export function shownFigure(
+  { comparison, group, result }: ResultRow,
+  metric: Metric,
+): number | undefined {
+  const compared = comparison ? comparison[metric]?.after : group[1]?.comparison?.[metric]?.before;
+  return compared ?? figureOf(result, metric);
+}
 
 /** The same for every table of a run. */
 export function columnsFor({ results }: Run, html = false): ResultColumn[] {
@@ -84,15 +108,26 @@ const EXPLAINED = 5;
 export const EXPLANATION_TITLES = ["Change", "Function", "Source", "Before", "After"];
 
 export function explanationCells(
-  { explanation = [] }: Comparison,
+  explanation: Explanation[] = [],
+  format: (figure: number) => string = formatTime,
   most: number = EXPLAINED,
 ): string[][] {
   return explanation.slice(0, most).map(({ name, location, before, after }) => [
-    `${after > before ? "+" : "-"}${formatTime(Math.abs(after - before))}`,
+    `${after > before ? "+" : "-"}${format(Math.abs(after - before))}`,
     name,
     location,
-    formatTime(before),
-    formatTime(after),
+    format(before),
+    format(after),
+  ]);
+}
+
+export const ALLOCATOR_TITLES = ["Function", "Allocates", "Source"];
+
+export function allocatorCells({ allocators = [] }: Result): string[][] {
+  return allocators.slice(0, EXPLAINED).map(({ name, url, line, bytes }) => [
+    name,
+    formatBytes(bytes),
+    placeOf({ url, lineNumber: line - 1 }),
   ]);
 }
 

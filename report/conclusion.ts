@@ -1,7 +1,11 @@
 /** The one line that sums up a comparison of two sides: what the gate says, and of how many tasks. */
 
-import { applyGate, type Gated, type Judged, rulesOut } from "../lab/analysis/gate.ts";
+import { applyGate, type Check, checksOf, type Judged, rulesOut } from "../lab/analysis/gate.ts";
+import { type Metric, METRICS } from "../lab/analysis/metrics.ts";
+import type { Named } from "../lab/run/identity.ts";
 import type { Gate } from "../lab/run/types.ts";
+import { groupBy } from "../platform/values.ts";
+import { WORDS } from "./metrics.ts";
 import { baseName, namesOf, subjectOf } from "./names.ts";
 import { plural } from "./units.ts";
 
@@ -22,35 +26,52 @@ export function conclusionOf(run: Judged): string {
 
 function answerOf(run: Judged, gate: Gate): string {
   const { comparisons, failures = [], unmeasured = [], unloaded, unreached } = run;
-  const { outcome, tripped, open } = applyGate(run, gate);
-  const line = `${gate.failAbove}%`;
-  const named = (tasks: Pick<Gated, "name" | "group">[]): string =>
-    namesOf(tasks.map(({ name, group }) => subjectOf({ name, group })), 3);
+  const { outcome, tripped, open, lacking } = applyGate(run, gate);
+  const named = (tasks: Named[]): string =>
+    namesOf([...new Set(tasks.map(({ name, group }) => subjectOf({ name, group })))], 3);
+  const inWords = (checks: Check[], tense: "rose" | "mayHaveRisen"): string =>
+    [...groupBy(checks, ({ metric, line }) => `${WORDS[metric][tense]} by more than ${line}%`)]
+      .map(([words, alike]) => `${named(alike.map(({ of }) => of))} ${words}`).join("; ");
   switch (outcome) {
     case "incomplete":
+      if (lacking.length > 0) {
+        return `The gate is incomplete: this run has no figure for ${
+          METRICS[lacking[0].metric as Metric].line
+        } of ${named(lacking.map(({ of }) => of))}. Measure both sides with the same --fail-above.`;
+      }
       if (unmeasured.every(({ threw }) => threw)) {
         return "The gate cannot fail: the benchmarks load no source of this repository. If they " +
           "use a packed or published copy, import the source by its path instead.";
       }
       return `The gate is incomplete: ${named(unmeasured)} could not be measured on both sides.`;
     case "tripped":
-      return `The gate failed: ${named(tripped)} got slower by more than ${line}.`;
+      return `The gate failed: ${inWords(tripped, "rose")}.`;
     case "failed":
+      if (failures.every(({ phase }) => phase === "growth")) {
+        return `The gate failed: ${named(failures)} grew faster than growsAtMost allows.`;
+      }
       return `The gate failed: ${plural(failures.length, "error")} stopped ${named(failures)}.`;
     case "undecided":
       return `The gate is undecided: ${
-        named(open.length > 0 ? open : unmeasured)
-      } may be slower by more than ${line}.`;
+        open.length > 0 ? inWords(open, "mayHaveRisen") : `${named(unmeasured)} may be slower`
+      }.`;
     case "empty":
       return unloaded?.length
         ? "The gate measured none of the change."
         : "The gate had nothing to compare.";
   }
   if (comparisons.length === 0) return "The gate passed: the change reaches no task.";
+  const checks = comparisons.flatMap((comparison) => checksOf(comparison, gate));
+  if (
+    checks.length === 0 ||
+    checks.some(({ metric, line }) => metric !== "time" || line !== gate.failAbove)
+  ) {
+    return "The gate passed: no task showed a rise above its line.";
+  }
   const worst = comparisons.reduce((most, { high }) => Math.max(most, high), 0);
-  const isSure = comparisons.every(rulesOut) && worst <= 1 + gate.failAbove / 100;
+  const isSure = checks.every(rulesOut) && worst <= 1 + gate.failAbove! / 100;
   if (!isSure || unmeasured.length > 0 || unreached?.length) {
-    return `The gate passed: no task showed a slowdown of more than ${line}.`;
+    return `The gate passed: no task showed a slowdown of more than ${gate.failAbove}%.`;
   }
   return `The gate passed, and ruled out any slowdown${
     worst <= 1 ? "" : ` of more than ${Math.ceil((worst - 1) * 1000) / 10}%`

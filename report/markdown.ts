@@ -93,7 +93,7 @@ export function runMarkdown(run: Run): string {
       c.explanation?.length
         ? [
           `Why ${text(c.name)} is ${c.verdict}, in self time a call:`,
-          table(EXPLANATION_TITLES, "rllrr", explanationCells(c)),
+          table(EXPLANATION_TITLES, "rllrr", explanationCells(c.explanation)),
         ]
         : [unexplained(c) && text(`${c.name}: ${unexplained(c)}`)]
     ),

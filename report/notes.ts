@@ -110,7 +110,13 @@ export function footerOf(run: Run): string {
   const range = [...new Set([counts[0], counts.at(-1)])].join(" to ");
   // Several runtimes are named in the table.
   const runtime = run.results.some(({ runtime }) => runtime) ? "" : run.environment.runtime;
-  return describeEnvironment({ environment: { ...run.environment, runtime } }) +
+  const cold = run.results.filter(({ cold }) => cold);
+  const first = cold.length === 0
+    ? ""
+    : cold.length === run.results.length
+    ? "; first calls"
+    : `; first calls of ${namesOf([...new Set(cold.map(fullNameOf))], 3)}`;
+  return describeEnvironment({ environment: { ...run.environment, runtime } }) + first +
     (counts.length === 0 ? "" : range === "1" ? "; one process" : `; ${range} trials`);
 }
 

@@ -3,9 +3,9 @@
 import { LEAST_SECONDS } from "../lab/analysis/ratio.ts";
 import type { Comparison, Run } from "../lab/run/types.ts";
 import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
-import { answersOf } from "./answer.ts";
+import { type Answer, answersOf, growthIn } from "./answer.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
-import { binsOf, columnsFor, explanationCells, ratioOf, unexplained } from "./columns.ts";
+import { ALLOCATOR_TITLES, allocatorCells, binsOf, columnsFor, ratioOf } from "./columns.ts";
 import { describeFailure } from "./names.ts";
 import { describeUnreached, footerOf, legendOf, notesOf, warningsOf } from "./notes.ts";
 import { foldedOf, type ResultRow, type Section, sectionsOf } from "./sections.ts";
@@ -53,14 +53,14 @@ export function runText(run: Run, layout: Layout): string {
 function sectionText({ title, rows }: Section, table: string, layout: Layout): string {
   const { paint = (_, text) => text } = layout;
   const width = layout.wholeNames ? Infinity : layout.width;
-  const answers = answersOf(rows).map(({ text, verdict, row }) =>
-    `${paint(TONES[verdict], paragraph("", text, width).trimEnd())}\n` +
-    (row ? explanationText(row) : "")
+  const answers = [...growthIn(rows), ...answersOf(rows)].map((answer) =>
+    `${paint(TONES[answer.verdict], paragraph("", answer.text, width).trimEnd())}\n` +
+    causesText(answer)
   );
   // An explanation says what matters of two profiles.
   const profiled = rows.some(({ comparison }) => comparison?.explanation) ? [] : rows;
   return (title && paragraph("", title, width)) + answers.join("") + table +
-    profiled.map((row) => profileTable(row, layout)).join("");
+    profiled.map((row) => profileTable(row, layout) + allocatorTable(row, layout)).join("");
 }
 
 /** Draws some of these rows. Every table has the same columns, of the same widths. */
@@ -103,12 +103,10 @@ function tableDrawer(run: Run, all: ResultRow[], layout: Layout): (rows: ResultR
     );
 }
 
-function explanationText({ comparison }: ResultRow): string {
-  if (!comparison) return "";
-  const cells = explanationCells(comparison).map((row) => row.toSpliced(4, 0, "→"));
+function causesText({ causes = [], caveat }: Answer): string {
+  const cells = causes.map((row) => row.toSpliced(4, 0, "→"));
   const lines = padded(cells, [0, 3, 5]).map((line) => line.replace(/ {2}→ {2}(?!.*→)/, " → "));
-  return [...lines, unexplained(comparison)].filter(Boolean).map((line) => `  ${line}\n`)
-    .join("");
+  return [...lines, caveat].filter(Boolean).map((line) => `  ${line}\n`).join("");
 }
 
 const BARS = " ▁▂▃▄▅▆▇█";
@@ -143,4 +141,10 @@ function profileTable({ label, result: { profile } }: ResultRow, layout: Layout)
     (rows.length > 0
       ? drawTable(columns, rows, { ...layout, shrink: true, wholeNames: false })
       : paragraph("", EMPTY_PROFILE, layout.width));
+}
+
+function allocatorTable({ result }: ResultRow, layout: Layout): string {
+  const columns = ALLOCATOR_TITLES.map((title, i) => ({ title, right: i === 1 }));
+  const rows = allocatorCells(result);
+  return rows.length > 0 ? drawTable(columns, rows, { ...layout, shrink: true }) : "";
 }

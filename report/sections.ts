@@ -1,6 +1,6 @@
 /** A run's results, in the tables that every format shows. */
 
-import { applyGate } from "../lab/analysis/gate.ts";
+import { checksOf } from "../lab/analysis/gate.ts";
 import { keyOf, pathWithin } from "../lab/run/identity.ts";
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
@@ -109,9 +109,9 @@ export function foldedOf(
     )
   ).sort((a, b) => b.comparison.ratio - a.comparison.ratio);
   if (pairs.length <= MANY) return undefined;
-  const open = run.gate ? applyGate(run, run.gate).open : [];
   const leading = pairs.filter(({ comparison }) =>
-    /faster|slower/.test(comparison.verdict) || open.includes(comparison)
+    /faster|slower/.test(comparison.verdict) ||
+    checksOf(comparison, run.gate ?? {}).some(({ standing }) => standing !== "under")
   );
   const rest = pairs.filter((pair) => !leading.includes(pair));
   const [low, high] = [rest.at(-1), rest[0]].map((pair) =>

@@ -22,6 +22,13 @@ export function formatBytes(bytes: number): string {
   return bytes < 1000 ? `${Math.round(bytes)} B` : scaled(bytes, [" B", " kB", " MB", " GB"]);
 }
 
+/** For example `185 MB/s` or `1.20M rows/s`. */
+export function formatThroughput(perSecond: number, unit: string): string {
+  return unit === "bytes"
+    ? `${formatBytes(perSecond)}/s`
+    : `${scaled(perSecond, ["", "k", "M", "G"])} ${unit}/s`;
+}
+
 export function formatPercent(share: number): string {
   return `${(share * 100).toFixed(share >= 0.09995 ? 0 : 1)}%`;
 }

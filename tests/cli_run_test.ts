@@ -1,20 +1,10 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { join } from "node:path";
-import process from "node:process";
 import { test } from "node:test";
+import { CLI, cli, cliOn, folder, MOD, names, ROOT, startScript } from "./support/processes.ts";
+import process from "node:process";
 import stringWidth from "string-width";
-import {
-  CLI,
-  cli,
-  cliOn,
-  folder,
-  MOD,
-  names,
-  onBun,
-  ROOT,
-  startScript,
-} from "./support/processes.ts";
 
 const QUICK = ["--reps", "3", "--json"];
 
@@ -191,21 +181,4 @@ test("a script that measures by itself gives its run to the CLI", async () => {
   const source = `import { measure } from "${MOD}";
     await measure({ own: () => 1 }, { maxReps: 3, warmup: 0 });`;
   assert.deepEqual(names((await cliOn(source, ["--json"])).json), ["own"]);
-});
-
-test("--memory finds known allocations, or says that it cannot", async () => {
-  const { json } = await cliOn(
-    `export default {
-    none: () => 1,
-    array: () => new Array(1000).fill(0),
-    buffer: () => new Uint8Array(50_000),
-    hooked: { beforeTask: () => globalThis.kept = new Array(9000).fill(0), doTask: () => new Array(1000).fill(0) },
-  };`,
-    ["--memory", "--json", "--max-secs", "0.2"],
-  );
-  const found = json.results.map((result) => result.allocated);
-  if (onBun) return assert.deepEqual(found, [null, null, null, null]);
-  [0, 8000, 50_000, 8000].forEach((bytes, i) =>
-    assert.ok(Math.abs(found[i] - bytes) <= bytes * 0.06 + 2, `${found}`)
-  );
 });

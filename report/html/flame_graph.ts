@@ -79,7 +79,7 @@ export function differentialFlameGraph(
     return markup`<b>${side}</b> <span class="quiet">${formatTime(seconds)} a call</span>
       ${flames(callsOf(profile), seconds, 100 * scale / Math.max(1, ratio), colourOf)}`;
   };
-  const rows = explanationCells(comparison!, Infinity).map((
+  const rows = explanationCells(comparison!.explanation, formatTime, Infinity).map((
     [change, name, ...rest],
   ) => [name, change, ...rest]);
   const [change, name, ...rest] = EXPLANATION_TITLES;

@@ -1,5 +1,6 @@
 import { DEFAULT_THRESHOLD } from "../../lab/analysis/verdict.ts";
 import type { Run } from "../../lab/run/types.ts";
+import { answersOf, growthIn } from "../answer.ts";
 import { columnsFor, tableOf } from "../columns.ts";
 import { conclusionOf } from "../conclusion.ts";
 import { describeEnvironment, describeFailure } from "../names.ts";
@@ -15,6 +16,7 @@ export function runPage(run: Run): string {
   const threshold = run.threshold ?? DEFAULT_THRESHOLD;
   const sections = (folded?.leading ?? sectionsOf(run)).map(({ title, rows }) => [
     title && markup`<h2>${title}</h2>`,
+    listCard("In short", "quiet", [...growthIn(rows), ...answersOf(rows)].map(({ text }) => text)),
     ratioPlot(rows, threshold),
     rows.map((row, i) => differentialFlameGraph(row, rows[i - 1])),
     sweepPlots(rows),

@@ -52,7 +52,7 @@ const BINS = 160;
 
 export function distributionPlot(rows: ResultRow[]): Content {
   const axis = axisFor(rows.flatMap(({ result: { percentiles: p } }) => [p[1], p[99]]));
-  const plots = rows.map(({ label, result: { timing, percentiles: p } }) => {
+  const plots = rows.map(({ label, result: { timing, batch, percentiles: p } }) => {
     const bins = binsOf(timing, BINS, (time) => axis.place(time) / 100);
     const tallest = Math.max(1, ...bins);
     // Square roots keep a thin tail visible beside a tall peak.
@@ -64,7 +64,9 @@ export function distributionPlot(rows: ResultRow[]): Content {
       label,
       plot: markup`${stretched("fill", `M0 100${steps.join("")}V100Z`)}
         <line class="stroke ink" x1="${median}%" x2="${median}%" y1="72%" y2="100%"/>`,
-      value: markup`<b>${formatTime(p[50])}</b><small>p99 ${formatTime(p[99])}</small>`,
+      value: markup`<b>${formatTime(p[50])}</b>${
+        batch === 1 && markup`<small>p99 ${formatTime(p[99])}</small>`
+      }`,
       kind: "tall",
     };
   });

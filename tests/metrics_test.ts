@@ -1,0 +1,244 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import fc from "fast-check";
+import { applyGate } from "../lab/analysis/gate.ts";
+import { withGrowth } from "../lab/analysis/growth.ts";
+import { resultOf } from "../lab/analysis/result.ts";
+import { checkRun } from "../lab/run/saved_run.ts";
+import { withoutInterrupted } from "../lab/sampling/lost_time.ts";
+import { keptPerCall } from "../lab/sampling/memory.ts";
+import { runGroups } from "../lab/schedule/run_groups.ts";
+import { compare, measure, renderRun } from "../mod.ts";
+import { codes, fakeClock, near, random, SEEDED } from "./support/fakes.ts";
+import { cli, cliOn, folder, onBun } from "./support/processes.ts";
+import { repository } from "./support/repositories.ts";
+import { runOf } from "./support/runs.ts";
+
+/** Two sides of one task, from an executor that makes up each trial's figures. */
+async function gated(gate, figuresOf) {
+  const tasks = ["before", "after"].map((side) => ({
+    name: "t",
+    side,
+    baseline: side === "before",
+  }));
+  const part = (task) => {
+    const { p99 = 1, ...bytes } = figuresOf(task.side === "after");
+    const timing = [...new Array(49).fill(1e-3), p99];
+    const result = resultOf(task, { timing, batch: 1, elapsed: 1, warnings: [] });
+    return {
+      result: { ...result, tail: true, ...bytes },
+      failures: [],
+      ratio: { typical: 0, sums: 0 },
+    };
+  };
+  let now = 0;
+  const executor = {
+    hasWorkers: true,
+    now: () => now += 200,
+    run: (some) => Promise.resolve(new Map(some.map((task) => [task, part(task)]))),
+  };
+  const [found] = await runGroups([tasks], { gate, memory: true }, executor);
+  return { ...applyGate(found, gate), comparison: found.comparisons[0] };
+}
+
+test("each metric trips its own line, and no other", async () => {
+  const rows = [
+    [{ memory: 5 }, (after) => ({ allocated: after ? 1100 : 1000, kept: 0 }), "allocated"],
+    [{ memory: 5 }, (after) => ({ allocated: 1000, kept: after ? 100 : 0 }), "kept"],
+    [{ memory: 5 }, (after) => ({ allocated: after ? 32 : 0, kept: 0 }), "allocated"],
+    [{ p99: 25 }, (after) => ({ p99: after ? 2 : 1 }), "p99"],
+    [{ memory: 5 }, (after) => ({ allocated: 0, kept: 0, p99: after ? 2 : 1 }), undefined],
+    [{ failAbove: 5, p99: 25 }, (after) => ({ allocated: after ? 900 : 90, kept: 0 }), undefined],
+  ];
+  for (const [gate, figures, metric] of rows) {
+    const { outcome, tripped, comparison } = await gated(gate, figures);
+    assert.deepEqual([outcome, tripped[0]?.metric], [metric ? "tripped" : "passed", metric]);
+    assert.ok(Object.values(comparison[metric] ?? {}).every(Number.isFinite));
+  }
+  const { outcome, exitCode } = await gated({ memory: 5 }, () => ({ allocated: null }));
+  assert.deepEqual([outcome, exitCode], ["incomplete", 2]);
+});
+
+test("equal sides with noisy figures trip in at most 1 run of 100", async () => {
+  const next = random(31);
+  const noisy = (value, by) => value * Math.exp(by * next.normal());
+  let trips = 0;
+  for (let run = 0; run < 300; run++) {
+    const { tripped } = await gated({ memory: 5, p99: 25 }, () => ({
+      allocated: noisy(1000, 0.04),
+      kept: next() < 0.1 ? 60 : 0,
+      p99: noisy(1, 0.4),
+    }));
+    trips += Math.sign(tripped.length);
+  }
+  assert.ok(trips <= 3, `${trips}`);
+});
+
+test("what is kept is what goes on growing", async () => {
+  const kept = (sizeAt) => {
+    let calls = 0;
+    return keptPerCall(
+      (more) => Promise.resolve(5e6 + sizeAt(calls += more)),
+      1000,
+      () => calls / 100,
+    );
+  };
+  assert.equal(await kept((calls) => calls * 100), 100);
+  assert.equal(await kept((calls) => Math.min(calls, 20_000) * 100), 0);
+  assert.equal(await kept((calls) => Math.sqrt(calls) * 3000), 0);
+  assert.equal(await kept(() => 0), 0);
+});
+
+test("--memory finds known sizes without hooks or harness, and tells a leak from a cache", async () => {
+  const { json } = await cliOn(
+    `const [held, cache] = [[], new Map()]; let n = 0;
+    const list = () => new Array(1000).fill(0.5);
+    export default {
+      none: () => 1,
+      array: list,
+      buffer: () => new Uint8Array(50_000),
+      hooked: { beforeTask: () => globalThis.kept = new Array(3000).fill(0), doTask: list },
+      awaits: async () => list(),
+      cache: () => cache.set(n++ % 500, list()),
+      leak: () => held.push(new Array(12).fill(0.5)),
+    };`,
+    ["--memory", "--json", "--max-secs", "0.1", "--forks", "1"],
+  );
+  const leak = json.results.pop();
+  [0, 8000, 50_000, 8000, 8000, 8000].forEach((bytes, i) =>
+    near(json.results[i].allocated, bytes, bytes * 0.06 + 2)
+  );
+  assert.deepEqual(json.results.map(({ kept }) => kept), [0, 0, 0, 0, 0, 0]);
+  near(leak.kept, 170, 70);
+  assert.equal(checkRun(json, "it").comparisons[0].allocated.after, json.results[1].allocated);
+});
+
+test("a memory gate sees a rare call under --changed, and names what allocates more", async () => {
+  const lib = (size) =>
+    `export function grow() { return new Array(${size}).fill(0.5); }
+    export function rare() { return ${size}; }`;
+  const cwd = repository({
+    "lib.mjs": lib(1000),
+    "a.bench.mjs": `import { grow, rare } from "./lib.mjs"; let n = 0;
+      export default { grows: () => grow(), seldom: () => ++n % 1e9 ? n : rare(), idle: () => n };`,
+  }, { "lib.mjs": lib(2000) });
+  const flags = ["--changed", "--fail-above", "memory=5", "--forks", "2", "--max-secs", "0.05"];
+  const { json, code, stderr } = await cli(
+    ["compare", "--base", "main", ...flags, "--profile", folder(), "--json"],
+    { cwd },
+  );
+  assert.deepEqual([code, json.untouched.map(({ name }) => name)], [1, ["idle"]]);
+  assert.match(stderr, /"grows" allocated more by more than 5%/);
+  const named = json.comparisons[0].allocators?.map(({ name, location }) => `${name} ${location}`);
+  assert.deepEqual(named, onBun ? undefined : ["grow lib.mjs:1"]);
+});
+
+test("the tail is that of single calls, and only then is a column headed p99", async () => {
+  const clock = fakeClock();
+  let calls = 0;
+  const tasks = {
+    even: () => clock.tick(0.02),
+    uneven: () => clock.tick(++calls % 50 ? 0.018 : 0.118),
+  };
+  const run = await measure(tasks, { clock, tail: true, warmup: 10 });
+  const { before, after, low } = run.comparisons[0].p99;
+  assert.deepEqual([before, after, low > 2, run.results[1].batch], [20e-6, 118e-6, true, 1]);
+  assert.match(renderRun(run), /uneven has 5.90× the p99 of even[^]*\| +p99 \|/);
+  assert.ok(compare(run, run).comparisons[0].p99);
+  const batched = await measure(tasks, { clock, warmup: 10 });
+  for (const format of ["text", "markdown", "html"]) {
+    assert.doesNotMatch(renderRun(batched, { format }), /p99/);
+  }
+});
+
+test("an interrupted call is dropped from the tail, and the task's own slow calls stay", () => {
+  fc.assert(
+    fc.property(fc.nat(97), fc.double({ min: 0.3, max: 9, noNaN: true }), (at, lost) => {
+      const own = [...new Array(98).fill(0.02), 0.12, 0.12];
+      const spans = own.with(at, 0.02 + lost);
+      const wall = 2.2 + lost;
+      assert.deepEqual(withoutInterrupted(spans, wall, lost / wall), own.slice(1));
+    }),
+    SEEDED,
+  );
+});
+
+test("calls too short for the clock are refused by name", async () => {
+  const { code, stderr } = await cliOn("export default { tiny: () => 1 }", ["--tail"]);
+  assert.deepEqual([code, /"tiny" failed in tail: its calls are too short/.test(stderr)], [
+    1,
+    true,
+  ]);
+});
+
+test("a cold task gives one first call from each process, and a warm one names --cold", async () => {
+  const cwd = folder({
+    "mod.mjs": 'const end = Date.now() + 30; while (Date.now() < end); console.error("loaded");',
+    "a.bench.mjs": 'export default { load: () => import("./mod.mjs") }',
+  });
+  const { json, stderr } = await cli(["--cold", "--forks", "2", "--json"], { cwd });
+  const [{ timing, cold }] = json.results;
+  // The first process only fills the caches on the disk.
+  assert.deepEqual([timing.length, cold, stderr.match(/loaded/g).length], [2, true, 3]);
+  const warm = await cli(["--max-secs", "0.2"], { cwd });
+  assert.match(warm.stdout, /"load" did nearly all its work[^]*--cold/);
+});
+
+const SIZES = [100, 400, 1600, 6400];
+function sweepOf(timeOf, sizes = SIZES) {
+  const clock = fakeClock();
+  const task = {
+    name: "t",
+    params: { n: sizes },
+    growsAtMost: 1.3,
+    doTask: ({ n }) => clock.tick(timeOf(n)),
+  };
+  return measure(task, { clock, warmup: 0, batch: 1, minReps: 20, maxReps: 20 });
+}
+
+test("growth gives the exponent, knows a curve that is no power law, and holds the limit", async () => {
+  const rows = [
+    [(n) => n, 1, undefined, 0],
+    [(n) => n * Math.log(n), 1.15, undefined, 0],
+    [(n) => n * n, 2, undefined, 1],
+    [(n) => 1e6 + n * n, 1.78, true, 0],
+    [(n) => 3e5 + n * n, 1.93, true, 1],
+    [(n) => n * (n > 2000 ? 2.8 : 1), 1.74, true, 0],
+  ];
+  for (const [timeOf, exponent, bends, failures] of rows) {
+    const run = await sweepOf(timeOf);
+    near(run.growth[0].exponent, exponent, 0.01);
+    assert.deepEqual([run.growth[0].bends, run.failures.length], [bends, failures], `${timeOf}`);
+    assert.deepEqual(withGrowth(run), run);
+  }
+  const run = await sweepOf((n) => n * n);
+  assert.match(renderRun(run), /^t grows as n\^2\.0 \(1\.9 to 2\.1\)\./);
+  assert.match(renderRun(run, { format: "html" }), /stroke-dasharray/);
+  assert.deepEqual(codes(await sweepOf((n) => n, [1, 2])), ["no-growth"]);
+});
+
+test("throughput is in the task's unit, and fields of its own with these names do no harm", async () => {
+  const throughput = ({ size }) => ({ bytes: size * 185_000 });
+  const parts = { params: { size: [2] }, throughput };
+  const run = await runOf({ a: 1 }, { noise: 0, parts });
+  near(run.results[0].throughput.perSecond, 185e6, 1);
+  assert.match(renderRun(run), /185 MB\/s/);
+  class Own {
+    cold = true;
+    growsAtMost = "2 cm";
+    get throughput() {
+      throw new Error("not yet");
+    }
+    doTask() {
+      return this.cold = false;
+    }
+  }
+  for (const task of [new Own(), { doTask() {}, cold: "yes", throughput: 5 }]) {
+    const { results: [result], failures, warnings } = await measure(task, {
+      maxReps: 1,
+      warmup: 0,
+    });
+    assert.deepEqual([failures, warnings, result.throughput], [[], [], undefined]);
+    assert.ok(!codes(result).includes("not-cold"));
+  }
+});
