@@ -24,13 +24,36 @@ export class Unreached {
   /** For each module whose text differs, the functions that ran, as `pathOf` names them. */
   readonly #ran = new Map<string, Set<string>>();
 
+  /** For each such module, the names of its changed functions, and whether each has run. */
+  readonly #changed = new Map<string, Map<string, boolean>>();
+
   add([before, after]: Modules[], all: Calls[]): void {
-    const old = new Set([...before.values()].map(({ hash }) => hash));
-    for (const [path, functions] of all.flatMap(Object.entries<Calls[string]>)) {
-      const { hash, script, name } = after.get(path)!;
-      if (!script || old.has(hash)) continue;
-      const ran = this.#ran.get(name) ?? this.#ran.set(name, new Set()).get(name)!;
-      for (const [start, end] of functions) ran.add(pathOf(script, script.scopeAt([start, end])));
+    const changedIn = (side: Modules, other: Modules): [string, Script][] => {
+      const shared = new Set([...other.values()].map(({ hash }) => hash));
+      return [...side].flatMap(([path, { hash, script }]) =>
+        script && !shared.has(hash) ? [[path, script]] : []
+      );
+    };
+    const textOf = (script: Script, scope: Scope): string => script.ownWordsOf(scope).join(" ");
+    const known = new Set(
+      changedIn(before, after).flatMap(([, script]) =>
+        script.functions.map((scope) => textOf(script, scope))
+      ),
+    );
+    for (const [path, script] of changedIn(after, before)) {
+      const scopes = new Set(
+        all.flatMap((calls) => calls[path] ?? []).map(([start, end]) =>
+          script.scopeAt([start, end])
+        ),
+      );
+      const paths = [...scopes].map((scope) => pathOf(script, scope));
+      this.#ran.set(script.name, new Set([...this.#ran.get(script.name) ?? [], ...paths]));
+      const changed = this.#changed.get(script.name) ?? new Map<string, boolean>();
+      for (const scope of script.functions.filter((scope) => !known.has(textOf(script, scope)))) {
+        const name = pathOf(script, scope);
+        changed.set(name, changed.get(name) || scopes.has(scope));
+      }
+      this.#changed.set(script.name, changed);
     }
   }
 
@@ -40,17 +63,22 @@ export class Unreached {
       exists(join(after.root, file)) &&
       !sameContent(join(before!.root, file), join(after.root, file))
     );
-    // What is built from a source runs in its place, under the same names unless it is minified.
-    const inBuilds = new Set(
+    // What is built from a source runs in its place, perhaps under another name.
+    const inBuilds = new Map(
+      [...this.#changed].flatMap(([name, all]) => files.includes(name) ? [] : [...all]),
+    );
+    const ranInBuilds = new Set(
       [...this.#ran].flatMap(([name, ran]) => files.includes(name) ? [] : [...ran]),
     );
+    const mayBeRenamed = [...inBuilds.values()].includes(true);
     return files.flatMap((file) => {
       const [old, now] = [before!.root, after.root].map((root) => scriptAt(join(root, file)));
       const keyOf = (script: Script, scope: Scope): string =>
         [script.nameOf(scope), ...script.ownWordsOf(scope)].join(" ");
       const known = new Set(old.functions.map((scope) => keyOf(old, scope)));
-      const ran = (scope: Scope): boolean =>
-        [this.#ran.get(file), inBuilds].some((paths) => paths?.has(pathOf(now, scope)));
+      const ran = (scope: Scope, name = pathOf(now, scope)): boolean =>
+        this.#ran.get(file)?.has(name) ?? inBuilds.get(name) ??
+          (mayBeRenamed || ranInBuilds.has(name));
       // A new function that nothing calls yet is no change to anything.
       const names = new Set(old.functions.map((scope) => old.nameOf(scope)));
       const missed = now.functions.filter((scope) =>

@@ -87,14 +87,44 @@ export function denoConfigsOf(folder: string): Config[] {
   return found;
 }
 
-/** Matches a path with `/` separators, and whatever is under it. */
-export function globToRegExp(glob: string): RegExp {
-  const wild: Record<string, string> = { "**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]" };
-  const source = glob.replace(
-    /\*\*\/?|[*?]|[.+^${}()|[\]\\]/g,
-    (part) => wild[part] ?? `\\${part}`,
-  );
-  return new RegExp(`^${source}(?:/|$)`);
+const WILD: Record<string, string> = { "**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]" };
+
+/**
+ * Matches a path with `/` separators, and whatever is under it. With `sets`, it knows `{a,b}` and
+ * `[a-z]`, which Deno's configs do not. A name that has such characters still matches itself.
+ */
+export function globToRegExp(glob: string, sets = false): RegExp {
+  const plain = (text: string): string =>
+    text.replace(/\*\*\/?|[*?]|[.+^${}()|[\]\\]/g, (part) => WILD[part] ?? `\\${part}`);
+  const withSets = (text: string): string =>
+    text.split(/(\[[!^]?[^\]/]+\])/).map((part, i) =>
+      i % 2 === 0 ? plain(part) : `(?!/)${part.replace(/^\[!/, "[^").replaceAll("\\", "\\\\")}`
+    ).join("");
+  const sources = [plain(glob), ...sets ? spelledOut(glob).map(withSets) : []];
+  try {
+    return new RegExp(`^(?:${sources.join("|")})(?:/|$)`);
+  } catch {
+    throw new UsageError(`Cannot use the glob ${glob}: a range in its brackets runs backwards`);
+  }
+}
+
+const MAX_ALTERNATIVES = 1000;
+
+/** `a{b,c}` as `ab` and `ac`, from the innermost braces out. */
+function spelledOut(glob: string): string[] {
+  const all = new Set([glob]);
+  for (const one of all) {
+    const braces = /\{([^{}]*)\}/.exec(one);
+    if (!braces) continue;
+    all.delete(one);
+    for (const choice of braces[1].split(",")) all.add(one.replace(braces[0], () => choice));
+    if (all.size > MAX_ALTERNATIVES) {
+      throw new UsageError(
+        `Cannot use the glob ${glob}: it may have ${MAX_ALTERNATIVES} alternatives`,
+      );
+    }
+  }
+  return [...all];
 }
 
 /** False if either is missing or is no file. */

@@ -42,7 +42,10 @@ export interface Choice {
 export function isExcluded(path: string, { exclude = [] }: Choice): boolean {
   const from = relative(fs.realpathSync("."), resolve(path)).replaceAll("\\", "/");
   return exclude.map((glob) => glob.replaceAll("\\", "/").replace(/\/$/, "")).some((glob) =>
-    globToRegExp(glob.includes("/") ? relative(".", glob).replaceAll("\\", "/") : `**/${glob}`)
+    globToRegExp(
+      glob.includes("/") ? relative(".", glob).replaceAll("\\", "/") : `**/${glob}`,
+      true,
+    )
       .test(from)
   );
 }

@@ -1,5 +1,6 @@
 /** The run that several shards' results make together. */
 
+import { quote } from "../../platform/errors.ts";
 import type { Run } from "./types.ts";
 
 /** Throws unless the runs are all the shards of one run, once each. `names` are for its messages. */
@@ -16,13 +17,20 @@ export function joinShards(runs: Run[], names: string[]): Run {
   };
   for (const [what, traitOf] of Object.entries(traits)) {
     const odd = runs.findIndex((run) => traitOf(run) !== traitOf(runs[0]));
-    if (odd >= 0) {
-      throw refuse(
-        `${names[0]} and ${names[odd]} have different ${what}, ${traitOf(runs[0])} and ${
-          traitOf(runs[odd])
-        }`,
-      );
-    }
+    if (odd < 0) continue;
+    const pair = [0, odd];
+    const alone = pair.flatMap((i, side) => {
+      const others = new Set(runs[pair[1 - side]].shard!.tasks);
+      const own = runs[i].shard!.tasks?.filter((task) => !others.has(task)) ?? [];
+      const shown = own.slice(0, 5).map(quote).join(", ") + (own.length > 5 ? " and more" : "");
+      return own.length > 0 && others.size > 0 ? `Only ${names[i]} knows ${shown}.` : [];
+    });
+    throw refuse(
+      `${names[0]} and ${names[odd]} have different ${what}` +
+        (what === "lists of tasks" && alone.length > 0
+          ? `. ${alone.join(" ")}`
+          : `, ${pair.map((i) => traitOf(runs[i])).join(" and ")}`),
+    );
   }
   const { count } = runs[0].shard!;
   const holders = Array.from(

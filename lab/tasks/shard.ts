@@ -1,32 +1,40 @@
 /** The part of a suite that one of several machines measures. */
 
-import { pathWithin } from "../run/identity.ts";
+import { fullNameOf, pathWithin } from "../run/identity.ts";
 import type { Run } from "../run/types.ts";
 import { isUnrelated, type TaskInfo } from "./load.ts";
 
 type Shard = NonNullable<Run["shard"]>;
 
-/** Neighbours stay together, so that a shard loads few files. A group is never divided. */
+/**
+ * A file's tasks stay together, so that a shard loads few files. A group is never divided. They are
+ * shared out by their names, as a file may register them in another order on each machine.
+ */
 export function shardOf(
   all: TaskInfo[][],
-  { index, count }: Omit<Shard, "suite">,
+  { index, count }: Pick<Shard, "index" | "count">,
 ): { groups: TaskInfo[][]; shard: Shard } {
   const groups = all.flatMap((group) => isUnrelated(group) ? group.map((task) => [task]) : [group]);
-  const tasks = groups.flat();
-  let before = 0;
-  const path = pathWithin(tasks.filter(({ side }) => side !== "before"));
-  const names = JSON.stringify(
-    groups.map((group) => [path(group.at(-1)!), group.map(({ group, name }) => [group, name])]),
-  );
+  const isLater = ({ side }: TaskInfo): boolean => side !== "before";
+  const path = pathWithin(groups.flat().filter(isLater));
+  const ranked = groups.map((group) => ({
+    group,
+    names: group.filter(isLater).map((task) => fullNameOf({ ...task, file: path(task) })).sort(),
+  })).sort((a, b) => a.names[0] < b.names[0] ? -1 : 1);
+  const tasks = ranked.flatMap(({ names }) => names);
   // FNV-1a. It only has to notice shards of different suites.
-  const hash = [...names].reduce(
+  const hash = [...JSON.stringify(ranked.map(({ names }) => names))].reduce(
     (sum, char) => Math.imul(sum ^ char.charCodeAt(0), 0x01000193),
     0x811c9dc5,
   );
-  return {
-    groups: groups.filter(({ length }) =>
+  let before = 0;
+  const own = new Set(
+    ranked.filter(({ names: { length } }) =>
       Math.floor(((before += length) - length / 2) / tasks.length * count) === index - 1
-    ),
-    shard: { index, count, suite: (hash >>> 0).toString(16) },
+    ).map(({ group }) => group),
+  );
+  return {
+    groups: groups.filter((group) => own.has(group)),
+    shard: { index, count, suite: (hash >>> 0).toString(16), tasks },
   };
 }
