@@ -35,7 +35,10 @@ const COMMANDS = {
  */
 export async function main(args: readonly string[]): Promise<number> {
   try {
-    const flags = parseFlags(args);
+    const onlyAsks = args.length === 1 && /^(?:-h|--help|--version)$/.test(args[0]) ||
+      args[1] === "--help";
+    const settings = onlyAsks ? undefined : await import("./cli/commands/settings.ts");
+    const flags = parseFlags(args, settings?.readSettings);
     if (flags.help) await print(HELP[flags.help]);
     else if (flags.version) {
       const manifest = await import("./deno.json", { with: { type: "json" } });

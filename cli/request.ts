@@ -1,14 +1,30 @@
 /** What a command asks of the pipeline. Flags are turned into this once, and no stage sees them. */
 
-import type { Run } from "../lab/run/types.ts";
+import type { Named } from "../lab/run/identity.ts";
+import type { Lines } from "../lab/run/types.ts";
 import type { RunOptions } from "../lab/schedule/run_groups.ts";
 import type { TaskInfo } from "../lab/tasks/load.ts";
+import { matching } from "../lab/tasks/patterns.ts";
 import type { Source } from "./project/sources.ts";
 
+/** What the settings say of the tasks that `pattern` matches. */
+export interface TaskSetting {
+  pattern: string;
+  skip?: boolean;
+  lines?: Lines;
+}
+
 export interface TaskFilter {
-  /** A substring of the name, or a regular expression between slashes. */
-  filter?: string;
-  group?: string;
+  /** A task must match one of each list that is not empty. */
+  filters: string[];
+  groups: string[];
+  taskSettings: TaskSetting[];
+}
+
+/** The lines of a task that has its own. A later setting wins. */
+export function ownLinesOf({ taskSettings }: TaskFilter, task: Named): Lines | undefined {
+  const all = taskSettings.filter(({ pattern, lines }) => lines && matching(pattern)(task));
+  return all.length > 0 ? Object.assign({}, ...all.map(({ lines }) => lines)) : undefined;
 }
 
 export interface Request extends TaskFilter {
@@ -26,7 +42,7 @@ export interface Request extends TaskFilter {
 
   /** Narrows the filter to single tasks. */
   only?(task: TaskInfo): boolean;
-  shard?: Omit<NonNullable<Run["shard"]>, "suite">;
+  shard?: { index: number; count: number };
   /** Whether to leave out the tasks that ran alike on both sides. */
   changed: boolean;
   /** Whether to time the first call of every task. */

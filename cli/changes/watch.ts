@@ -154,12 +154,13 @@ class Watcher {
         root: roots[i],
       };
     }));
-    const { cold, schedule: { memory, tail } } = this.#request;
+    const { cold, taskSettings, schedule: { memory, tail } } = this.#request;
     const reasons = reasonsFor({
       ...{ modules, loaded, loading, runs },
       changed: ref?.changed,
       cold: tasks.map((task) => cold || task.cold === true),
-      mindsRareCalls: Boolean(memory || tail),
+      mindsRareCalls: Boolean(memory || tail) ||
+        taskSettings.some(({ lines }) => (lines?.memory ?? lines?.p99) !== undefined),
     });
     for (const [i, task] of tasks.entries()) this.reasons.set(keyOf(task), reasons[i]);
     this.unreached.add(modules, covered(1).map(({ calls }) => calls));

@@ -20,6 +20,7 @@ import {
   moved,
   nameIn,
 } from "../project/paths.ts";
+import { settingsChanges } from "../project/settings.ts";
 import { sideOf, type Sides } from "../project/side.ts";
 import { isExcluded, type Source } from "../project/sources.ts";
 import type { Request } from "../request.ts";
@@ -166,10 +167,22 @@ export class Project {
         changed: named([...new Set([...before.changed, ...after?.changed ?? []])]),
         benchmarks: named(this.files),
         helpers: named(helpersOf(repository, this.files)),
+        accepted: now || old.release ? [] : repository.ownTrailers("Benchlab-Accept", old.commit),
         lacks: before.lacks,
-        warnings: now ? [] : [...this.#warningsOf(old), ...this.#ifNotAncestor(old)],
+        warnings: now ? [] : [
+          ...this.#ifSettingsChanged(old),
+          ...this.#warningsOf(old),
+          ...this.#ifNotAncestor(old),
+        ],
       },
     };
+  }
+
+  #ifSettingsChanged(old: Revision): Warning[] {
+    const folders = ancestors(fs.realpathSync(process.cwd())).filter((one) =>
+      isWithin(this.repository.root, one)
+    );
+    return settingsChanges([folders.map(this.#side(old).checkout.at), folders], old.ref);
   }
 
   #ifNotAncestor({ ref, commit, release }: Revision): Warning[] {

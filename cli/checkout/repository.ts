@@ -174,6 +174,32 @@ export class Repository {
     return runProgram("git", { args, cwd: this.root }).code === 0;
   }
 
+  /** The values of a trailer in the commits since `base` that the main branch does not have yet. */
+  ownTrailers(key: string, base: string): string[] {
+    const named = [
+      "heads/main",
+      "heads/master",
+      ...["HEAD", "main", "master"].map((name) => `remotes/*/${name}`),
+    ];
+    // The branch that is checked out has a star.
+    const mains = git(this.root, [
+      "for-each-ref",
+      "--format=%(HEAD)%(refname)",
+      ...named.map((name) => `refs/${name}`),
+    ])
+      .split("\n").filter(Boolean);
+    const isOnMain = mains.some((line) => line.startsWith("*"));
+    const merged = mains.filter((line) => !line.startsWith("*")).map((line) => line.trim());
+    return git(this.root, [
+      ...[
+        "log",
+        `--format=%(trailers:key=${key},valueonly,unfold)`,
+        ...isOnMain ? ["--first-parent"] : [],
+      ],
+      ...["HEAD", "--not", base, ...merged, "--"],
+    ]).split("\n").map((line) => line.trim()).filter(Boolean);
+  }
+
   /** `REF...` and `REF...OTHER` stand for the commit where HEAD, or the other, forked from REF. */
   revisionOf(ref: string): Revision {
     const [, from, to] = /^(.+?)\.\.\.(.*)$/.exec(ref) ?? [];

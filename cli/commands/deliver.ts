@@ -5,7 +5,7 @@ import { type Named, pathWithin } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { harmless } from "../../platform/text.ts";
 import { toJson } from "../../report/json.ts";
-import { describeFailure, withSide } from "../../report/names.ts";
+import { describeFailure, withFiles, withSide } from "../../report/names.ts";
 import { runText } from "../../report/run_text.ts";
 import {
   checkWritable,
@@ -14,9 +14,12 @@ import {
   writeProfiles,
 } from "../io/files.ts";
 import { complain, print, renderOptions } from "../io/terminal.ts";
+import { ownLinesOf } from "../request.ts";
+import { withAccepted } from "../suite/accept.ts";
 import type { Account } from "../suite/account.ts";
 import { UsageError } from "../usage_error.ts";
-import { type Flags, MEASURING_FLAGS } from "./flags.ts";
+import { MEASURING_FLAGS } from "./flag_table.ts";
+import type { Flags } from "./flags.ts";
 import { conclude } from "./gate.ts";
 
 export function wasInterrupted(run: Run): boolean {
@@ -54,6 +57,17 @@ async function printList(
   return unloaded.length > 0 ? 1 : 0;
 }
 
+/** The run with its gate, each task's own lines, and what is accepted. */
+function underGate(run: Run, flags: Flags): Run {
+  const { gate, command, toRepeat, accept } = flags;
+  const comparisons = run.comparisons.map((comparison) => {
+    const lines = gate && ownLinesOf(flags, comparison);
+    return lines ? { ...comparison, lines } : comparison;
+  });
+  const repeated = gate && command === "compare" && { command: toRepeat };
+  return withAccepted({ ...run, comparisons, gate, ...repeated }, accept, "--accept");
+}
+
 /** Prints, then saves, so that a full disk loses no result. Returns the exit code. */
 export async function deliver(
   { run: found, tasks = [], hasOwnRuns, shown, exitCode }: Partial<Account> & { run: Run },
@@ -64,13 +78,14 @@ export async function deliver(
   if (hasOwnRuns && unseen.length > 0) {
     complain(`warning: A script that measures by itself does not see --${unseen.join(", --")}.`);
   }
-  const run = { ...found, gate: flags.gate };
+  const run = underGate(found, flags);
+  const named = withFiles(run);
   // In text, failures are diagnostics. The other formats also carry them as data.
   const text = flags.format === "text";
   const printed = {
-    ...run,
+    ...named,
     failures: [],
-    unmeasured: run.unmeasured?.filter(({ threw }) => threw || !run.gate),
+    unmeasured: named.unmeasured?.filter(({ threw }) => threw || !run.gate),
   };
   const nothing = run.results.length === 0 && !run.warnings?.length && !run.base && !run.untouched;
   if (!text || !shown && !nothing) {
@@ -86,7 +101,7 @@ export async function deliver(
       await print(`warning: ${single.message}\n`);
     }
   }
-  for (const failure of run.failures) {
+  for (const failure of named.failures) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));
   }
   if (flags.profileFolder !== undefined) {
@@ -94,10 +109,10 @@ export async function deliver(
   }
   if (wasInterrupted(run)) {
     if (flags.save !== undefined) complain(`Interrupted, so ${flags.save} is left as it was.`);
-    await conclude({ ...run, gate: undefined }, text);
+    await conclude({ ...named, gate: undefined }, text);
     return 130;
   }
   if (flags.save !== undefined) writeAtomically(flags.save, run);
-  const gated = await conclude(run, text);
+  const gated = await conclude(named, text);
   return exitCode ?? (gated || (run.failures.length > 0 ? 1 : 0));
 }

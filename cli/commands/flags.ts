@@ -1,16 +1,24 @@
 /** The command line, checked once into typed options. */
 
-import { parseArgs } from "node:util";
-import type { Gate, Lines } from "../../lab/run/types.ts";
+import type { Gate } from "../../lab/run/types.ts";
 import { MAX_SAMPLES, type MeasureOptions } from "../../lab/tasks/options.ts";
-import { quote } from "../../platform/errors.ts";
-import { allowed, builtin } from "../../platform/runtime.ts";
+import { messageOf, quote } from "../../platform/errors.ts";
+import { asSentence, camelCase } from "../../platform/text.ts";
 import type { Format } from "../../report.ts";
 import type { LogOptions } from "../../timer/logs/summary.ts";
 import type { Snippets } from "../project/eval.ts";
+import type { TaskSetting } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
-
-export type Command = "run" | "compare" | "bisect" | "report" | "log";
+import {
+  type Command,
+  FLAGS,
+  linesOf,
+  MEASURING_FLAGS,
+  type Settings,
+  withSettings,
+  type Words,
+  wordsOf,
+} from "./flag_table.ts";
 
 export interface Flags {
   command: Command;
@@ -25,8 +33,11 @@ export interface Flags {
   against: string[];
   /** The inputs that come straight after one of those, as when the shell has expanded a pattern. */
   afterAgainst: string[];
-  filter?: string;
-  group?: string;
+  filters: string[];
+  groups: string[];
+  taskSettings: TaskSetting[];
+  /** The tasks that may be over their lines. */
+  accept: string[];
   list: boolean;
   snippets: Snippets;
   runtimes?: string[];
@@ -50,109 +61,44 @@ export interface Flags {
   shard?: { index: number; count: number };
   /** The flags that were given, without their dashes. */
   given: string[];
+  /** The arguments that it takes to measure a task in the same way again. */
+  toRepeat: string[];
 }
 
-export const MEASURING_FLAGS =
-  ("filter group same-result reps min-secs max-secs min-reps max-reps warmup batch " +
-    "timeout sequential forks jobs isolate profile memory tail cold").split(" ");
-const RUN = [
-  ...MEASURING_FLAGS,
-  "exclude",
-  "shard",
-  "list",
-  "threshold",
-  "save",
-  "allow-http",
-  "verbose",
+const TO_REPEAT = [
+  ...MEASURING_FLAGS.filter((name) => !/^(?:filter|group|profile|jobs)$/.test(name)),
+  ..."exclude build no-build allow-http".split(" "),
 ];
-const LOG_LISTS = ["by", "where", "trace", "against"];
-const REPEATABLE = [...LOG_LISTS, "exclude", "eval", "setup", "fail-above"];
-const FLAGS: Record<Command, string[]> = {
-  run: [...RUN, "eval", "setup", "runtime"],
-  compare: [...RUN, "base", "changed", "build", "no-build", "fail-above", "fail-unsure"],
-  bisect:
-    ("filter group exclude build no-build threshold reps min-secs max-secs min-reps max-reps " +
-      "warmup batch timeout sequential forks jobs isolate cold verbose").split(" "),
-  report: ["fail-above", "fail-unsure"],
-  log: [...LOG_LISTS, "since", "until", "threshold", "fail-above", "fail-unsure"],
-};
-const EVERYWHERE = ["format", "json", "help", "version"];
-const SWITCHES =
-  "changed no-build fail-unsure list same-result sequential isolate memory tail cold allow-http verbose json help version"
-    .split(" ");
-const SHORT: Record<string, string> = { help: "h", eval: "e" };
-const ALL = [...new Set([...Object.values(FLAGS).flat(), ...EVERYWHERE])];
 const MAX_SHARDS = 1000;
 const MAX_FORKS = 100;
 const MAX_JOBS = 1024;
 
-/** Each flag's values in order. A switch has an empty one. */
-function split(
+/** `readSettings` is left out where only help is wanted. */
+export function parseFlags(
   args: readonly string[],
-): { values: Map<string, string[]>; positionals: string[]; rest: string[] } {
-  const options = Object.fromEntries(ALL.map((name) => [name, {
-    type: SWITCHES.includes(name) ? "boolean" as const : "string" as const,
-    ...SHORT[name] && { short: SHORT[name] },
-  }]));
-  // Not strict, because each runtime words its errors differently, and none names a remedy.
-  const { tokens, positionals } = parseArgs({
-    args: [...args],
-    options,
-    strict: false,
-    tokens: true,
-  });
-  const values = new Map<string, string[]>();
-  for (const token of tokens) {
-    if (token.kind !== "option") continue;
-    const { name, rawName, value, inlineValue } = token;
-    if (!ALL.includes(name)) throw new UsageError(`Unknown flag ${rawName}. See --help.`);
-    if (SWITCHES.includes(name)) {
-      if (value !== undefined) throw new UsageError(`${rawName} takes no value`);
-    } else if (!value || !inlineValue && isFlag(value, name)) {
-      throw new UsageError(`${rawName} needs a value`);
-    }
-    values.set(name, [...values.get(name) ?? [], value ?? ""]);
+  readSettings?: () => Settings | undefined,
+): Flags {
+  const words = wordsOf(args);
+  const settings = words.command === "log" ? undefined : readSettings?.();
+  const values = settings ? withSettings(words, settings) : words.values;
+  try {
+    return flagsOf(args, words, values, settings?.tasks ?? []);
+  } catch (thrown) {
+    const [name] = [...messageOf(thrown).matchAll(/--([a-z-]+)/g)].map(([, name]) => name)
+      .filter((name) => values.get(name) !== words.values.get(name));
+    if (!name) throw thrown;
+    throw new UsageError(
+      `${asSentence(messageOf(thrown))} That is ${camelCase(name)} in ${settings!.path}.`,
+    );
   }
-  const end = tokens.find(({ kind }) => kind === "option-terminator")?.index ?? args.length;
-  const rest = args.slice(end + 1);
-  return { values, positionals: positionals.slice(0, positionals.length - rest.length), rest };
 }
 
-/** Code may start with a decrement. */
-function isFlag(word: string, after: string): boolean {
-  return word.startsWith("--") && (after !== "eval" || ALL.includes(word.slice(2)));
-}
-
-/** `--` also lets a name start with a dash. It does so where the command still lacks its inputs. */
-function endsFlagsOnly([first, ...more]: string[], rest: string[], base: boolean): boolean {
-  if (first === "report" || first === "log") return true;
-  if (first === "bisect") return more.length === 0;
-  if (first === "compare") return !base && more.length < 2;
-  const [input] = first === "run" ? more : [first];
-  const isTask = (name: string): boolean =>
-    /^https?:|\.[cm]?[jt]sx?$/i.test(name) || isFolder(name);
-  return input === undefined && rest.length > 0 && rest.every(isTask);
-}
-
-function isFolder(path: string): boolean {
-  // Importing node:fs would slow down --help.
-  const fs = builtin<typeof import("node:fs")>("node:fs")!;
-  return allowed({ name: "read", path }) && fs.existsSync(path) && fs.statSync(path).isDirectory();
-}
-
-export function parseFlags(args: readonly string[]): Flags {
-  const { values, positionals, rest } = split(args);
-  if (endsFlagsOnly(positionals, rest, values.has("base"))) positionals.push(...rest.splice(0));
-  const named = Object.hasOwn(FLAGS, positionals[0] ?? "");
-  const command = named ? positionals[0] as Command : "run";
-  for (const [name, list] of values) {
-    if (!FLAGS[command].includes(name) && !EVERYWHERE.includes(name) && !values.has("help")) {
-      throw new UsageError(`--${name} is not a flag of ${command}. See --help.`);
-    }
-    if (new Set(list).size > 1 && !REPEATABLE.includes(name)) {
-      throw new UsageError(`--${name} is given twice, with different values`);
-    }
-  }
+function flagsOf(
+  args: readonly string[],
+  { command, named, inputs, rest, values: typed }: Words,
+  values: Words["values"],
+  taskSettings: TaskSetting[],
+): Flags {
   const text = (name: string) => values.get(name)?.[0];
   const number = (name: string, expected: string, holds: (value: number) => boolean) => {
     const given = text(name);
@@ -179,7 +125,9 @@ export function parseFlags(args: readonly string[]): Flags {
   if (values.has("build") && values.has("no-build")) {
     throw new UsageError("--build cannot go with --no-build");
   }
-  if (values.has("fail-unsure") && !values.has("fail-above")) {
+  const isGated = values.has("fail-above") ||
+    FLAGS[command].includes("fail-above") && taskSettings.some(({ lines }) => lines);
+  if (values.has("fail-unsure") && !isGated) {
     throw new UsageError("--fail-unsure needs a line to be unsure of. Add --fail-above PERCENT");
   }
   tagsOf("where", values.get("where")?.filter((condition) => /^[^!~<>=]+=/.test(condition)));
@@ -210,7 +158,7 @@ export function parseFlags(args: readonly string[]): Flags {
   };
   return {
     command,
-    inputs: positionals.slice(named ? 1 : 0),
+    inputs,
     help: !values.has("help") ? undefined : named ? command : "benchlab",
     version: values.has("version"),
     format: formatOf(command, text("format"), values.has("json")),
@@ -225,11 +173,13 @@ export function parseFlags(args: readonly string[]): Flags {
     },
     against: values.get("against") ?? [],
     afterAgainst: args.filter((arg, i) =>
-      positionals.includes(arg) &&
+      inputs.includes(arg) &&
       /^--against\b/.test(args.slice(0, i).findLast((word) => word.startsWith("--")) ?? "")
     ),
-    filter: text("filter"),
-    group: text("group"),
+    filters: values.get("filter") ?? [],
+    groups: values.get("group") ?? [],
+    taskSettings,
+    accept: values.get("accept") ?? [],
     list: values.has("list"),
     snippets: { setup: values.get("setup") ?? [], tasks: values.get("eval") ?? [] },
     runtimes: text("runtime")?.split(",").map((name) => name.trim()),
@@ -242,35 +192,21 @@ export function parseFlags(args: readonly string[]): Flags {
     cold: values.has("cold"),
     profileFolder: text("profile"),
     save: text("save"),
-    gate: lines && { ...lines, failUnsure: values.has("fail-unsure") },
+    gate: isGated ? { ...lines, failUnsure: values.has("fail-unsure") } : undefined,
     base: text("base"),
     build: values.has("no-build") ? false : text("build"),
     changed: values.has("changed"),
     shard: shardOf(text("shard")),
     exclude: values.get("exclude") ?? [],
-    given: [...values.keys()],
+    given: [...typed.keys()],
+    toRepeat: [
+      ...inputs,
+      ...[...typed].filter(([name]) => TO_REPEAT.includes(name)).flatMap(([name, words]) =>
+        words.map((word) => word ? `--${name}=${word}` : `--${name}`)
+      ),
+      ...rest.length > 0 ? ["--", ...rest] : [],
+    ],
   };
-}
-
-/** Each is `PERCENT` for time, `memory=PERCENT` or `p99=PERCENT`. */
-export function linesOf(given: string[], name: string): Lines {
-  const lines: Lines = {};
-  for (const one of given) {
-    const [, metric = "time", text] = /^(?:(time|memory|p99)=)?(.*)$/s.exec(one)!;
-    const [key, percent] = [metric === "time" ? "failAbove" : metric as keyof Lines, Number(text)];
-    if (text.trim() === "" || !(percent >= 0 && percent < Infinity)) {
-      throw new UsageError(
-        `${name} must be a number of percent, 0 or more, with or without memory= or p99= before it, received ${
-          quote(one)
-        }`,
-      );
-    }
-    if ((lines[key] ?? percent) !== percent) {
-      throw new UsageError(`${name} is given twice for ${metric}, with different values`);
-    }
-    lines[key] = percent;
-  }
-  return lines;
 }
 
 function formatOf(command: Command, given: string | undefined, json: boolean): Format {

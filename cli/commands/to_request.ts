@@ -6,14 +6,26 @@ import type { Flags } from "./flags.ts";
 
 /** `sides` says what is to run, which each command reads from its inputs in its own way. */
 export function requestOf(flags: Flags, sides: Pick<Request, "inputs" | "before">): Request {
-  const { measure, exclude, filter, group, shard, build, changed, args, allowHttp, cold } = flags;
+  const {
+    measure,
+    exclude,
+    filters,
+    groups,
+    taskSettings,
+    shard,
+    build,
+    changed,
+    args,
+    allowHttp,
+    cold,
+  } = flags;
   const { gate, sameResult, forks, jobs, isolate, format, list, save } = flags;
   const meetsAnotherRun = !sides.before && (save !== undefined || flags.command === "compare");
   const isLimited = (measure.maxSecs ?? measure.maxReps) !== undefined || measure.profile;
   const minSecs = measure.minSecs ?? (meetsAnotherRun && !isLimited ? SECS_WHEN_KEPT : undefined);
   return {
     ...sides,
-    ...{ exclude, filter, group, shard, build, changed, args, allowHttp, cold },
+    ...{ exclude, filters, groups, taskSettings, shard, build, changed, args, allowHttp, cold },
     listOnly: list,
     schedule: { ...measure, minSecs, gate, sameResult, forks, jobs, isolate },
     notesCommit: save !== undefined || format === "json",

@@ -27,6 +27,8 @@ export interface Ref {
   changed: string[];
   benchmarks: string[];
   helpers: string[];
+  /** What the `Benchlab-Accept` trailers of the branch's own commits name. */
+  accepted: string[];
   /** Why it may lack files. */
   lacks: string[];
   warnings: Warning[];

@@ -15,6 +15,7 @@ import type { Ref, Sides } from "../project/side.ts";
 import { originOf } from "../project/sources.ts";
 import { WorkerFault } from "../protocol.ts";
 import type { Request } from "../request.ts";
+import { withAccepted } from "./accept.ts";
 import { withCaveats } from "./caveats.ts";
 import { gatherFindings } from "./findings.ts";
 import { failuresOf, type Listed, loadedOf } from "./listing.ts";
@@ -73,6 +74,7 @@ export function account(
   if (before) {
     run = withOutcomes(run, gatherFindings(request, ref, listed, selected, run), listed, ref);
     run = withCaveats(run, sides, selected, measured, changes);
+    run = withAccepted(run, ref?.accepted ?? [], "A Benchlab-Accept trailer");
   }
   const chosen = new Set(selected.inShard.flat());
   return {

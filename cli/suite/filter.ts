@@ -1,16 +1,17 @@
 /** Which tasks were asked for, and what to say if there is none. */
 
+import { fullNameOf } from "../../lab/run/identity.ts";
 import type { TaskInfo } from "../../lab/tasks/load.ts";
+import { type Matcher, matching, strictRegexOf } from "../../lab/tasks/patterns.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { describeFailure } from "../../report/names.ts";
 import { howToAddTasks } from "../project/no_tasks.ts";
 import { localPath } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
 import type { Listing } from "../protocol.ts";
-import type { TaskFilter } from "../request.ts";
+import type { Request, TaskFilter } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 import { failuresOf, isEmpty, type Listings, loadedOf } from "./listing.ts";
-import type { Request } from "../request.ts";
 
 /** Throws unless the side has something to measure. */
 export function checkHasTasks(listings: Listings, filter: TaskFilter): void {
@@ -34,29 +35,44 @@ function noTasks(sources: Source[], files: Listing[]): UsageError {
   );
 }
 
-function noMatch({ filter, group }: TaskFilter, tasks: TaskInfo[]): UsageError {
-  const inGroup = tasks.filter((task) => group === undefined || task.group === group);
-  const [wish, names] = inGroup.length > 0
-    ? [`The filter ${quote(filter)} matches no task`, inGroup.map((task) => task.name)]
-    : [`No group is named ${quote(group)}`, [
+function noMatch({ filters, groups }: TaskFilter, tasks: TaskInfo[]): UsageError {
+  for (const filter of filters) {
+    try {
+      strictRegexOf(filter);
+    } catch (thrown) {
+      return new UsageError(`Cannot use the filter ${filter}: ${messageOf(thrown)}`);
+    }
+  }
+  if (tasks.some(taskFilter({ filters, groups, taskSettings: [] }))) {
+    return new UsageError(
+      "The settings skip every task that was chosen. Name one with --filter to run it.",
+    );
+  }
+  const inGroups = tasks.filter(taskFilter({ filters: [], groups, taskSettings: [] }));
+  const [wish, names] = inGroups.length > 0
+    ? [
+      `The filter ${filters.map(quote).join(" or ")} matches no task`,
+      inGroups.map(({ name }) => name),
+    ]
+    : [`No group is named ${groups.map(quote).join(" or ")}`, [
       ...new Set(tasks.flatMap((task) => task.group ?? [])),
     ]];
   const shown = names.slice(0, 8).map(quote).join(", ") || "none";
   return new UsageError(`${wish}. There are ${shown}${names.length > 8 ? " and more" : ""}.`);
 }
 
-export function taskFilter(
-  { filter = "", group }: TaskFilter,
-): (task: Pick<TaskInfo, "name" | "group">) => boolean {
-  const [, pattern, flags] = /^\/(.+)\/([imsu]*)$/s.exec(filter) ?? [];
-  try {
-    const regex = pattern === undefined ? undefined : new RegExp(pattern, flags);
-    return (task) =>
-      (group === undefined || task.group === group) &&
-      (regex ? regex.test(task.name) : task.name.includes(filter));
-  } catch (thrown) {
-    throw new UsageError(`Cannot use the filter ${filter}: ${messageOf(thrown)}`);
-  }
+/** A task that the settings skip still runs if a filter gives its whole name. */
+export function taskFilter({ filters, groups, taskSettings }: TaskFilter): Matcher {
+  const anyOf = (matchers: Matcher[]): Matcher => (task) => matchers.some((one) => one(task));
+  const isChosen = anyOf(filters.map(matching));
+  const isSkipped = anyOf(
+    taskSettings.filter(({ skip }) => skip).map(({ pattern }) => matching(pattern)),
+  );
+  const isNamed: Matcher = ({ group, name }) =>
+    filters.includes(name) || filters.includes(fullNameOf({ group, name }));
+  return (task) =>
+    (groups.length === 0 || groups.includes(task.group!)) &&
+    (filters.length === 0 || isChosen(task)) && (!isSkipped(task) || isNamed(task));
 }
 
 export function wantedBy(request: Request): (task: TaskInfo) => boolean {

@@ -10,7 +10,7 @@ import type { Reason } from "../changes/reasons.ts";
 import type { Changes } from "../changes/watch.ts";
 import type { Sides } from "../project/side.ts";
 import type { Source } from "../project/sources.ts";
-import type { Request } from "../request.ts";
+import { ownLinesOf, type Request } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 import { checkHasTasks, wantedBy } from "./filter.ts";
 import { type Listed, tasksOf } from "./listing.ts";
@@ -38,7 +38,10 @@ export function select(
   checkHasTasks(listed.after, request);
   const wanted = wantedBy(request);
   const all = [tasksOf(listed.before, "before"), tasksOf(listed.after, sides.before && "after")];
-  for (const [task] of request.cold ? all.flat() : []) task.cold = true;
+  for (const [task] of all.flat()) {
+    task.cold ||= request.cold;
+    task.lines = ownLinesOf(request, task);
+  }
   const [before, after] = all.map((side) => side.map(([task]) => task).filter(wanted));
   const matched = sides.before && matchTasks(before, after, sides.ref !== undefined);
   if (matched?.pairs.length === 0 && !sides.ref) {

@@ -19,7 +19,7 @@ export interface Check {
   line: number;
   /** Missing if the run did not measure it. */
   found?: Omit<Change, "before" | "after">;
-  standing: "over" | "open" | "under" | "unmeasured";
+  standing: "over" | "open" | "under" | "accepted" | "unmeasured";
 }
 
 export interface GateResult {
@@ -39,21 +39,23 @@ export function rulesOut({ of: { apart, inputs }, found }: Pick<Check, "of" | "f
 /** One for each metric that has a line. */
 export function checksOf(of: Gated, gate: Gate): Check[] {
   return (["time", ...ALL_METRICS] as const).flatMap((metric): Check[] => {
-    const line = gate[metric === "time" ? "failAbove" : METRICS[metric].line];
+    const line = { ...gate, ...of.lines }[metric === "time" ? "failAbove" : METRICS[metric].line];
     if (line === undefined) return [];
     const found = metric === "time" ? of : of[metric];
     if (!found) return [{ of, metric, line, standing: "unmeasured" }];
     const limit = 1 + line / 100;
-    const isUnder = gate.failUnsure
-      ? rulesOut({ of, found }) && found.high <= limit
-      : !of.inputs && (found.atMost ?? found.high) <= limit;
-    return [{
-      of,
-      metric,
-      line,
-      found,
-      standing: found.low > limit ? "over" : isUnder ? "under" : "open",
-    }];
+    const isUnder = found.low <= limit &&
+      (gate.failUnsure
+        ? rulesOut({ of, found }) && found.high <= limit
+        : !of.inputs && (found.atMost ?? found.high) <= limit);
+    const standing = isUnder
+      ? "under"
+      : of.accepted
+      ? "accepted"
+      : found.low > limit
+      ? "over"
+      : "open";
+    return [{ of, metric, line, found, standing }];
   });
 }
 

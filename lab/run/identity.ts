@@ -4,9 +4,13 @@
  */
 
 import { quote } from "../../platform/errors.ts";
+import { groupBy } from "../../platform/values.ts";
 import type { Result, TaskName } from "./types.ts";
 
-export type Named = Pick<Result, "name" | "group" | "origin" | "runtime">;
+export interface Named extends Pick<Result, "name" | "group" | "origin" | "runtime"> {
+  /** The end of its file's path, for a report in which another file has a task of that name. */
+  file?: string;
+}
 
 /** The identity as text, to be a key. */
 export function keyOf({ origin = "", group, name, runtime }: Named): string {
@@ -37,9 +41,21 @@ export function taskNameOf(task: Named): TaskName {
   return { origin: "", ...identityOf(task) };
 }
 
-/** What people call it: `group/name`. */
-export function fullNameOf({ group, name }: Named): string {
-  return group ? `${group}/${name}` : name;
+/** What people call it: `group/name`, or `file: group/name`. */
+export function fullNameOf({ file, group, name }: Named): string {
+  return (file ? `${file}: ` : "") + (group ? `${group}/${name}` : name);
+}
+
+/** Gives a task its `file`, if among these another file has one of that name. */
+export function tellingApart(tasks: Named[]): <Task extends Named>(task: Task) => Task {
+  const path = pathWithin(tasks);
+  const namesakes = groupBy(tasks, ({ group, name }) => fullNameOf({ group, name }));
+  return (task) => {
+    const others = namesakes.get(fullNameOf(task)) ?? [];
+    return others.some(({ origin }) => origin !== task.origin)
+      ? { ...task, file: path(task) }
+      : task;
+  };
 }
 
 export function quotedName(task: Named): string {
@@ -59,5 +75,10 @@ export function pathWithin(
   for (const origin of origins) {
     while (!origin.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
   }
+  // A path must not be the end of another, or as a filter it would stand for both.
+  const all = [...new Set(origins)];
+  const isEndOfAnother = (origin: string): boolean =>
+    all.some((other) => other !== origin && other.endsWith(`/${origin.slice(folder.length)}`));
+  while (folder.endsWith("/") && all.some(isEndOfAnother)) folder = folder.replace(/[^/]*\/$/, "");
   return ({ origin }) => origin?.slice(folder.length) ?? "";
 }

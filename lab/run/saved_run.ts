@@ -126,6 +126,7 @@ const runFields = shape({
     kept: change,
     p99: change,
     allocators: byFunction,
+    lines,
     verdict: oneOf("faster", "slower", "same", "unsure"),
     note: optional(text),
     noteCode: optional(text),
@@ -154,7 +155,8 @@ const runFields = shape({
   untouched: taskNames,
   unreached: optional(listOf(shape({ name: text, location: text }))),
   unloaded: optional(listOf(text)),
-  shard: optional(shape({ index: count, count, suite: text })),
+  shard: optional(shape({ index: count, count, suite: text, tasks: optional(listOf(text)) })),
+  command: optional(listOf(text)),
 });
 
 /** A run has seven levels. The rest is room for fields of later releases. */

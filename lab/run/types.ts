@@ -155,6 +155,10 @@ export interface Comparison {
   p99?: Change;
   /** From `compare --profile`: the functions that allocate more, in bytes a call. */
   allocators?: Explanation[];
+  /** The task's own lines, which replace the gate's. */
+  lines?: Lines;
+  /** Set if the task may be over its lines. */
+  accepted?: boolean;
 }
 
 /** How a metric other than time differs between a task and its baseline. */
@@ -303,8 +307,10 @@ export interface Run {
   unloaded?: string[];
   /** Set if they loaded no source of the repository at all, so that no change could show. */
   loadsNoSource?: boolean;
-  /** Which part of the suite this is, counted from 1, and a hash of all of the suite's tasks. */
-  shard?: { index: number; count: number; suite: string };
+  /** Which part of the suite this is, counted from 1, with all of the suite's tasks and their hash. */
+  shard?: { index: number; count: number; suite: string; tasks?: string[] };
+  /** For a gate: the arguments of `compare` that say what is measured, and how. */
+  command?: string[];
 }
 
 /** A function in a profile's call tree. */

@@ -25,7 +25,7 @@ const COARSE = { grains: 100, longer: 8 };
 /** Two such counts of the same calls differ by up to this share. */
 const TWIN_ERROR = 0.01;
 /** On V8: the fewest readings, and the most single calls that are read. */
-const [READINGS, MOST_SINGLE_CALLS] = [5, 200];
+const [READINGS, MOST_SINGLE_CALLS] = [4, 200];
 /** The calls in a reading of what an `await` costs. */
 const EMPTY_AWAITS = 2000;
 /** Bytes of array buffers in a reading, so few that most readings meet no collection. */
@@ -56,13 +56,14 @@ type Counted = { allocated: number | null; grain?: number };
 
 /** Counts between the hooks, and takes off what the loop allocates: once, and for each `await`. */
 async function exactly(task: TimedTask, all: number): Promise<Counted> {
-  const calls = task.perCall ? 1 : Math.ceil(all / READINGS);
-  const count = task.perCall ? Math.min(MOST_SINGLE_CALLS, Math.max(READINGS, all)) : READINGS;
+  const count = Math.max(2 * READINGS, task.perCall ? Math.min(MOST_SINGLE_CALLS, all) : 0);
+  const calls = task.perCall ? 1 : Math.ceil(all / count);
   // The first readings have the compilers at work, and a few have the unused end of a page.
   const heapOf = (readings: Allocated[]): number => {
     const later = readings.slice(Math.min(readings.length >> 1, readings.length - READINGS));
     return trimmedInterval(later.map(({ heap }) => heap), 1, Math.max(1, later.length >> 3)).centre;
   };
+  await read(task, 0, 2 * READINGS);
   const own = await read(task, calls, count);
   const loop = heapOf(await read(task, 0, READINGS));
   const awaiting = task.returnsThenables

@@ -18,7 +18,7 @@ import {
   type RatioVerdict,
 } from "../analysis/verdict.ts";
 import type { RunPart } from "../run/run.ts";
-import type { Comparison, Result } from "../run/types.ts";
+import type { Comparison, Lines, Result } from "../run/types.ts";
 import { baselineIndex, isOnASide, isUnrelated, type TaskInfo } from "../tasks/load.ts";
 import {
   COLD_TRIALS,
@@ -74,9 +74,10 @@ export class Schedule {
   /** `hasWorkers` is false where everything runs in this process. */
   constructor(
     tasks: TaskInfo[],
-    { forks, isolate, ...options }: ScheduleOptions,
+    { forks, isolate, ...given }: ScheduleOptions,
     hasWorkers = true,
   ) {
+    const options = withLines(given, tasks.at(-1)!.lines);
     const cold = this.#needsRehearsal = hasWorkers && tasks.some((task) => task.cold);
     const counted = !cold && isCounted(tasks, options);
     this.tasks = tasks;
@@ -326,6 +327,18 @@ export class Schedule {
       ?.judgement ??
       judgeApart(result, base, alpha, { threshold, remedy });
   }
+}
+
+/** A metric that has a line is measured. */
+function withLines(options: TrialOptions, own: Lines | undefined): TrialOptions {
+  if (!options.gate || !own) return options;
+  const { gate, memory, tail } = options;
+  return {
+    ...options,
+    gate: { ...gate, ...own },
+    memory: memory || own.memory !== undefined,
+    tail: tail || own.p99 !== undefined,
+  };
 }
 
 function ratioOf([own, base]: [TaskTrial, TaskTrial]): ProcessRatio {

@@ -3,7 +3,7 @@
 import { quote } from "../../platform/errors.ts";
 import { groupBy, isObject } from "../../platform/values.ts";
 import { keyOf, type Named } from "../run/identity.ts";
-import type { Result } from "../run/types.ts";
+import type { Lines, Result } from "../run/types.ts";
 import { type BenchDefinition, definitionOf } from "./bench_definition.ts";
 import { type Extras, extrasOf } from "./extras.ts";
 import { looksLikeGroup, looksPhased, type Phases, phasesOf } from "./task.ts";
@@ -11,6 +11,8 @@ import { looksLikeGroup, looksPhased, type Phases, phasesOf } from "./task.ts";
 /** One task to measure, as plain data that can pass between processes. */
 export interface TaskInfo extends Named, Extras, Pick<Result, "params" | "side"> {
   baseline: boolean;
+  /** Its own lines, which replace the gate's. */
+  lines?: Lines;
   /** A `Deno.bench` task with no group, which may count on those before it having run. */
   inOrder?: boolean;
   /** Another tool's task, which may count on all before it having run, even those not chosen. */
