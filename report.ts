@@ -23,7 +23,9 @@ import { logPage } from "./report/html/log_page.ts";
 import { runPage } from "./report/html/run_page.ts";
 import { toJson } from "./report/json.ts";
 import { logText } from "./report/log_text.ts";
-import { logMarkdown, runMarkdown } from "./report/markdown.ts";
+import { logMarkdown } from "./report/markdown.ts";
+import { withFiles } from "./report/names.ts";
+import { runMarkdown } from "./report/run_markdown.ts";
 import { runText } from "./report/run_text.ts";
 import { statsTable } from "./report/stats_table.ts";
 import type { Layout, Paint } from "./report/table.ts";
@@ -63,7 +65,10 @@ function render<Data>(renderers: Renderers<Data>, data: Data, options: RenderOpt
 
 /** A run's answers, table, warnings and failures. The text ends with a newline. */
 export function renderRun(run: Run, options: RenderOptions = {}): string {
-  const judged = { ...run, comparisons: run.comparisons.filter(({ unrelated }) => !unrelated) };
+  const judged = withFiles({
+    ...run,
+    comparisons: run.comparisons.filter(({ unrelated }) => !unrelated),
+  });
   const conclusion = harmless(conclusionOf(judged));
   return render(
     {

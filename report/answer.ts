@@ -57,12 +57,21 @@ function answerOf(row: ResultRow): Answer {
   const { verdict, modes, low, high } = comparison;
   const task = side ? name : label;
   const within = closenessOf(comparison);
+  const standing = row.checks.find(({ metric }) => metric === "time")?.standing;
   const says = (text: string, tone = verdict): Answer => ({
-    text,
+    text: standing === "accepted" ? `${text} That is accepted.` : text,
     verdict: tone,
     causes: explanationCells(comparison.explanation),
     caveat: unexplained(comparison),
   });
+  // A gate stops once a task is under its line, long before the interval is narrow.
+  if (standing === "under" && verdict === "unsure") {
+    const most = Math.max(0, Math.ceil(((comparison.atMost ?? high) - 1) * 100));
+    return says(
+      `${task} passed: it is ${most ? `at most ${most}%` : "no"} slower than ${against}.`,
+      "same",
+    );
+  }
   if (modes) {
     const ratios = modes.map(({ ratio }) => `${formatRatio(ratio)}×`).join(" or ");
     return says(`${task} takes ${ratios} the time of ${against}.`, "unsure");

@@ -1,7 +1,7 @@
 /** What `bisect` found, in each format. */
 
 import type { Bisection, CommitChange, TaskHistory } from "../lab/run/bisection.ts";
-import { isSameTask, pathWithin } from "../lab/run/identity.ts";
+import { fullNameOf, isSameTask, tellingApart } from "../lab/run/identity.ts";
 import { harmless, padded, paragraph } from "../platform/text.ts";
 import { csv } from "./csv.ts";
 import { historyPlot } from "./html/history_plot.ts";
@@ -38,18 +38,15 @@ function caveatsOf(
 }
 
 function sectionsOf(found: Bisection): TaskSection[] {
-  const path = pathWithin(found.tasks);
+  const tell = tellingApart(found.tasks);
   return found.tasks.map((task) => {
     const changes = found.changes.filter((change) => isSameTask(change, task));
-    const { name, group, ratio, unexplained, since } = task;
-    const twice = found.tasks.some((other) =>
-      other !== task && other.name === name && other.group === group
-    );
+    const { ratio, unexplained, since } = task;
     const size = ratio >= 1 ? `${formatRatio(ratio)}× slower` : `${formatRatio(1 / ratio)}× faster`;
     return {
       task,
       changes,
-      title: `${[twice && path(task), group, name].filter(Boolean).join("/")}  ${size} since ${
+      title: `${fullNameOf(tell(task))}  ${size} since ${
         since ? `${short(since.commit)}, where it first runs` : found.from.ref
       }, over ${plural(found.commits - (since?.at ?? 0), "commit")}`,
       rows: changes.map((change) => [

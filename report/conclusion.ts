@@ -2,11 +2,11 @@
 
 import { applyGate, type Check, checksOf, type Judged, rulesOut } from "../lab/analysis/gate.ts";
 import { type Metric, METRICS } from "../lab/analysis/metrics.ts";
-import type { Named } from "../lab/run/identity.ts";
+import { fullNameOf, type Named } from "../lab/run/identity.ts";
 import type { Gate } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
 import { WORDS } from "./metrics.ts";
-import { baseName, namesOf, subjectOf } from "./names.ts";
+import { baseName, namesOf } from "./names.ts";
 import { plural } from "./units.ts";
 
 /** Empty for a run that has neither a gate nor a ref, and left no task out. */
@@ -15,12 +15,18 @@ export function conclusionOf(run: Judged): string {
   if (!gate && !base && !untouched) return "";
   const counts = (["added", "removed", "unmeasured", "untouched"] as const)
     .flatMap((kind) => run[kind]?.length ? [`, ${run[kind].length} ${kind}`] : []).join("");
+  const checks = run.comparisons.flatMap((comparison) => checksOf(comparison, gate ?? {}));
+  const accepted = new Set(
+    checks.filter(({ standing }) => standing === "accepted").map(({ of }) => of),
+  );
   const interrupted = warnings.some(({ code }) => code === "interrupted");
   return [
     gate && (interrupted ? "The gate was interrupted, and has no answer." : answerOf(run, gate)),
     unloaded?.length &&
     `Both sides loaded identical code, although ${namesOf(unloaded)} changed.`,
-    `${base ? `Against ${baseName(run)}: ` : ""}${run.comparisons.length} compared${counts}.`,
+    `${base ? `Against ${baseName(run)}: ` : ""}${run.comparisons.length} compared${
+      accepted.size > 0 ? `, ${accepted.size} accepted` : ""
+    }${counts}.`,
   ].filter(Boolean).join(" ");
 }
 
@@ -28,7 +34,7 @@ function answerOf(run: Judged, gate: Gate): string {
   const { comparisons, failures = [], unmeasured = [], unloaded, unreached } = run;
   const { outcome, tripped, open, lacking } = applyGate(run, gate);
   const named = (tasks: Named[]): string =>
-    namesOf([...new Set(tasks.map(({ name, group }) => subjectOf({ name, group })))], 3);
+    namesOf([...new Set(tasks.map((task) => JSON.stringify(fullNameOf(task))))], 3);
   const inWords = (checks: Check[], tense: "rose" | "mayHaveRisen"): string =>
     [...groupBy(checks, ({ metric, line }) => `${WORDS[metric][tense]} by more than ${line}%`)]
       .map(([words, alike]) => `${named(alike.map(({ of }) => of))} ${words}`).join("; ");
@@ -62,6 +68,10 @@ function answerOf(run: Judged, gate: Gate): string {
   }
   if (comparisons.length === 0) return "The gate passed: the change reaches no task.";
   const checks = comparisons.flatMap((comparison) => checksOf(comparison, gate));
+  const accepted = checks.filter(({ standing }) => standing === "accepted");
+  if (accepted.length > 0) {
+    return `The gate passed, with ${named(accepted.map(({ of }) => of))} accepted.`;
+  }
   if (
     checks.length === 0 ||
     checks.some(({ metric, line }) => metric !== "time" || line !== gate.failAbove)

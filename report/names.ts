@@ -1,7 +1,7 @@
 /** What every format calls tasks, sides, failures and intervals. */
 
-import { fullNameOf, type Named } from "../lab/run/identity.ts";
-import type { Comparison, Failure, Run } from "../lab/run/types.ts";
+import { fullNameOf, type Named, tellingApart } from "../lab/run/identity.ts";
+import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
 import { formatRatio } from "./units.ts";
 
 /** The earlier side: the ref with its commit, if there is one. */
@@ -20,6 +20,28 @@ export function describeEnvironment(
   { environment: { runtime, cpu, os } }: Pick<Run, "environment">,
 ): string {
   return [runtime, os, cpu].filter(Boolean).join(", ");
+}
+
+/** The run for people, in which tasks of one name have their files. */
+export function withFiles(run: Run): Run {
+  const { results, comparisons, failures, unmeasured } = run;
+  const later = <Task extends Pick<Result, "side">>(tasks: Task[]): Task[] =>
+    tasks.filter(({ side }) => side !== "before");
+  const tell = tellingApart([
+    ...later(results),
+    ...later(failures),
+    ...[unmeasured, run.untouched, run.added].flatMap((tasks) => tasks ?? []),
+  ]);
+  // Two folders or two saved runs have other files on the earlier side.
+  const tellLater = <Task extends Named & Pick<Result, "side">>(task: Task): Task =>
+    task.side === "before" && !run.base ? task : tell(task);
+  return {
+    ...run,
+    results: results.map(tellLater),
+    comparisons: comparisons.map(tell),
+    failures: failures.map(tellLater),
+    unmeasured: unmeasured?.map(tell),
+  };
 }
 
 /** A task's name, followed by what tells its sides apart. */

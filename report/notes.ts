@@ -146,10 +146,10 @@ const SHOWN_ANYWAY = ["bimodal", "heavy-tail", "one-process"];
 /** The warnings, with those that say the same of several tasks joined. */
 export function warningsOf(run: Run, verbose = false): string[] {
   const isNews = ({ code }: Warning): boolean => verbose || !SHOWN_ANYWAY.includes(code);
-  const all = run.results.flatMap(({ name, group, side, runtime, warnings }) =>
-    warnings.filter(isNews).map((warning) => ({
+  const all = run.results.flatMap((result) =>
+    result.warnings.filter(isNews).map((warning) => ({
       ...warning,
-      subject: subjectOf({ name, group, runtime, side: side && sideName(run, side) }),
+      subject: subjectOf({ ...result, side: result.side && sideName(run, result.side) }),
     }))
   );
   const joined = groupedBy(all, ({ code }) => code).flatMap((alike) => {
@@ -166,7 +166,7 @@ export function warningsOf(run: Run, verbose = false): string[] {
 }
 
 /** In the order that a reviewer wants them. */
-export const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
+const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
 
 /** The answer, if a run has just one. Two sides are counted: `5 tasks measured: 1 slower`. */
 export function headlineOf(run: Run): string {

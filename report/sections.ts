@@ -1,6 +1,6 @@
 /** A run's results, in the tables that every format shows. */
 
-import { checksOf } from "../lab/analysis/gate.ts";
+import { type Check, checksOf } from "../lab/analysis/gate.ts";
 import { keyOf, pathWithin } from "../lab/run/identity.ts";
 import type { Comparison, Result, Run } from "../lab/run/types.ts";
 import { groupBy } from "../platform/values.ts";
@@ -13,6 +13,8 @@ export interface ResultRow {
   against: string;
   result: Result;
   comparison?: Comparison;
+  /** Its comparison against each line of the run's gate. */
+  checks: Check[];
   /** The rows that are compared with one another, their baseline first. It may be alone. */
   group: ResultRow[];
   /** Seconds a call. Those of a group are in the ratios that its comparisons found. */
@@ -42,11 +44,13 @@ function rowsOf(run: Run): ResultRow[] {
   const judged = new Map(run.comparisons.filter((c) => !c.unrelated).map((c) => [keyOf(c), c]));
   const rows = run.results.map((result): ResultRow => {
     const { name, side, runtime } = result;
+    const comparison = side === "before" ? undefined : judged.get(keyOf(result));
     return {
       label: withSide(name, runtime, side && sideName(run, side)),
       against: "",
       result,
-      comparison: side === "before" ? undefined : judged.get(keyOf(result)),
+      comparison,
+      checks: comparison && run.gate ? checksOf(comparison, run.gate) : [],
       group: [],
       time: 0,
     };
@@ -109,9 +113,9 @@ export function foldedOf(
     )
   ).sort((a, b) => b.comparison.ratio - a.comparison.ratio);
   if (pairs.length <= MANY) return undefined;
-  const leading = pairs.filter(({ comparison }) =>
+  const leading = pairs.filter(({ comparison, rows }) =>
     /faster|slower/.test(comparison.verdict) ||
-    checksOf(comparison, run.gate ?? {}).some(({ standing }) => standing !== "under")
+    rows[1].checks.some(({ standing }) => standing !== "under")
   );
   const rest = pairs.filter((pair) => !leading.includes(pair));
   const [low, high] = [rest.at(-1), rest[0]].map((pair) =>

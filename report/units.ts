@@ -33,6 +33,14 @@ export function formatPercent(share: number): string {
   return `${(share * 100).toFixed(share >= 0.09995 ? 0 : 1)}%`;
 }
 
+/** A ratio as a reviewer reads it: +4.1%, -12%, or from twofold on 3.0×. */
+export function formatChange(ratio: number, round: (value: number) => number = Math.round): string {
+  if (ratio >= 1.995) return `${formatFactor(ratio, round)}×`;
+  const digits = Math.abs(ratio - 1) < 0.0995 || ratio < 0.01 ? 1 : 0;
+  const percent = round(Number(((ratio - 1) * 100 * 10 ** digits).toFixed(6))) / 10 ** digits;
+  return `${percent > 0 ? "+" : ""}${(percent + 0).toFixed(digits)}%`;
+}
+
 /** Ratios near 1 get a digit more, since that is where thresholds lie. */
 export function formatRatio(ratio: number, round: (value: number) => number = Math.round): string {
   if (ratio >= 999.5) return scaled(ratio, ["", "k", "M", "G"]);

@@ -87,7 +87,7 @@ test("the gate trips only on a sure slowdown, and never passes on nothing", asyn
   const tripped = await gate("base", "slow");
   assert.equal(tripped.code, 1);
   assert.match(tripped.stdout, /added.*"fresh"[^]*removed.*"gone"/);
-  assert.match(tripped.stderr, /"a" is slower by more than 5%/);
+  assert.match(tripped.stderr, /"a" got slower by more than 5%/);
   assert.equal((await cli(["compare", "base", "slow"], { cwd })).code, 0);
   const cases = [
     ["slow", "base", 0],

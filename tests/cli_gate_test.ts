@@ -142,7 +142,7 @@ test("verdicts stand on several processes by default, and say so when they do no
   const several = await cliOn(source, ["--max-secs", "0.05"]);
   assert.match(several.stdout, /; [4-9] trials$/m);
   const one = await cliOn(source, ["--max-secs", "0.05", "--forks", "1"]);
-  assert.deepEqual([/stand on one process/.test(one.stdout), /95%/.test(one.stdout)], [
+  assert.deepEqual([/One process can be off/.test(one.stdout), /95%/.test(one.stdout)], [
     true,
     false,
   ]);

@@ -177,7 +177,10 @@ test("Deno.bench rows with no group run in file order, and get a verdict only be
       /faster|slower|unsure/,
     );
   }
-  assert.match((await cli(["b.ts", ...quick], { cwd })).stdout, /read takes/);
+  assert.match(
+    (await cli(["b.ts", ...quick], { cwd })).stdout,
+    /read is the fastest|read is .* than/,
+  );
   for (const more of [[], ["--sequential"]]) {
     const compared = await cli(["compare", "a.ts", "b.ts", "--forks", "2", ...more, ...ONCE], {
       cwd,

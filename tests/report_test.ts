@@ -120,7 +120,7 @@ test("names stay text in HTML, which needs no script or network", async () => {
 
 test("names stay text in Markdown, and verdicts come first", async () => {
   const reports = await hostileReports("markdown");
-  assert.match(reports[0], /^### 8 tasks measured: 1 failed\n\n\| Verdict/);
+  assert.match(reports[0], /^### 8 tasks measured: 1 failed\n[^|]* is the fastest/);
   for (const report of reports) {
     assert.doesNotMatch(report, /<script|@someone|#12|(?<!\\)[`[]/);
     for (const table of report.split("\n\n").filter((block) => block.startsWith("|"))) {
@@ -194,7 +194,7 @@ test("with hundreds of tasks, text and Markdown lead with what changed and fold 
   assert.match(text, /t150 is 3.0× slower [^]*199 tasks showed no sure change/);
   assert.ok(text.split("\n").length < 30, text);
   assert.deepEqual(
-    markdown.split("<details>").map((part) => part.match(/^\| (?:slower|unsure) /gm).length),
+    markdown.split("<details>").map((part) => part.match(/^\| t\d+ /gm).length),
     [1, 199],
   );
 });

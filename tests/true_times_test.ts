@@ -152,8 +152,15 @@ test("a warm-up that the machine draws out leaves the trial its turns", async ()
       const wall = samples * batch;
       clock.tick(kind === "warm-up" ? wall + 50 : wall);
       if (kind !== "warm-up") turns++;
+      const calibration = { cost: 0, step: 0 };
       const shares = { lost: 0, waiting: 0, helpers: 0 };
-      return Promise.resolve({ spans: Array(samples).fill(batch), batch, wall, shares });
+      return Promise.resolve({
+        spans: Array(samples).fill(batch),
+        batch,
+        wall,
+        shares,
+        calibration,
+      });
     },
   };
   const options = { clock, alpha: 0.05, replica: 0 };
