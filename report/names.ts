@@ -2,6 +2,8 @@
 
 import { fullNameOf, type Named, tellingApart } from "../lab/run/identity.ts";
 import type { Comparison, Failure, Result, Run } from "../lab/run/types.ts";
+import { asSentence } from "../platform/text.ts";
+import { groupBy } from "../platform/values.ts";
 import { formatRatio } from "./units.ts";
 
 /** The earlier side: the ref with its commit, if there is one. */
@@ -58,6 +60,26 @@ export function describeFailure(failure: Failure): string {
   const task = subjectOf(failure);
   if (phase === "load") return `Cannot load ${withSide(name, runtime)}: ${message}`;
   return phase === "only" ? `${task}: ${message}` : `${task} failed in ${phase}: ${message}`;
+}
+
+/** From this many on, files that do not load for one kind of reason get one line. */
+const MANY_FILES = 3;
+
+/** The failures, in which the first of many files that fail alike stands for the rest. */
+export function withoutRepeats(failures: Failure[]): Failure[] {
+  // Paths and quoted values are each file's own.
+  const kindOf = (one: Failure): unknown =>
+    one.phase === "load"
+      ? one.side + one.message.replace(/"[^"]*"|\S*\.[cm]?[jt]sx?\b\S*/g, "")
+      : one;
+  return [...groupBy(failures, kindOf).values()].flatMap((alike) => {
+    if (alike.length < MANY_FILES) return alike;
+    const [first, ...rest] = alike;
+    const others = `${rest.length} more files fail alike: ${
+      namesOf(rest.map(({ name }) => name), 4)
+    }.`;
+    return { ...first, message: `${asSentence(first.message)} ${others}` };
+  });
 }
 
 /** At most `most` of the names, and how many more there are. */

@@ -21,7 +21,7 @@ import {
 import { conclusionOf } from "./conclusion.ts";
 import { comment, table, text } from "./markdown.ts";
 import { WORDS } from "./metrics.ts";
-import { describeFailure, intervalOf, isUnbounded, withSide } from "./names.ts";
+import { describeFailure, intervalOf, isUnbounded, withoutRepeats, withSide } from "./names.ts";
 import { describeUnreached, footerOf, headlineOf, notesOf, warningsOf } from "./notes.ts";
 import { type ResultRow, sectionsOf } from "./sections.ts";
 import { formatBytes, formatChange, plural } from "./units.ts";
@@ -44,7 +44,7 @@ function plain(run: Run): Blocks {
   if (run.comparisons.length > 0) columns.push({ title: "Ratio", cell: ratioOf });
   return [
     `### ${text(headline)}`,
-    list("Error", run.failures.map(describeFailure)),
+    list("Error", withoutRepeats(run.failures).map(describeFailure)),
     ...sectionsOf(run).flatMap(({ title, rows }) => {
       const { titles, cells } = tableOf(rows, columns);
       const answers = [...growthIn(rows), ...answersOf(rows)].map(({ text }) => text);
@@ -155,7 +155,7 @@ function review(run: Run): Blocks {
     `### ${text(conclusionOf(run) || headlineOf(run))}`,
     leading.length > 0 && tableFor(leading),
     ...leadingRows.flatMap(causesOf),
-    list("Error", run.failures.map(describeFailure)),
+    list("Error", withoutRepeats(run.failures).map(describeFailure)),
     list("Warning", warningsOf(run)),
     list("Note", [
       ...notesOf(leadingRows.map(({ comparison }) => comparison!)),

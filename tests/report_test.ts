@@ -120,7 +120,7 @@ test("names stay text in HTML, which needs no script or network", async () => {
 
 test("names stay text in Markdown, and verdicts come first", async () => {
   const reports = await hostileReports("markdown");
-  assert.match(reports[0], /^### 8 tasks measured: 1 failed\n[^|]* is the fastest/);
+  assert.match(reports[0], /^### 8 tasks measured: 1 failed\n[^]*? is the fastest\.\n/);
   for (const report of reports) {
     assert.doesNotMatch(report, /<script|@someone|#12|(?<!\\)[`[]/);
     for (const table of report.split("\n\n").filter((block) => block.startsWith("|"))) {

@@ -29,8 +29,11 @@ import { addGit, unpackCommit, unpackWorkingTree } from "./unpack.ts";
 
 /** What the benchmarks have shown that every side needs. Paths are in the working tree. */
 export interface Needs {
-  /** Whether packages must be installed, even if they are the same. */
-  install: boolean;
+  /**
+   * Set if an installed package has led a side to the working tree's code. The side then gets copies
+   * of the packages, or if that did not help, installs them. `because` names the file.
+   */
+  separate?: { by: "copying" | "installing"; because: string };
   /** Whether they use packages at all. If not, none are installed where they differ. */
   packages: boolean;
   /** The folders to build, in order. A build that is not `required` may fail. */
@@ -113,22 +116,25 @@ export class Checkout {
     return this.#prepared = this.#prepared.then(() => this.#prepare(needs));
   }
 
-  async #prepare({ install, packages, builds, borrowed }: Needs): Promise<void> {
+  async #prepare({ separate, packages, builds, borrowed }: Needs): Promise<void> {
     const toInstall = this.#installs.filter(({ differs }) =>
-      install || differs && (packages || builds.size > 0)
+      separate?.by === "installing" || differs && (packages || builds.size > 0)
     );
     const { release } = this.#revision ?? {};
-    const runsScripts = toInstall.length > 0 || builds.size > 0;
+    const needsCopies = toInstall.length > 0 || builds.size > 0 || separate !== undefined;
     for (const one of this.#installs.filter((one) => !toInstall.includes(one))) {
       const has = this.#provided.get(one);
       // Links to the user's packages are enough only until a script has to run.
-      if (has && (has !== "shared" || !runsScripts)) continue;
-      const clones = runsScripts || leadsBack(this.#repository, one.folders, release?.name);
+      if (has && (has !== "shared" || !needsCopies)) continue;
+      const clones = needsCopies || leadsBack(this.#repository, one.folders, release?.name);
       if (clones) this.#packages.clone(one.folders);
       else sharePackages(this.#repository, one.folders, this.at);
       this.#provided.set(one, clones ? "cloned" : "shared");
     }
-    await this.#install(toInstall.filter((one) => this.#provided.get(one) !== "installed"));
+    await this.#install(
+      toInstall.filter((one) => this.#provided.get(one) !== "installed"),
+      separate?.because,
+    );
     if (release) await this.#useRelease(release);
     for (const [folder, { required, command }] of builds) {
       if (!this.#built.has(folder)) {
@@ -166,7 +172,7 @@ export class Checkout {
     return true;
   }
 
-  async #install(installs: Install[]): Promise<void> {
+  async #install(installs: Install[], because?: string): Promise<void> {
     for (const folder of installs.flatMap(({ folders }) => folders)) {
       fs.rmSync(join(this.at(folder), "node_modules"), { recursive: true, force: true });
     }
@@ -175,7 +181,7 @@ export class Checkout {
       this.#built.clear();
       const why = install.differs
         ? `The dependencies of ${this.name} differ`
-        : `${capital(this.name)} cannot share packages`;
+        : `The packages of ${this.name} lead to the working tree's ${because}`;
       await this.#run(`${why}, so they are being installed`, install.root, installCommand);
       const message = `${why}, and were installed for its side.`;
       if (install.differs) this.warnings.push({ code: "dependencies", message });
@@ -217,8 +223,4 @@ export class Checkout {
     if (code === 0) return;
     throw new PreparationError(`Cannot prepare ${this.name}: ${command} failed.\n${endOf(output)}`);
   }
-}
-
-function capital(text: string): string {
-  return text.replace(/^the /, "The ");
 }

@@ -10,6 +10,7 @@ import {
   isWithin,
   localPath,
   moved,
+  nameIn,
 } from "../project/paths.ts";
 import { originOf } from "../project/sources.ts";
 import { UsageError } from "../usage_error.ts";
@@ -37,7 +38,13 @@ export function learnNeeds(
     const home = (path: string): string => moved(path, own, root);
     const foreign = own !== root &&
       modules.find((path) => repository.owns(path) && !isWithin(own, path));
-    if (foreign && !needs.install) return needs.install = true;
+    if (foreign && needs.separate?.by !== "installing") {
+      needs.separate = {
+        by: needs.separate ? "installing" : "copying",
+        because: nameIn(root, foreign),
+      };
+      return true;
+    }
     if (foreign) {
       throw new UsageError(
         `Cannot keep the sides apart: ${source.label} loads ${foreign} from the working tree. ` +

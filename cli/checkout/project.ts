@@ -53,7 +53,6 @@ export class Project {
   readonly #scratch: string;
   readonly #inputs: string[];
   readonly #needs: Needs = {
-    install: false,
     packages: false,
     builds: new Map(),
     borrowed: new Set(),

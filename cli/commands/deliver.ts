@@ -5,7 +5,7 @@ import { type Named, pathWithin } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { harmless } from "../../platform/text.ts";
 import { toJson } from "../../report/json.ts";
-import { describeFailure, withFiles, withSide } from "../../report/names.ts";
+import { describeFailure, withFiles, withoutRepeats, withSide } from "../../report/names.ts";
 import { runText } from "../../report/run_text.ts";
 import {
   checkWritable,
@@ -53,7 +53,7 @@ async function printList(
     }\n`;
   await print(format === "json" ? toJson(tasks) : tasks.map(line).join(""));
   const unloaded = failures.filter(({ phase }) => phase === "load");
-  for (const failure of unloaded) complain(`error: ${describeFailure(failure)}`);
+  for (const failure of withoutRepeats(unloaded)) complain(`error: ${describeFailure(failure)}`);
   return unloaded.length > 0 ? 1 : 0;
 }
 
@@ -101,7 +101,7 @@ export async function deliver(
       await print(`warning: ${single.message}\n`);
     }
   }
-  for (const failure of named.failures) {
+  for (const failure of withoutRepeats(named.failures)) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));
   }
   if (flags.profileFolder !== undefined) {

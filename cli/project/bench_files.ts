@@ -34,8 +34,10 @@ function isPeerBenchmark(path: string, start: string): boolean {
     return false;
   }
   if (/\.benchmark\.\w+$/.test(path) && vitestRoot(resolve(path))) return true;
-  return [...ownModules(resolve(path))].some(([file, specifiers]) =>
-    specifiers.flatMap((specifier) => peerOf(specifier) ?? []).some((peer) =>
+  // One module may import a tool and hand it to another.
+  const modules = ownModules(resolve(path));
+  return [...modules.values()].flat().flatMap((specifier) => peerOf(specifier) ?? []).some((peer) =>
+    [...modules.keys()].some((file) =>
       USES[peer === "vitest" ? "vitest" : "other"].test(codeOf(file))
     )
   );

@@ -1,6 +1,11 @@
-import { basename } from "node:path";
-import { codeOf, peerOf, specifiersOf } from "./imports.ts";
-import { MODULE_FILE } from "./paths.ts";
+/** What to tell someone whose files or folder give no task. */
+
+import fs from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { benchFiles } from "./bench_files.ts";
+import { exists, manifestAt, projectRoot } from "./config.ts";
+import { codeOf, ownModules, peerOf, specifiersOf } from "./imports.ts";
+import { ancestors, isInPackages, MODULE_FILE } from "./paths.ts";
 
 /** Packages that time code, by what their names commonly have. */
 const HARNESS =
@@ -25,4 +30,70 @@ export function howToAddTasks(files: string[]): string {
 
 To time a whole command, let the task be () => execFileSync("node", ["cli.js"]), with
 execFileSync from node:child_process.`;
+}
+
+/** For a folder in which no file counts as a benchmark. */
+export function whyNoFiles(folder: string): string {
+  const top = projectRoot(join(resolve(folder), "_"), [".git"]) ??
+    projectRoot(join(resolve(folder), "_"));
+  const elsewhere = top && top !== resolve(folder) ? benchFiles(top, top) : [];
+  if (elsewhere.length > 0) {
+    return `this project's benchmarks are in another folder, such as ${
+      relative(".", elsewhere[0])
+    }. ` +
+      `Run benchlab in ${relative(".", top!) || "."}, or name the files.`;
+  }
+  const all = modulesUnder(folder);
+  const tool = (path: string): string | undefined =>
+    specifiersOf(codeOf(path)).find((name) => peerOf(name) && peerOf(name) !== "vitest");
+  const passedOver = all.find(tool);
+  if (passedOver) {
+    return `${passedOver} imports ${
+      tool(passedOver)
+    }, but its name or its code does not show it to be ` +
+      "a benchmark. If it is one, name it on the command line.";
+  }
+  return "it has no file named bench, *.bench or *_bench, and none that uses a tool that benchlab " +
+    `knows. ${howToAddTasks(all.filter((path) => /bench|perf/i.test(relative(folder, path))))}`;
+}
+
+/** No more than this many files are read to word an error. */
+const MOST_FILES = 2000;
+
+function modulesUnder(top: string): string[] {
+  const [folders, files]: string[][] = [[top], []];
+  for (const folder of folders) {
+    if (folders.length + files.length > MOST_FILES) break;
+    for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
+      if (entry.name.startsWith(".") || isInPackages(entry.name)) continue;
+      if (entry.isDirectory()) folders.push(join(folder, entry.name));
+      else if (MODULE_FILE.test(entry.name)) files.push(join(folder, entry.name));
+    }
+  }
+  return files;
+}
+
+/** Why an import of a package may have failed, if the runtime's `message` names one of the file's. */
+export function whyNotImported(path: string, message: string): string {
+  for (const [importer, specifiers] of ownModules(path)) {
+    for (
+      const name of specifiers.flatMap((one) => /^(?:@[^/]+\/)?\w[^/:]*(?=\/|$)/.exec(one) ?? [])
+    ) {
+      if (!message.split(/[\s"',]/).some((word) => `${word}/`.startsWith(`${name}/`))) continue;
+      const folders = ancestors(dirname(importer));
+      const installed = folders.map((folder) => join(folder, "node_modules", name)).find(exists);
+      if (installed) return `${name} is installed, but has no such entry. It may need a build.`;
+      const manifests = folders.map((folder) => join(folder, "package.json")).filter(exists);
+      if (manifests.some((one) => manifestAt(one).name === name) && manifests.length === 1) {
+        return `${name} is this project itself, which may need a build.`;
+      }
+      const listing = manifests.find((one) =>
+        JSON.stringify(manifestAt(one)).includes(`"${name}":`)
+      );
+      return listing
+        ? `${relative(".", listing)} lists ${name}, so install the packages of that folder.`
+        : `No package.json lists ${name}. Add it, or if it is a bundler's alias, build and name the built file.`;
+    }
+  }
+  return "";
 }

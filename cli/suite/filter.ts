@@ -4,7 +4,7 @@ import { fullNameOf } from "../../lab/run/identity.ts";
 import type { TaskInfo } from "../../lab/tasks/load.ts";
 import { type Matcher, matching, strictRegexOf } from "../../lab/tasks/patterns.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
-import { describeFailure } from "../../report/names.ts";
+import { describeFailure, withoutRepeats } from "../../report/names.ts";
 import { howToAddTasks } from "../project/no_tasks.ts";
 import { localPath } from "../project/paths.ts";
 import type { Source } from "../project/sources.ts";
@@ -20,7 +20,13 @@ export function checkHasTasks(listings: Listings, filter: TaskFilter): void {
   const unloaded = failuresOf(listings).filter(({ phase }) => phase === "load");
   if (tasks.length > 0 ? tasks.some(taskFilter(filter)) : !loaded.every(isEmpty)) return;
   // The task that is wanted may be in a file that did not load.
-  const errors = unloaded.map(describeFailure);
+  const errors = withoutRepeats(unloaded).map(describeFailure);
+  if (loaded.length === 0 && unloaded.length > 1 && unloaded.every(({ code }) => !code)) {
+    errors.push(
+      "No benchmark file loads. If a runner of the project's own reads them, benchlab cannot. " +
+        howToAddTasks([]),
+    );
+  }
   if (tasks.length > 0) errors.push(noMatch(filter, tasks).message);
   throw errors.length > 0
     ? new UsageError(errors.join("\nerror: "))

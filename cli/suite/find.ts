@@ -1,7 +1,7 @@
 /** From the files, folders and URLs on the command line to module URLs. */
 
 import fs from "node:fs";
-import { dirname, join, relative, resolve } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import { DEFAULT_TIMEOUT } from "../../lab/tasks/options.ts";
 import { Guardian } from "../processes/guardian.ts";
@@ -9,13 +9,13 @@ import { canRunVite, ViteWorkers } from "../processes/vite_workers.ts";
 import { benchFiles } from "../project/bench_files.ts";
 import { projectRoot } from "../project/config.ts";
 import { codeOf } from "../project/imports.ts";
-import { howToAddTasks } from "../project/no_tasks.ts";
+import { whyNoFiles } from "../project/no_tasks.ts";
 import { isRemote, isWithin, localPath, MODULE_FILE } from "../project/paths.ts";
 import { pairProjects, sideOf, type Sides } from "../project/side.ts";
 import { type Choice, isExcluded, type Source } from "../project/sources.ts";
 import { installedVitest, vitestConfig, vitestRoot } from "../project/vitest_project.ts";
-import { fileError, UsageError } from "../usage_error.ts";
 import type { Request } from "../request.ts";
+import { fileError, UsageError } from "../usage_error.ts";
 
 /** The files of each side. Those of a ref are not known until it has been unpacked. */
 export async function findSides(
@@ -64,17 +64,7 @@ async function localSources(input: string): Promise<Source[]> {
   const path = localPath(input);
   const discovered = fs.statSync(path).isDirectory();
   const files = discovered ? await asVitestChooses(path, benchFiles(path)) : [path];
-  if (files.length === 0) {
-    const likely = fs.readdirSync(path).filter((name) => /bench|perf/i.test(name))
-      .map((name) => resolve(path, name))
-      .flatMap((at) =>
-        fs.statSync(at).isDirectory() ? fs.readdirSync(at).map((name) => join(at, name)) : at
-      );
-    throw new UsageError(
-      `No tasks found in ${input}: it has no file named bench, *.bench or *_bench, and none ` +
-        `that uses a tool that benchlab knows. ${howToAddTasks(likely)}`,
-    );
-  }
+  if (files.length === 0) throw new UsageError(`No tasks found in ${input}: ${whyNoFiles(path)}`);
   if (!MODULE_FILE.test(files[0])) throw new Error("it is not a JavaScript or TypeScript file");
   return files.map((label) => {
     const file = fs.realpathSync(label);

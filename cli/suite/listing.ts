@@ -8,6 +8,7 @@ import { inLanes } from "../../platform/lanes.ts";
 import { asSentence } from "../../platform/text.ts";
 import type { Pool } from "../processes/pool.ts";
 import { projectRoot } from "../project/config.ts";
+import { whyNotImported } from "../project/no_tasks.ts";
 import { isRemote, localPath } from "../project/paths.ts";
 import type { Sides } from "../project/side.ts";
 import { originOf, type Source } from "../project/sources.ts";
@@ -36,10 +37,13 @@ async function listFile(source: Source, pool: Pool, keep: boolean): Promise<List
     for (const start of source.origin ? ["file://", ""] : []) {
       thrown.message = thrown.message.replaceAll(`${start}${source.trees!.own}/`, "");
     }
-    const mayBePnp = isMissing(thrown.fault) && !isRemote(source.url);
-    if (mayBePnp && projectRoot(localPath(originOf(source)), [".pnp.cjs"])) {
+    const lacksLocally = isMissing(thrown.fault) && !isRemote(source.url);
+    if (lacksLocally && projectRoot(localPath(originOf(source)), [".pnp.cjs"])) {
       thrown.message += ". benchlab cannot follow Yarn Plug'n'Play: install with " +
         "YARN_NODE_LINKER=node-modules, or set nodeLinker: node-modules in .yarnrc.yml";
+    } else if (lacksLocally && thrown.fault === "no-module") {
+      const why = whyNotImported(localPath(originOf(source)), thrown.message);
+      if (why) thrown.message = `${asSentence(thrown.message)} ${why}`;
     }
     return thrown;
   }
@@ -94,8 +98,9 @@ function addRemedies(after: Listings, before: Listings): void {
     const ofTypes = /\.[cm]?tsx?$/.test(source.url) && listing.fault === "no-export"
       ? " If that is a type, the code only runs after tsc, until it is exported with `export type`."
       : "";
-    listing.message = `${asSentence(listing.message)}${ofTypes} It fails on both ` +
-      `sides; --exclude ${source.label} leaves it out.`;
+    // To leave out every file would mend nothing.
+    const remedy = loadedOf(after).length > 0 ? `; --exclude ${source.label} leaves it out` : "";
+    listing.message = `${asSentence(listing.message)}${ofTypes} It fails on both sides${remedy}.`;
   }
 }
 

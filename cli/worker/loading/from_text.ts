@@ -5,7 +5,7 @@ import { messageOf } from "../../../platform/errors.ts";
 import { runtime } from "../../../platform/runtime.ts";
 import { localPath } from "../../project/paths.ts";
 import { bun } from "./bun_api.ts";
-import { loadAsUsual } from "./usual_load.ts";
+import { loadAsUsual, resolveLeniently } from "./usual_load.ts";
 
 type Module = Record<string, unknown>;
 
@@ -20,7 +20,7 @@ async function withHooks(url: string, code: string): Promise<Module> {
   const source = withoutTypes(code);
   const hooks = nodeModule.registerHooks({
     resolve: (specifier, context, next) =>
-      specifier === url ? { url, shortCircuit: true } : next(specifier, context),
+      specifier === url ? { url, shortCircuit: true } : resolveLeniently(specifier, context, next),
     load: (address, context, next) =>
       address === url
         ? { format: "module", source, shortCircuit: true }

@@ -32,13 +32,15 @@ export function whyNotLoaded(thrown: unknown): string {
     // Under module hooks, Deno takes a package that it cannot find for a file beside the importer.
     .replace(
       /^Loading unprepared module: (\S+), imported from: (\S+\/)(\S+)/,
-      (_, url, folder, file) =>
-        `Could not find ${url.replace(folder, "")}, imported by ${file}. Is it installed?`,
+      (_, url, folder, file) => `Could not find ${url.replace(folder, "")}, imported by ${file}`,
     );
   if (messageOf(first).includes("Cannot load ")) return message.split("\n")[0];
   const frame = /[^\s(]+:\d+:\d+/.exec(failure.stack ?? "")?.[0];
   const place = position?.line ? `${position.file}:${position.line}` : frame;
-  const line = withoutColour(message).replace(/\s*\n\s*(?:at )?/g, " ");
+  const line = withoutColour(message).replace(/\s*Require stack:[^]*/, "").replace(
+    /\s*\n\s*(?:at )?/g,
+    " ",
+  );
   // Node only strips types, and a project's own scripts often run such files through tsx.
   const remedy =
     runtime === "node" && /outside a module|strip-only|imported from \S+\.[cm]?ts\b/.test(line)

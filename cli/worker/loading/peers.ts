@@ -17,6 +17,7 @@ import { type Peer, peerOf } from "../../project/imports.ts";
 import { ancestors, isInPackages } from "../../project/paths.ts";
 import type { Transformed } from "../../protocol.ts";
 import { bun } from "./bun_api.ts";
+import { resolveLeniently } from "./usual_load.ts";
 
 type Api = Record<string, unknown>;
 
@@ -121,7 +122,7 @@ function withHooks(standInFor: Redirect): () => void {
     nodeModule.registerHooks({
       resolve(specifier, context, next) {
         const url = standInFor(specifier, context.parentURL ?? "");
-        return url ? { url, shortCircuit: true } : next(specifier, context);
+        return url ? { url, shortCircuit: true } : resolveLeniently(specifier, context, next);
       },
       load: (url, context, next) =>
         apis.has(url)
