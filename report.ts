@@ -29,7 +29,7 @@ import { runMarkdown } from "./report/run_markdown.ts";
 import { runText } from "./report/run_text.ts";
 import { statsTable } from "./report/stats_table.ts";
 import type { Layout, Paint } from "./report/table.ts";
-import type { StatsLike, StatsReportOptions, WidthOptions } from "./stats/types.ts";
+import type { StatsLike, StatsReportOptions } from "./stats/types.ts";
 import type { LogSummary } from "./timer/types.ts";
 
 export type { StatsReportOptions, WidthOptions } from "./stats/types.ts";

@@ -6,6 +6,13 @@ import { answers, eagerEngine, jobs } from "./answers.ts";
 import { explanations } from "./explanations.ts";
 import { bisect, changed, gateOnEqualSides, gateOnSlowdowns, gateWhenBusy } from "./gate.ts";
 import { type Runtime, show } from "./harness.ts";
+import {
+  knownSizes,
+  linearGrowth,
+  memoryCost,
+  metricGates,
+  metricsOnEqualSides,
+} from "./metrics.ts";
 import { mutants } from "./mutants.ts";
 import { logs, recording, servers } from "./timers.ts";
 import {
@@ -29,6 +36,11 @@ const LONG = {
   gate: gateOnEqualSides,
   "gate-busy": gateWhenBusy,
   "gate-slowdown": gateOnSlowdowns,
+  sizes: knownSizes,
+  "metric-gates": metricGates,
+  "metric-alarms": metricsOnEqualSides,
+  "memory-cost": memoryCost,
+  growth: linearGrowth,
   changed,
   mutants,
   bisect,

@@ -83,19 +83,21 @@ export function mainModule(): string | undefined {
   return path && builtin<typeof import("node:url")>("node:url")?.pathToFileURL(path).href;
 }
 
-let collect: ((fully: true) => void) | undefined;
+let collect: (() => void) | undefined;
 
 /** A full collection, now. */
 export function collectGarbage(): void {
-  const { Bun, gc } = globalThis as { Bun?: { gc: typeof collect }; gc?: () => void };
-  if (!(collect ??= Bun?.gc ?? gc)) {
+  const { Bun, gc } = globalThis as { Bun?: { gc(now: true): void }; gc?: () => void };
+  if (Bun) return Bun.gc(true);
+  if (!(collect ??= gc)) {
     const v8 = builtin<typeof import("node:v8")>("node:v8")!;
     v8.setFlagsFromString("--expose-gc");
     collect = builtin<typeof import("node:vm")>("node:vm")!.runInNewContext("globalThis.gc");
     v8.setFlagsFromString("--no-expose-gc");
   }
   if (!collect) throw new Error("collecting garbage needs --v8-flags=--expose-gc here");
-  collect(true);
+  // With an argument, V8 would collect only its young objects.
+  collect();
 }
 
 /** For Node before 22, which has no `import.meta.main`. The script may have been named by a link. */
