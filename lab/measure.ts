@@ -1,6 +1,7 @@
 /** `measure`: one trial of each group, in this process. */
 
 import { harnessClock } from "../platform/clock.ts";
+import { quote } from "../platform/errors.ts";
 import { type OtherWork, watchOtherWork } from "../platform/processor.ts";
 import { camelCase } from "../platform/text.ts";
 import { isBusy, onBusyMachine } from "./analysis/busy.ts";
@@ -36,6 +37,12 @@ export async function measureGroups(groups: LoadedTask[][], options: MeasureOpti
     for (const comparison of parts.flatMap(({ comparisons }) => comparisons)) {
       if (comparison.note) comparison.note = withOptionsForFlags(comparison.note);
     }
+    for (const { name, warnings } of parts.flatMap(({ results }) => results)) {
+      const start = quote(name).length;
+      for (const one of warnings) {
+        one.message = one.message.slice(0, start) + withOptionsForFlags(one.message.slice(start));
+      }
+    }
     const remedy = "The benchlab command uses several.";
     return withGrowth(runOf(parts, options, { remedy, otherWork: otherWork?.() }));
   } finally {
@@ -44,7 +51,7 @@ export async function measureGroups(groups: LoadedTask[][], options: MeasureOpti
   }
 }
 
-/** Notes name the command's flags. A script has the same choices as options. */
+/** Notes and warnings name the command's flags. A script has the same choices as options. */
 function withOptionsForFlags(note: string): string {
   return note.replace(/--([a-z-]+)/g, (flag, name) => {
     const option = camelCase(name);

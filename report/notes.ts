@@ -1,9 +1,9 @@
 /** The sentences around the tables: findings, notes, warnings and the legend. */
 
 import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
-import { wordsFor } from "../lab/analysis/warnings.ts";
 import { fullNameOf } from "../lab/run/identity.ts";
 import type { CallCount, Comparison, Run, Unmeasured, Warning } from "../lab/run/types.ts";
+import { quote } from "../platform/errors.ts";
 import { groupBy } from "../platform/values.ts";
 import { answersOf, isClose } from "./answer.ts";
 import { describeEnvironment, namesOf, sideName, subjectOf, withSide } from "./names.ts";
@@ -149,12 +149,14 @@ export function warningsOf(run: Run, verbose = false): string[] {
   const all = run.results.flatMap((result) =>
     result.warnings.filter(isNews).map((warning) => ({
       ...warning,
+      name: result.name,
       subject: subjectOf({ ...result, side: result.side && sideName(run, result.side) }),
     }))
   );
   const joined = groupedBy(all, ({ code }) => code).flatMap((alike) => {
-    const words = wordsFor(alike[0].code);
-    if (!words) return alike.map(({ message }) => message);
+    const [{ message, name }] = alike;
+    if (!message.startsWith(`${quote(name)} `)) return alike.map(({ message }) => message);
+    const words = message.slice(quote(name).length + 1);
     const names = [...new Set(alike.map(({ subject }) => subject))];
     return `${names.length > 1 ? "Each of " : ""}${namesOf(names)} ${words}`;
   });

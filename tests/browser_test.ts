@@ -5,6 +5,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { renderLog, renderRun, summarizeLog } from "../mod.ts";
 import { folder, start } from "./support/processes.ts";
+import { singleFiles } from "./support/single_files.ts";
 import { HOSTILE, runOf } from "./support/runs.ts";
 
 const browser = ["chromium", "chromium-browser", "google-chrome"]
@@ -47,11 +48,14 @@ async function load(pages, dark) {
       return `<iframe sandbox="allow-same-origin" width="${width}" srcdoc="${source}"></iframe>`;
     })
   );
-  const cwd = folder({
-    "index.html": `<meta charset="utf-8">${frames.join("")}<script>onload = ${inspect}</script>`,
-  });
+  return await foundIn(`${frames.join("")}<script>onload = ${inspect}</script>`, dark);
+}
+
+/** Opens a page, which writes what it has found into its body. */
+async function foundIn(html, dark) {
+  const cwd = folder({ "index.html": `<meta charset="utf-8">${html}` });
   const flags = "headless disable-gpu disable-quic no-first-run disable-background-networking " +
-    `disable-component-update disable-sync dump-dom blink-settings=preferredColorScheme=${
+    `disable-component-update disable-sync virtual-time-budget=5000 dump-dom blink-settings=preferredColorScheme=${
       dark ? 0 : 1
     }`;
   const { stdout, stderr } = await start(browser, [
@@ -108,3 +112,15 @@ test(
     }
   },
 );
+
+test("the library's single file runs in a browser", { skip }, async () => {
+  const library = fs.readFileSync(`${await singleFiles()}/benchlab.js`, "base64");
+  const found = await foundIn(`<body><script type="module">
+    import { measure, renderRun } from "data:text/javascript;base64,${library}";
+    let time = 0;
+    const options = { clock: { now: () => time, wall: () => 0 }, warmup: 0, minReps: 20, maxReps: 20 };
+    const run = await measure({ a: () => time += 1, b: () => time += 3 }, options);
+    document.body.textContent = "FOUND" + encodeURIComponent(JSON.stringify([renderRun(run)])) + "FOUND";
+  </script>`);
+  assert.match(found[0], /^a is 3.0× faster than b/);
+});

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { HELP } from "../cli/commands/help.ts";
 import * as library from "../mod.ts";
-import { cli, folder, MOD, ROOT, script } from "./support/processes.ts";
+import { CLI, cli, folder, MOD, ROOT, script } from "./support/processes.ts";
 
 const PAGES = [
   "README.md",
@@ -27,9 +27,9 @@ for (const page of PAGES) {
         "example.ts": example.replace(
           /"(?:@benchlab\/benchlab|\.\/benchlab\/mod\.ts)"/g,
           `"${MOD}"`,
-        ),
+        ).replace("./benchlab/cli.ts", CLI),
       });
-      const isTask = /^export |^Deno\.bench\("/m.test(example);
+      const isTask = /^export |^Deno\.bench\("/m.test(example) && !example.includes("main(");
       const { code, stderr } = await (isTask
         ? cli(["example.ts", "--reps", "2"], { cwd })
         : script(["example.ts"], { cwd }));

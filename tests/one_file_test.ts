@@ -1,27 +1,15 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import fs from "node:fs";
 import { test } from "node:test";
 import { authorizations } from "../cli/project/remote.ts";
 import { serving } from "./support/http.ts";
-import { cli, folder, names, onBun, ROOT, script, start } from "./support/processes.ts";
+import { cli, folder, names, onBun, ROOT, script } from "./support/processes.ts";
 import { repository } from "./support/repositories.ts";
+import { singleFiles } from "./support/single_files.ts";
+import fs from "node:fs";
 
 const TASKS = "export default { a: () => Math.random(), b: () => [Math.random()] };";
 const QUICK = ["--forks", "2", "--max-secs", "0.02", "--json"];
-
-let built;
-/** A folder that has nothing but the two files. */
-function singleFiles() {
-  return built ??= (async () => {
-    const path = folder();
-    const build =
-      `import("${ROOT}scripts/single_files.js").then((m) => m.buildSingleFiles("${path}"))`;
-    const { code, stderr } = await start("node", ["-e", build]).done;
-    assert.equal(code, 0, stderr);
-    return path;
-  })();
-}
 
 test("the single files work alone in a folder, with workers and against a ref", async () => {
   const path = await singleFiles();

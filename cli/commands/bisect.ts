@@ -147,7 +147,10 @@ class Bisect implements History<string> {
     return [
       ...unmeasured,
       ...added.map((task) => ({ ...task, reason: `It does not run on ${this.#range.from.ref}.` })),
-      ...failures.map((one) => ({ ...taskNameOf(one), reason: describeFailure(one) })),
+      ...failures.filter(({ phase }) => phase !== "growth").map((one) => ({
+        ...taskNameOf(one),
+        reason: describeFailure(one),
+      })),
     ].filter((task) => !this.#whole.has(keyOf(task)) && !this.#untouched.has(keyOf(task)));
   }
 

@@ -101,6 +101,7 @@ export function withSettings(
   const aside = OPPOSITES.flatMap((
     [a, b],
   ) => [...a.some(isTyped) ? b : [], ...b.some(isTyped) ? a : []]);
+  if (isTyped("eval")) aside.push("filter", "group", "shard");
   // Two inputs and no --base are the two sides.
   if (command === "compare" && inputs.length === 2 && !isTyped("base")) {
     aside.push("base", "build", "no-build", "changed");

@@ -33,8 +33,15 @@ function explain(run: Judged): number {
       : found!.high <= 1 + line / 100
       ? `as it takes ${TRIALS_TO_SEE_RARE_MODE} processes to rule that out`
       : "but not surely";
-  const inWords = ({ of, metric, line, found }: Check, tense: "rose" | "mayHaveRisen"): string =>
-    `${subjectOf(of)} ${WORDS[metric][tense]} by more than ${line}% (${intervalOf(found!)})`;
+  // A ratio to no bytes at all would say nothing.
+  const sizeOf = ({ of, metric, found }: Check): string =>
+    metric !== "time" && of[metric]!.before === 0
+      ? `from nothing to ${WORDS[metric].format(of[metric]!.after)} a call`
+      : intervalOf(found!);
+  const inWords = (check: Check, tense: "rose" | "mayHaveRisen"): string =>
+    `${subjectOf(check.of)} ${WORDS[check.metric][tense]} by more than ${check.line}% (${
+      sizeOf(check)
+    })`;
   for (const check of tripped) complain(`error: ${inWords(check, "rose")}.`);
   for (const check of open.slice(0, LISTED)) {
     complain(`${level}: ${inWords(check, "mayHaveRisen")}, ${why(check)}.`);

@@ -3,7 +3,7 @@
 const CHOOSING = `Choosing tasks
   --filter TEXT        only tasks whose name has TEXT, or matches /regex/
   --group NAME         only the tasks of that group
-  --exclude GLOB       leave those files out; may be repeated
+  --exclude GLOB       leave those files out; all three may be repeated
   -- ARGS...           the task file's own arguments`;
 
 const MEASURING = `Measuring
@@ -17,7 +17,8 @@ const MEASURING = `Measuring
   --jobs N             trials at once (default: one on each core)
   --sequential         one task after another, for setups that cannot coexist
   --isolate            the same, and never call earlier tasks or share a process
-  --verbose            log progress to stderr`;
+  --cold               time each task's first call, in fresh processes
+  --verbose            log progress; show the method, and all that tasks print`;
 
 const RESULTS = `Results
   --list               name the tasks and measure nothing
@@ -25,12 +26,17 @@ const RESULTS = `Results
   --threshold PERCENT  smallest difference that counts (default: 1)
   --same-result        fail if compared tasks return unequal values
   --profile DIR        write CPU profiles, and name the functions that matter
-  --memory             also count the bytes allocated a call
+  --memory             also count the bytes allocated and kept a call
+  --tail               time single calls, and compare their p99
   --save FILE          also save the run as JSON
   --allow-http         accept plain http from hosts other than this one`;
 
 const GATE = `  --fail-above PERCENT exit 1 if something is surely slower by more
   --fail-unsure        exit 1 also if it may be`;
+
+const TASK_GATE = `${GATE}
+  --fail-above memory=PERCENT, --fail-above p99=PERCENT   the same for those
+  --accept TASK        let that task be over its line; may be repeated`;
 
 const BUILDING = `  --build COMMAND      build each side so (default: its script, if needed)
   --no-build           never build`;
@@ -49,11 +55,12 @@ Usage
   benchlab log <file | ->...                summarise a server's timer lines
 
 Examples
-  benchlab --list
+  benchlab --setup 'const s = "a,b"' -e 's.split(",")' -e 's.split(/,/)'
   benchlab compare --base main... --changed --fail-above 10
   benchlab bisect v1.4.0
 
 benchlab COMMAND --help shows a command's flags, and --version the version.
+A project can set flags under the key benchlab of deno.json or package.json.
 
 Exit codes: 0 done; 1 a task failed or the gate tripped; 2 wrong usage,
 unreadable input or a task that the gate could not measure; 130 interrupted.
@@ -64,9 +71,14 @@ Runs task files, and benchmarks for Deno.bench, mitata, tinybench, vitest,
 benchmark.js, benny and node:bench. The tasks of one group are compared.
 
 Examples
-  benchlab
+  benchlab -e 'Math.hypot(3, Math.random())' --runtime deno,bun
   benchlab sort.ts --filter quick --profile profiles
   benchlab https://example.com/task.ts --save before.json
+
+What to run
+  -e CODE, --eval CODE a task, named by its code; may be repeated
+  --setup CODE         runs first; those tasks see what it declares and imports
+  --runtime LIST       deno, bun, node or paths, with commas; compares them
 
 ${CHOOSING}
 
@@ -88,9 +100,10 @@ Examples
 
 The sides and the gate
   --base REF           the earlier side; REF... is where HEAD forked from REF
+  --base npm:NAME@VERSION   the working tree with that version of a package
   --changed            time only the tasks that the change can reach
 ${BUILDING}
-${GATE}
+${TASK_GATE}
 
 ${CHOOSING}
 
@@ -126,7 +139,7 @@ Examples
   benchlab report shard-*.json --fail-above 10 --format markdown
 
 Flags
-${GATE}
+${TASK_GATE}
 ${FORMATS}; deno-json
 `,
   log: `benchlab log <file | ->...

@@ -6,6 +6,7 @@ import type { Run } from "../../lab/run/types.ts";
 import { renderRun } from "../../report.ts";
 import { readRun } from "../io/files.ts";
 import { print, renderOptions } from "../io/terminal.ts";
+import { withAccepted } from "../suite/accept.ts";
 import { asUsage, UsageError } from "../usage_error.ts";
 import { deliver } from "./deliver.ts";
 import type { Flags } from "./flags.ts";
@@ -20,8 +21,10 @@ export async function execute(flags: Flags): Promise<number> {
   const run = runs.length > 1 || runs[0].shard
     ? withGrowth(asUsage(() => joinShards(runs, inputs)))
     : runs[0];
-  if (gate) return deliver({ run }, flags);
-  await print(renderRun(run, renderOptions(format)));
+  // A line in the settings is for two sides, and not for tasks that are compared with one another.
+  const hasSides = run.base !== undefined || run.results.some(({ side }) => side);
+  if (gate && (hasSides || flags.given.includes("fail-above"))) return deliver({ run }, flags);
+  await print(renderRun(withAccepted(run, flags.accept, "--accept"), renderOptions(format)));
   // No shard may have had enough of a sweep's sizes to find this.
   return runs.length > 1 && run.failures.some(({ phase }) => phase === "growth") ? 1 : 0;
 }

@@ -67,10 +67,7 @@ export async function withPool<Value>(
   action: (pool: Pool) => Promise<Value>,
 ): Promise<Value> {
   const pool = new Pool(request, sides);
-  const printed = { lines: 0 };
-  const restore = pool.processes
-    ? undefined
-    : divertStdout((text) => void pool.output.show(text, "stdout", printed));
+  const restore = request.printTo === "stderr" ? pool.takeOverStdout() : undefined;
   try {
     return await action(pool);
   } finally {
@@ -123,6 +120,14 @@ export class Pool {
       record,
       missesSomething: this.#missing.has(source),
     }));
+  }
+
+  /** Where tasks run in this process, sends what they print through `output`. Returns the undo. */
+  takeOverStdout(): (() => void) | undefined {
+    const printed = { lines: 0 };
+    return this.processes
+      ? undefined
+      : divertStdout((text) => void this.output.show(text, "stdout", printed));
   }
 
   /** Ends what the workers are doing, with their teardown. */

@@ -32,7 +32,7 @@ export interface Measured {
 }
 
 export async function measure(
-  { schedule, listOnly }: Request,
+  { schedule, listOnly, printTo }: Request,
   { groups: selected, files, shard }: Selected,
   pool: Pool,
 ): Promise<Measured> {
@@ -53,12 +53,14 @@ export async function measure(
   process.on("SIGINT", onInterrupt);
   // Whoever counts the calls may want to see each.
   pool.output.limited = !schedule.verbose && !isCounted([], schedule);
+  const restore = pool.output.limited && printTo === "stdout" ? pool.takeOverStdout() : undefined;
   let parts: RunPart[];
   try {
     if (pool.processes && !schedule.isolate) await surveyTasks(groups, files, options, pool);
     parts = (await runGroups(groups, options, executor)).map((part) => withProfiles(part, files));
   } finally {
     await executor.close();
+    restore?.();
     process.off("SIGINT", onInterrupt);
   }
   const { failures, records, exitCode } = executor;

@@ -21,8 +21,7 @@ export function isBusy(lost: number, others: OtherWork | undefined): boolean {
 
 /** One warning takes the place of all that the noise would have caused. */
 export function onBusyMachine({ results, comparisons, failures, warnings }: RunPart): RunPart {
-  const message = "The machine is busy with other programs. The time that they took is left out " +
-    "where the system tells it, but times may read long and intervals wide. Use a quieter one.";
+  const message = "The machine is busy, so times may read long. Use a quieter one.";
   return {
     results: results.map((result) => ({
       ...result,

@@ -24,9 +24,9 @@ export function oneProcessWarning(remedy: string): Warning {
 const MESSAGES = {
   "used-up": "took thousands of times longer in its first call than in the rest, so it may have " +
     "used up its input or be answering from a cache. Give each call fresh input in beforeTask, " +
-    "or time first calls with benchlab --cold.",
+    "or time first calls with --cold.",
   "first-call": "did nearly all its work in its first call, which is not timed. To time that " +
-    "call, use benchlab --cold, or give the task cold: true.",
+    "call, use --cold, or give the task cold: true.",
   "coarse-memory": "allocates too little, beside its time or its hooks, for Bun to count it " +
     "closely. Repeat the work inside doTask, or count it on Deno.",
   "not-cold": "has cold: true, but was timed warm, as that takes fresh processes. Use the " +
@@ -42,11 +42,11 @@ const MESSAGES = {
     "is near the clock's resolution, so its samples are mostly the clock's own noise. " +
     "Do more work in each call, or let it be batched.",
   "drift": "was still drifting: its last samples differ steadily from its first. Reset any state " +
-    "that grows in beforeTask, or warm up for longer.",
+    "that grows in beforeTask, or raise --warmup.",
   "not-warm": "had too few calls for the engine to finish with it, and may get much faster in a " +
     "long loop. Do less work in each call, or use the benchlab command, which needs fewer.",
   "few-samples":
-    "has too few samples for its percentiles to mean much. Allow more time or repetitions.",
+    "has too few samples for its percentiles to mean much. Allow more time with --max-secs.",
   "bimodal": "has two modes, so one median describes it badly. Look for a cache, a branch or " +
     "garbage collection.",
   "heavy-tail": "has a heavy tail: rare slow samples lift its mean far above its median. " +
@@ -63,9 +63,9 @@ const MESSAGES = {
   "interrupted": "was interrupted, so it has fewer samples than planned.",
 };
 
-/** What a task's warning says after its name. Undefined for a code of another release. */
-export function wordsFor(code: string): string | undefined {
-  return Object.hasOwn(MESSAGES, code) ? MESSAGES[code as keyof typeof MESSAGES] : undefined;
+/** What a task's warning says after its name. */
+export function wordsFor(code: string): string {
+  return MESSAGES[code as keyof typeof MESSAGES];
 }
 
 /** The warnings whose condition holds. */

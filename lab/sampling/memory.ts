@@ -119,7 +119,7 @@ async function inBlocks(task: TimedTask, calls: number): Promise<Counted> {
  * A stretch of calls that adds fewer bytes than `noise`, or than one a call, has kept nothing. A heap
  * that grows is followed for so many milliseconds or bytes, as a cache would stop when it is full.
  */
-const GROWTH = { noise: 1000, stretches: 4, milliseconds: 1000, bytes: 128e6 };
+const GROWTH = { noise: 1000, stretches: 4, milliseconds: 1000, bytes: 100e6 };
 /** The bytes that the last stretch must add, and the share of the earlier rate that it must hold. */
 const LEAK = { bytes: 16_000, share: 0.5 };
 
@@ -136,8 +136,8 @@ export async function keptPerCall(
     if (grown < Math.max(GROWTH.noise, calls)) return 0;
     size += grown;
     rates.push(grown / calls);
-    const isLong = rates.length >= GROWTH.stretches && now() - start > GROWTH.milliseconds / 2;
-    if (!isLong && (size - first < GROWTH.bytes / 2 || rates.length < 2)) continue;
+    const isLong = rates.length >= GROWTH.stretches && now() - start > GROWTH.milliseconds;
+    if (!isLong && (size - first < GROWTH.bytes || rates.length < 2)) continue;
     // What the compilers keep dwindles. A table that doubles makes one stretch too high.
     const typical = median(rates);
     return grown >= LEAK.bytes && grown / calls >= typical * LEAK.share ? typical : 0;

@@ -301,7 +301,14 @@ export class Schedule {
 
   #wantsMore(task: TaskInfo): boolean {
     const time = this.#decisions.get(task) ?? { settled: false, budget: "usual" };
-    const open = [...time.settled ? [] : [time], ...this.#openMetrics(task).map(([, one]) => one)];
+    const { gate } = this.#options;
+    // A gate on other metrics alone does not wait for a verdict on time.
+    const isBeside = gate && gate.failAbove === undefined &&
+      (gate.memory ?? gate.p99) !== undefined;
+    const open = [
+      ...time.settled || isBeside && this.#decisions.has(task) ? [] : [time],
+      ...this.#openMetrics(task).map(([, one]) => one),
+    ];
     return open.some((urgency) => this.#hasTimeFor(task, urgency));
   }
 
