@@ -3,7 +3,7 @@
 import { curvesOf, growthOf } from "../lab/analysis/growth.ts";
 import { ALL_METRICS, METRICS } from "../lab/analysis/metrics.ts";
 import { closenessOf } from "../lab/analysis/verdict.ts";
-import type { Comparison } from "../lab/run/types.ts";
+import type { Change, Comparison } from "../lab/run/types.ts";
 import { explanationCells, unexplained } from "./columns.ts";
 import { describeGrowth, WORDS } from "./metrics.ts";
 import { intervalOf, isUnbounded, withSide } from "./names.ts";
@@ -94,6 +94,10 @@ function answerOf(row: ResultRow): Answer {
     return says(
       side
         ? `${task} is within ${within}% of ${against}.`
+        : runtime
+        ? `${name} takes the same on ${
+          row.group[0].result.runtime
+        } and ${runtime}, within ${within}%.`
         : `${against} and ${task} are within ${within}% of each other.`,
       "same",
     );
@@ -117,13 +121,13 @@ function otherAnswersOf({ comparison, against, label, result, group }: ResultRow
     if (
       group.length > 2 || !change || change.low < WORTH_SAYING && change.high > 1 / WORTH_SAYING
     ) return [];
-    const { title, format, timesAs } = WORDS[metric];
+    const { title, format, than: [verb, more, less] } = WORDS[metric];
     const task = result.side ? result.name : label;
     const [before, after] = [change.before, change.after].map(format);
     // A factor over next to nothing would mean nothing.
     const text = Math.min(change.before, change.after) < METRICS[metric].least
       ? `${title} a call: ${after} by ${task}, and ${before} by ${against}.`
-      : `${task} ${timesAs(`${formatRatio(change.ratio)}×`)} ${against} (${intervalOf(change)}).`;
+      : `${task} ${verb} ${timesAs(change, change.ratio > 1 ? more : less, against)}.`;
     const causes = explanationCells(metric === "allocated" ? comparison!.allocators : [], format);
     return [{ text, verdict: change.ratio > 1 ? "slower" : "faster", causes }];
   });
@@ -139,7 +143,11 @@ export function growthIn(rows: ResultRow[]): Answer[] {
 }
 
 /** For example `3.0× faster than slow (2.9 to 3.1)`. The interval is rounded outwards. */
-function timesAs({ ratio, low, high }: Comparison, word: string, other: string): string {
+function timesAs(
+  { ratio, low, high }: Pick<Change, "ratio" | "low" | "high">,
+  word: string,
+  other: string,
+): string {
   const [size, least, most] = ratio < 1 ? [1 / ratio, 1 / high, 1 / low] : [ratio, low, high];
   const interval = `${formatFactor(least, Math.floor, size)} to ${
     formatFactor(most, Math.ceil, size)

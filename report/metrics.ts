@@ -11,8 +11,8 @@ interface Words {
   /** Each follows a task's name, and comes before "by more than 5%". */
   rose: string;
   mayHaveRisen: string;
-  /** Follows a task's name and a factor, and comes before its baseline. */
-  timesAs(factor: string): string;
+  /** For a sentence such as "b allocates 3.0× less than a". */
+  than: [verb: string, more: string, less: string];
 }
 
 export const WORDS: Record<Check["metric"], Words> = {
@@ -21,28 +21,28 @@ export const WORDS: Record<Check["metric"], Words> = {
     format: formatTime,
     rose: "got slower",
     mayHaveRisen: "may be slower",
-    timesAs: (factor) => `takes ${factor} the time of`,
+    than: ["is", "slower", "faster"],
   },
   allocated: {
     title: "Allocated",
     format: formatBytes,
     rose: "allocated more",
     mayHaveRisen: "may allocate more",
-    timesAs: (factor) => `allocates ${factor} as much as`,
+    than: ["allocates", "more", "less"],
   },
   kept: {
     title: "Kept",
     format: formatBytes,
     rose: "kept more memory",
     mayHaveRisen: "may keep more memory",
-    timesAs: (factor) => `keeps ${factor} as much as`,
+    than: ["keeps", "more", "less"],
   },
   p99: {
     title: "p99",
     format: formatTime,
     rose: "got slower at p99",
     mayHaveRisen: "may be slower at p99",
-    timesAs: (factor) => `has ${factor} the p99 of`,
+    than: ["has a p99", "higher", "lower"],
   },
 };
 

@@ -36,7 +36,10 @@ test("the examples run, and their table fits 80 columns without colour or progre
     deno: ["--allow-read"],
   });
   assert.deepEqual([code, stderr], [0, ""]);
-  assert.match(stdout, /typed[^]*size=1024[^]*SHA-256[^]*JSON round trip[^]*one process/);
+  assert.match(
+    stdout,
+    /typed[^]*size=1024[^]*SHA-256[^]*JSON round trip[^]*(?:one process|trials)/,
+  );
   assert.ok(stdout.split("\n").every((line) => stringWidth(line) <= 80 && !line.includes("\x1b")));
 });
 

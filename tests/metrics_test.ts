@@ -143,7 +143,7 @@ test("the tail is that of single calls, and only then is a column headed p99", a
   const run = await measure(tasks, { clock, tail: true, warmup: 10 });
   const { before, after, low } = run.comparisons[0].p99;
   assert.deepEqual([before, after, low > 2, run.results[1].batch], [20e-6, 118e-6, true, 1]);
-  assert.match(renderRun(run), /uneven has 5.90× the p99 of even[^]*\| +p99 \|/);
+  assert.match(renderRun(run), /uneven has a p99 5.9× higher than even[^]*\| +p99 \|/);
   assert.ok(compare(run, run).comparisons[0].p99);
   const batched = await measure(tasks, { clock, warmup: 10 });
   for (const format of ["text", "markdown", "html"]) {

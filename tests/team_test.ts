@@ -75,6 +75,7 @@ test("every name that is printed finds its task, and namesakes are told apart by
     assert.deepEqual(found(name), [2], name);
   }
   assert.deepEqual([found("/(a\\t/"), found("th", matchingWhole)], [[0, 1], []]);
+  assert.ok([matching, matchingWhole].every((how) => how("o\u0308")({ name: "ö" })));
   assert.ok(matchingWhole("sort")({ name: "sort (n=10, k=2)" }));
 });
 

@@ -1,11 +1,11 @@
 /** Finds the runtimes of `--runtime`, and a worker's program that each can run. */
 
 import fs from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { delimiter, dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { messageOf, quote } from "../../platform/errors.ts";
-import { IS_SINGLE_FILE, runtime } from "../../platform/runtime.ts";
+import { environmentVariable, IS_SINGLE_FILE, runtime } from "../../platform/runtime.ts";
 import { temporaryFolder } from "../io/temporary.ts";
 import { exists } from "../project/config.ts";
 import { specifiersOf } from "../project/imports.ts";
@@ -43,20 +43,17 @@ function identify(
         (runtime === "deno" ? "run again with --allow-all." : "leave out --permission."),
     );
   };
-  if (Object.hasOwn(KINDS, name)) checkMayStart(name);
+  const isKind = Object.hasOwn(KINDS, name);
+  if (isKind) checkMayStart(name);
   const isPath = /[\\/]/.test(name);
-  const places = isPath
-    ? [resolve(name)]
-    : name === runtime
-    ? [process.execPath]
-    : [name, ...installedAs(name)];
-  const versionOf = (path: string): ReturnType<typeof runProgram> =>
-    runProgram(path, { args: ["--version"] });
-  const executable = places.find((path) => versionOf(path).code !== 127);
+  const places = isPath ? [resolve(name)] : name === runtime ? [process.execPath] : placesOf(name);
+  // Under `bunx --bun`, the first `node` on the PATH is Bun in disguise.
+  const executable = places.find((path) =>
+    isKind ? kindOf(path) === name : kindOf(path) !== "missing"
+  );
   if (!executable) throw refuse(isPath ? "there is no such executable" : "it is not on the PATH");
-  const says = versionOf(executable).stdout;
-  const kind = (Object.keys(KINDS) as Runtime["kind"][]).find((one) => KINDS[one].test(says));
-  if (!kind) throw refuse("it is not Deno, Bun or Node");
+  const kind = isKind ? name as Runtime["kind"] : kindOf(executable);
+  if (!kind || kind === "missing") throw refuse("it is not Deno, Bun or Node");
   checkMayStart(kind);
   // The command may be a script that starts the real one, which signals and pinning would miss.
   const ask = `console.log(JSON.stringify({ path: process.execPath,
@@ -67,11 +64,17 @@ function identify(
   return { kind, ...JSON.parse(stdout.trim().split("\n").at(-1)!) };
 }
 
-/** Where a project that has the runtime among its packages keeps it. */
-function installedAs(name: string): string[] {
-  return ancestors(process.cwd()).map((folder) => join(folder, "node_modules/.bin", name)).filter(
-    exists,
-  );
+function kindOf(path: string): Runtime["kind"] | "missing" | undefined {
+  const { code, stdout } = runProgram(path, { args: ["--version"] });
+  if (code === 127) return "missing";
+  return (Object.keys(KINDS) as Runtime["kind"][]).find((kind) => KINDS[kind].test(stdout));
+}
+
+/** What the system finds by this name, then all others on the PATH, then the project's own. */
+function placesOf(name: string): string[] {
+  const bins = ancestors(process.cwd()).map((folder) => join(folder, "node_modules/.bin"));
+  const folders = [...environmentVariable("PATH")?.split(delimiter) ?? [], ...bins];
+  return [name, ...folders.map((folder) => join(folder, name)).filter(exists)];
 }
 
 async function workerFor(kind: string, label: string, stripsTypes: boolean): Promise<string> {

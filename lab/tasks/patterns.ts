@@ -11,7 +11,9 @@ const SIDE = / \((?:before|after|working tree|[\da-f]{7}|\S+@\S+|(?:Deno|Bun|Nod
 /** A part of a task's name, a regular expression between slashes, or a whole name as printed. */
 export function matching(pattern: string): Matcher {
   const [regex, isNamed] = [regexOf(pattern), naming(pattern)];
-  return (task) => (regex ? regex.test(task.name) : task.name.includes(pattern)) || isNamed(task);
+  return (task) =>
+    (regex ? regex.test(task.name) : task.name.normalize().includes(pattern.normalize())) ||
+    isNamed(task);
 }
 
 /** The same without parts of names, for where one task too many would do harm. */
@@ -39,14 +41,15 @@ function regexOf(pattern: string): RegExp | undefined {
 }
 
 function naming(pattern: string): Matcher {
+  // An accented letter can be typed in two ways.
   const bare = pattern.replace(SIDE, "");
-  const texts = [...new Set([pattern, bare, unquoted(bare)])];
+  const texts = [...new Set([pattern, bare, unquoted(bare)])].map((text) => text.normalize());
   return ({ origin = "", group, name }) => {
     const names = [name, fullNameOf({ group, name }), ...group ? [group, `${group}: ${name}`] : []];
     const isFile = (path: string): boolean => path !== "" && origin.endsWith(`/${path}`);
     return texts.some((text) =>
       isFile(text) ||
-      [...names, ...names.map(harmless)].some((one) =>
+      [...names, ...names.map(harmless)].map((one) => one.normalize()).some((one) =>
         text === one || text.endsWith(`: ${one}`) && isFile(text.slice(0, -one.length - 2))
       )
     );
