@@ -21,7 +21,7 @@ import { QUESTIONS } from "./questions.ts";
 
 /**
  * Calls one task alone for 3 s, and on to 60,000 calls if 12 s allow that, as V8 can need half of
- * those. It prints the mean seconds a call over the last third.
+ * those. It prints the mean seconds a call over the last third of both the calls and the time.
  */
 const PLAIN_LOOP = `import process from "node:process";
 const tasks = (await import(process.argv[2])).default;
@@ -36,7 +36,7 @@ for (let calls = 0, size = 1, spent = 0; spent < 3000 || calls < 60000 && spent 
   spent = marks.at(-1)[1] - marks[0][1];
   if (marks.at(-1)[1] - marks.at(-2)[1] < 1) size *= 2;
 }
-const last = marks.at(-1), from = marks.find(([, at]) => at > (marks[0][1] + 2 * last[1]) / 3);
+const last = marks.at(-1), from = marks.find(([calls, at]) => calls > last[0] * 2 / 3 && at > (marks[0][1] + 2 * last[1]) / 3);
 console.log(String((last[1] - from[1]) / (last[0] - from[0]) / 1000));`;
 
 /** One plain loop. `eager` gives it the engine's settings that benchlab's workers have. */
