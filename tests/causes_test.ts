@@ -61,3 +61,17 @@ test("a function that a build renames is not said to be run by no benchmark", as
   const { json } = await cli(["compare", "--base", "main", ...flags], { cwd });
   assert.deepEqual(json.unreached.map(({ name }) => name), ["idle"]);
 });
+
+test("the calls of a callback are not counted as those of the function around it", async () => {
+  const cwd = repository({
+    "lib.mjs": "export function parse(list) { return list; }",
+    "a.bench.mjs":
+      'import { parse } from "./lib.mjs"; export default { a: () => parse([1, 2, 3]) };',
+  }, { "lib.mjs": "export function parse(list) { return list.map((x) => x + 1); }" });
+  const { json } = await cli(["compare", "--base", "main", "--changed", "--reps", "1", "--json"], {
+    cwd,
+  });
+  assert.deepEqual(json.comparisons[0].calls, [
+    { name: "a function in parse", location: "lib.mjs", before: 0, after: 3 },
+  ]);
+});

@@ -17,6 +17,8 @@ interface Ran {
   count: number;
   /** Worked out only when it is needed, as that means cutting its module into tokens. */
   name(): string;
+  /** Whether it has no name of its own, and goes by that of the function around it. */
+  isCallback(): boolean;
 }
 
 /** What ran, by a key that is equal on both sides exactly if its text is. */
@@ -51,7 +53,8 @@ export class Evidence {
           ? this.#keyOf(script!, scope)
           : `${file} ${start} ${end}`;
         const name = (): string => scope ? script!.nameOf(scope) : "a function";
-        tally.set(key, { file, name, count: count + (tally.get(key)?.count ?? 0) });
+        const isCallback = (): boolean => !!scope?.parent?.parent && !script!.ownNameOf(scope);
+        tally.set(key, { file, name, isCallback, count: count + (tally.get(key)?.count ?? 0) });
       }
     }
     return tally;
@@ -162,9 +165,10 @@ export function differingCounts(tallies: Tally[], calls: number): CallCount[] {
     const [before, after] = tallies.map((tally) => (tally.get(key)?.count ?? 0) / calls);
     if (before === after) continue;
     // An edited function has one key on each side.
-    const total = totals.get(labelOf(ran)) ??
-      { name: ran.name(), location: ran.file, before: 0, after: 0 };
-    totals.set(labelOf(ran), {
+    const name = ran.isCallback() ? `a function in ${ran.name()}` : ran.name();
+    const total = totals.get(`${name} ${ran.file}`) ??
+      { name, location: ran.file, before: 0, after: 0 };
+    totals.set(`${name} ${ran.file}`, {
       ...total,
       before: total.before + before,
       after: total.after + after,

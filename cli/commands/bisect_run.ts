@@ -11,7 +11,7 @@ import { harnessClock } from "../../platform/clock.ts";
 import { describeFailure } from "../../report/names.ts";
 import { plural } from "../../report/units.ts";
 import { branchesOf, lineOf } from "../checkout/history.ts";
-import { Project } from "../checkout/project.ts";
+import type { Project } from "../checkout/project.ts";
 import { Progress } from "../io/progress.ts";
 import { measureSides } from "../pipeline.ts";
 import type { Request } from "../request.ts";
