@@ -75,6 +75,21 @@ export function wrap(text: string, width: number): string[] {
   return lines;
 }
 
+/** The same, but it never breaks inside one of the `names`, so that those can be searched for. */
+export function wrapAround(text: string, names: string[], width: number): string[] {
+  if (names.length === 0) return wrap(text, width);
+  // Harmless text has no control character, so one can stand in for a name's spaces.
+  const joined = names.toSorted((a, b) => b.length - a.length)
+    .reduce((rest, name) => rest.split(name).join(name.replaceAll(" ", "\0")), text);
+  const [first, ...words] = joined.split(" ").map((word) => word.replaceAll("\0", " "));
+  const lines = [first];
+  for (const word of words) {
+    if (widthOf(`${lines.at(-1)} ${word}`) > width) lines.push(word);
+    else lines[lines.length - 1] += ` ${word}`;
+  }
+  return lines;
+}
+
 /** A wrapped paragraph whose later lines hang under the text after `label`. */
 export function paragraph(label: string, text: string, width: number): string {
   const hang = " ".repeat(label.length);

@@ -2,7 +2,7 @@
 
 import { LEAST_SECONDS } from "../lab/analysis/ratio.ts";
 import type { Comparison, Run } from "../lab/run/types.ts";
-import { harmless, padded, paragraph, widthOf } from "../platform/text.ts";
+import { harmless, padded, paragraph, widthOf, wrapAround } from "../platform/text.ts";
 import { type Answer, answersOf, growthIn } from "./answer.ts";
 import { EMPTY_PROFILE, HOT_TITLES, hottest } from "./call_tree.ts";
 import { ALLOCATOR_TITLES, allocatorCells, binsOf, columnsFor, ratioOf } from "./columns.ts";
@@ -53,8 +53,15 @@ export function runText(run: Run, layout: Layout): string {
 function sectionText({ title, rows }: Section, table: string, layout: Layout): string {
   const { paint = (_, text) => text } = layout;
   const width = layout.wholeNames ? Infinity : layout.width;
+  const names = layout.wholeNames ? rows.flatMap(({ label, result }) => [label, result.name]) : [];
+  const wrapped = (text: string): string =>
+    wrapAround(
+      harmless(text),
+      names.filter((name) => text.includes(name)).map(harmless),
+      layout.width,
+    ).join("\n");
   const answers = [...growthIn(rows), ...answersOf(rows)].map((answer) =>
-    `${paint(TONES[answer.verdict], paragraph("", answer.text, width).trimEnd())}\n` +
+    `${paint(TONES[answer.verdict], wrapped(answer.text))}\n` +
     causesText(answer)
   );
   // An explanation says what matters of two profiles.

@@ -24,6 +24,16 @@ test("a pair gets its winner first, in nine lines of 80 columns at most", async 
   }
 });
 
+test("a long answer wraps, and for output that is searched never inside a name", async () => {
+  const [slow, quick] = ["slow", "quick"].map((word) =>
+    `a ${word} way to split the text by commas`
+  );
+  const text = renderRun(await runOf({ [slow]: 3, [quick]: 1 }), { wholeNames: true });
+  const lines = linesOf(text);
+  assert.deepEqual([lines[0], lines[1].startsWith(slow)], [`${quick} is 3.0× faster than`, true]);
+  assert.ok(lines.length <= 9 && lines.every(({ length }) => length <= 80), text);
+});
+
 test("a group names its fastest only if no other may be as fast", async () => {
   assert.match(renderRun(await runOf({ a: 3, b: 1, c: 2 })), /^b is the fastest\.\nb is 3\.0×/);
   assert.match(
