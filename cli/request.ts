@@ -31,8 +31,8 @@ export interface Request extends TaskFilter {
   /** Files, folders and URLs, and the globs of those to leave out. */
   inputs: string[];
   exclude: string[];
-  /** Files that were made of the command line. */
-  made?: Source[];
+  /** The task files that `--eval` and `--setup` stand for. They are on no disk. */
+  evalFiles?: Source[];
   /** Names or paths of the runtimes to run on. With several, each task is compared across them. */
   runtimes?: string[];
   /** The earlier side, if there are two: other inputs, or a git ref. */

@@ -2,20 +2,13 @@
 
 import { curvesOf, growthOf } from "../lab/analysis/growth.ts";
 import { ALL_METRICS, METRICS } from "../lab/analysis/metrics.ts";
-import { closenessOf } from "../lab/analysis/verdict.ts";
+import { closenessOf, isClose } from "../lab/analysis/verdict.ts";
 import type { Change, Comparison } from "../lab/run/types.ts";
 import { explanationCells, unexplained } from "./columns.ts";
 import { describeGrowth, WORDS } from "./metrics.ts";
 import { intervalOf, isUnbounded, withSide } from "./names.ts";
 import type { ResultRow } from "./sections.ts";
 import { formatFactor, formatRatio } from "./units.ts";
-
-/** Up to this percentage, an interval that shows no winner still shows that two tasks are close. */
-const CLOSE = 15;
-
-export function isClose(comparison: Comparison): boolean {
-  return closenessOf(comparison) <= CLOSE;
-}
 
 export interface Answer {
   text: string;
@@ -39,7 +32,7 @@ export function answersOf(rows: ResultRow[]): Answer[] {
   });
 }
 
-/** All intervals hold together, so two that do not meet order their tasks. */
+/** Each interval is against the same baseline. If two do not overlap, one task is surely the faster. */
 function winnerOf([first, ...rest]: ResultRow[]): Answer {
   const reach = first.comparison?.high ?? 1;
   const level = rest.filter(({ comparison }) => (comparison?.low ?? 1) <= reach);

@@ -1,11 +1,11 @@
 /** The sentences around the tables: findings, notes, warnings and the legend. */
 
-import { DEFAULT_THRESHOLD } from "../lab/analysis/verdict.ts";
+import { DEFAULT_THRESHOLD, isClose } from "../lab/analysis/verdict.ts";
 import { fullNameOf } from "../lab/run/identity.ts";
 import type { CallCount, Comparison, Run, Unmeasured, Warning } from "../lab/run/types.ts";
 import { quote } from "../platform/errors.ts";
 import { groupBy } from "../platform/values.ts";
-import { answersOf, isClose } from "./answer.ts";
+import { answersOf } from "./answer.ts";
 import { describeEnvironment, namesOf, sideName, subjectOf, withSide } from "./names.ts";
 import { sectionsOf } from "./sections.ts";
 import { formatCount, formatTime, plural } from "./units.ts";

@@ -125,9 +125,8 @@ function review(run: Run): Blocks {
   const leading = all.filter(({ result }) => RESULTS.indexOf(result) < RESULTS.indexOf("passed"));
   const leadingRows = [...new Set(leading.map(({ row }) => row))];
   const folded = all.filter((one) => !leading.includes(one));
-  const quiet = plural(
-    new Set(folded.map(({ row }) => row).filter((row) => !leadingRows.includes(row))).size,
-    "task",
+  const onlyFolded = new Set(
+    folded.map(({ row }) => row).filter((row) => !leadingRows.includes(row)),
   );
   const hasMetrics = all.some(({ metric }) => metric !== "time");
   const tableFor = (findings: Finding[]): string =>
@@ -143,14 +142,11 @@ function review(run: Run): Blocks {
   const more = folded.length > MOST_FOLDED
     ? `\n\nAnd ${folded.length - MOST_FOLDED} more rows.`
     : "";
-  const summary = quiet.startsWith("0 ")
+  const summary = onlyFolded.size === 0
     ? "Other figures"
-    : `${quiet} ${run.gate ? "passed" : "showed no sure change"}`;
-  const failing = [
-    ...leading.filter(({ result }) => result === "failed" || result === "undecided").map((
-      { row },
-    ) => row.comparison!),
-  ];
+    : `${plural(onlyFolded.size, "task")} ${run.gate ? "passed" : "showed no sure change"}`;
+  const failing = leading.filter(({ result }) => result === "failed" || result === "undecided")
+    .map(({ row }) => row.comparison!);
   return [
     `### ${text(conclusionOf(run) || headlineOf(run))}`,
     leading.length > 0 && tableFor(leading),
@@ -207,9 +203,12 @@ const MOST_NAMED = 10;
 
 /** How to see a failure again, and how to let it through. */
 function remedies({ base, gate, command = [], failures }: Run, overTheLine: Named[]): Blocks {
-  const namesOf = (tasks: Named[]): string[] =>
+  const distinctNames = (tasks: Named[]): string[] =>
     [...new Set(tasks.map(fullNameOf))].slice(0, MOST_NAMED);
-  const names = namesOf([...overTheLine, ...failures.filter(({ phase }) => phase !== "load")]);
+  const names = distinctNames([
+    ...overTheLine,
+    ...failures.filter(({ phase }) => phase !== "load"),
+  ]);
   if (names.length === 0 || !base && command.length === 0) return [];
   const isCommit = base && !base.ref.startsWith("npm:");
   const { failAbove, memory, p99, failUnsure } = gate!;
@@ -225,7 +224,7 @@ function remedies({ base, gate, command = [], failures }: Run, overTheLine: Name
     ...names.flatMap((name) => name.startsWith("-") ? [`--filter=${name}`] : ["--filter", name]),
     ...command,
   ];
-  const accepted = namesOf(overTheLine).map(harmless);
+  const accepted = distinctNames(overTheLine).map(harmless);
   return [
     "To reproduce it:",
     code("sh", [words.map(forShell).join(" ")]),

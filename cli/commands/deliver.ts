@@ -97,9 +97,7 @@ export async function deliver(
   // The report only counts the processes. Whoever typed the command can get more of them.
   const single = run.warnings?.find(({ code }) => code === "one-process");
   if (text && single && !flags.measure.verbose && !hasOwnRuns) {
-    {
-      await print(`warning: ${single.message}\n`);
-    }
+    await print(`warning: ${single.message}\n`);
   }
   for (const failure of withoutRepeats(named.failures)) {
     complain([`error: ${describeFailure(failure)}`, failure.stack].filter(Boolean).join("\n"));

@@ -84,7 +84,7 @@ export function wordsOf(args: readonly string[]): Words {
   return { command, named, inputs: positionals.slice(named ? 1 : 0), values, rest };
 }
 
-/** Flags that rule one another out. One that was typed puts aside the settings across from it. */
+/** Pairs of flags that conflict. If one half is typed, settings for the other half are ignored. */
 const OPPOSITES = [
   ["reps", "min-reps max-reps min-secs max-secs batch"],
   ["build", "no-build"],
@@ -112,7 +112,7 @@ export function withSettings(
     ),
     ...values,
   ]);
-  // A line for time leaves that for memory in place.
+  // A typed --fail-above replaces only the setting for the same metric.
   if (isTyped("fail-above") && settings.values.has("fail-above")) {
     const typed = linesOf(values.get("fail-above")!, "--fail-above");
     const others = settings.values.get("fail-above")!.filter((one) =>
@@ -154,7 +154,7 @@ function split(
   return { values, positionals: positionals.slice(0, positionals.length - rest.length), rest };
 }
 
-/** Code may start with a decrement. */
+/** Whether the word after a flag is another flag. After `--eval` it may be code, such as `--i`. */
 function isFlag(word: string, after: string): boolean {
   return word.startsWith("--") && (after !== "eval" || ALL.includes(word.slice(2)));
 }

@@ -13,9 +13,9 @@ export async function execute(flags: Flags): Promise<number> {
   if (snippets.setup.length > 0 && snippets.tasks.length === 0) {
     throw new UsageError("--setup is for the tasks of --eval, and none was given");
   }
-  const made = snippets.tasks.length > 0 ? [sourceOfSnippets(snippets)] : [];
+  const evalFiles = snippets.tasks.length > 0 ? [sourceOfSnippets(snippets)] : [];
   return await deliver(
-    await runPipeline({ ...requestOf(flags, { inputs }), made, runtimes }),
+    await runPipeline({ ...requestOf(flags, { inputs }), evalFiles, runtimes }),
     flags,
   );
 }

@@ -32,7 +32,7 @@ export function readSettings(): Settings | undefined {
     for (const [key, value] of Object.entries(flags)) {
       const name = key === "build" && value === false ? "no-build" : FLAG_OF.get(key)!;
       // A path is written from the settings' own folder. A glob with no slash is for any depth.
-      const words = wordsOf(key, name, name === "no-build" && key === "build" || value).map((
+      const words = flagValuesOf(key, name, name === "no-build" && key === "build" || value).map((
         word,
       ) =>
         /^(?:save|profile)$/.test(name) || name === "exclude" && /\/./.test(word)
@@ -48,7 +48,7 @@ export function readSettings(): Settings | undefined {
 }
 
 /** What would follow the flag, once for each time that it is given. */
-function wordsOf(key: string, name: string, value: unknown): string[] {
+function flagValuesOf(key: string, name: string, value: unknown): string[] {
   if (SWITCHES.includes(name)) {
     if (typeof value === "boolean") return value ? [""] : [];
     throw new Error(`${key} must be true or false, received ${quote(value)}`);
@@ -80,10 +80,10 @@ function taskSettingsOf(tasks: unknown): TaskSetting[] {
     strictRegexOf(pattern);
     return {
       pattern,
-      skip: wordsOf(`${at}.skip`, "list", skip).length > 0,
+      skip: flagValuesOf(`${at}.skip`, "list", skip).length > 0,
       lines: failAbove === undefined
         ? undefined
-        : linesOf(wordsOf(`${at}.failAbove`, "fail-above", failAbove), `${at}.failAbove`),
+        : linesOf(flagValuesOf(`${at}.failAbove`, "fail-above", failAbove), `${at}.failAbove`),
     };
   });
 }

@@ -102,7 +102,7 @@ async function localCopy(): Promise<string> {
   const placeOf = (url: string): string => join(folder, new URL(url).pathname.replaceAll("%", "_"));
   const seen = new Set([WORKER_URL]);
   const copy = async (url: string): Promise<void> => {
-    // This process has itself come from there.
+    // Plain http is no new risk, as this process was loaded from the same host.
     const { text } = await download(url, { allowHttp: true });
     fs.mkdirSync(dirname(placeOf(url)), { recursive: true });
     fs.writeFileSync(placeOf(url), text);

@@ -179,7 +179,7 @@ export class ProcessWorker implements WorkerHandle {
     return this.#options.output.show(text, "stdout", isCalling ? this.#printed : undefined);
   }
 
-  /** Nothing tells which request these belong to. */
+  /** All of stderr counts towards the limit on lines, as it has no marks between requests. */
   async #passOnErrors(): Promise<void> {
     const decoder = new TextDecoder();
     for await (const chunk of this.#child.stderr) {

@@ -15,7 +15,7 @@ export interface Config {
   data: Record<string, unknown>;
 }
 
-const DENO_CONFIGS = ["deno.json", "deno.jsonc"];
+export const DENO_CONFIGS = ["deno.json", "deno.jsonc"];
 const MARKERS = [...DENO_CONFIGS, "package.json", "bunfig.toml", "tsconfig.json"];
 const MAX_CONFIG_BYTES = 4_000_000;
 

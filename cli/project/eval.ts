@@ -75,7 +75,7 @@ function statementsOf(code: string): Statement[] {
   return all.map((tokens) => tokens.at(-1)!.text === ";" ? tokens.slice(0, -1) : tokens)
     .filter((tokens) => tokens.length > 0).map((tokens) => ({
       text: code.slice(tokens[0].at, tokens.at(-1)!.at + tokens.at(-1)!.text.length) +
-        // It may be all the body that a loop has.
+        // In `while (next());` the semicolon is the body, so it must stay.
         (isBlock(tokens.map(({ text }) => text)) ? ";" : ""),
       words: tokens.map(({ text }) => text),
     }));

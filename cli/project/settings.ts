@@ -6,10 +6,10 @@ import type { Warning } from "../../lab/run/types.ts";
 import { decodeText } from "../../platform/encoding.ts";
 import { isObject } from "../../platform/values.ts";
 import { UsageError } from "../usage_error.ts";
-import { type Config, exists, manifestAt, readConfig } from "./config.ts";
+import { type Config, DENO_CONFIGS, exists, manifestAt, readConfig } from "./config.ts";
 import { ancestors } from "./paths.ts";
 
-const FILES = ["deno.json", "deno.jsonc", "package.json"];
+const FILES = [...DENO_CONFIGS, "package.json"];
 
 /** The nearest to a folder, within its repository. `data` is what is under the key. */
 export function findSettings(folder: string): Config | undefined {

@@ -19,13 +19,13 @@ import { fileError, UsageError } from "../usage_error.ts";
 
 /** The files of each side. Those of a ref are not known until it has been unpacked. */
 export async function findSides(
-  { inputs, exclude, before, made = [], runtimes }: Request,
+  { inputs, exclude, before, evalFiles = [], runtimes }: Request,
 ): Promise<Sides> {
   const old = before && "inputs" in before && await findSources({ ...before, exclude });
-  const files = made.length > 0 && inputs.length === 0
+  const files = evalFiles.length > 0 && inputs.length === 0
     ? []
     : await findSources({ inputs, exclude });
-  let now = [...files, ...made];
+  let now = [...files, ...evalFiles];
   if (runtimes) {
     const found = await (await import("../processes/runtimes.ts")).findRuntimes(runtimes);
     now = now.flatMap((source) => found.map((runtime) => ({ ...source, runtime })));

@@ -95,6 +95,13 @@ export function closenessOf({ low, high }: Pick<Comparison, "low" | "high">): nu
   return Math.ceil((Math.max(high, 1 / low) - 1) * 100);
 }
 
+/** Two tasks are close if their interval lies within this percentage either way. */
+const CLOSE = 15;
+
+export function isClose(interval: Pick<Comparison, "low" | "high">): boolean {
+  return closenessOf(interval) <= CLOSE;
+}
+
 /** The most times faster that a task has been seen to get after a plateau. */
 const PLATEAU = 20;
 

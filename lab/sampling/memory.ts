@@ -20,9 +20,9 @@ export interface Memory extends Pick<Result, "allocated" | "kept"> {
 
 /** Milliseconds of calls for a first count. */
 const COUNTING = 12;
-/** Where counts are coarse: the grains that one should have, and how many times as long it may take. */
+/** On Bun, a count of fewer than `grains` times `HEAP_GRAIN` is taken again with `longer` times the calls. */
 const COARSE = { grains: 100, longer: 8 };
-/** Two such counts of the same calls differ by up to this share. */
+/** On Bun, the hooks' bytes around an empty task can differ from their real ones by this share. */
 const TWIN_ERROR = 0.01;
 /** On V8: the fewest readings, and the most single calls that are read. */
 const [READINGS, MOST_SINGLE_CALLS] = [4, 200];

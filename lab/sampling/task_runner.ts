@@ -85,7 +85,7 @@ export interface RunnerOptions extends MeasureOptions {
 /** A sample this many times as long as its turn's shortest is part of a burst. */
 const BURST = 4;
 
-/** Milliseconds of calls under the heap profiler, and a call where that cannot be known. */
+/** Milliseconds of calls under the heap profiler, and those assumed for a call on an injected clock. */
 const [PROFILING_MEMORY, UNKNOWN_PACE] = [10, 0.01];
 
 export class LocalRunner implements TaskRunner {
@@ -114,7 +114,9 @@ export class LocalRunner implements TaskRunner {
     }
     this.#task = new TimedTask(this.#loaded, this.#clock, this.#watchdog, this.#recorder);
     this.#task.primed = true;
-    this.#task.oneByOne = Boolean(this.#options.tail || this.#loaded.cold && this.#options.eager);
+    this.#task.timesSingleCalls = Boolean(
+      this.#options.tail || this.#loaded.cold && this.#options.eager,
+    );
     this.#task.onValue = this.#options.sameResult
       ? (value) => this.#returned ??= snapshotOf(value)
       : this.#options.onValue;

@@ -36,7 +36,7 @@ const NEVER_WARM = 0.005;
 
 /** A count of bytes is coarse if it may be off by more than both of these. */
 const COARSE_MEMORY = { bytes: 8, share: 0.1 };
-/** With no more calls in a turn, each is too long to notice cold caches. */
+/** A turn of this many calls or fewer has long ones, which cold caches hardly slow. */
 const FEW_CALLS = 4;
 
 export class TaskSamples {

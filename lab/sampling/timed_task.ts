@@ -3,11 +3,12 @@
 import { keepFrame } from "../../platform/bun_profiler.ts";
 import type { Clock } from "../../platform/clock.ts";
 import { freshCopy } from "../../platform/engine.ts";
-import { isObject, isThenable } from "../../platform/values.ts";
+import { isThenable } from "../../platform/values.ts";
 import { CALLBACK, wordsFor } from "../analysis/warnings.ts";
 import type { Recorder } from "../profile/recorder.ts";
 import { PhaseError } from "../run/failure.ts";
 import type { LoadedTask, Report } from "../tasks/load.ts";
+import { isSetupValueLost } from "../tasks/setup_value.ts";
 import { type PhaseName, takesCallback } from "../tasks/task.ts";
 import { BenchTimer } from "./bench_timer.ts";
 import { guardExit } from "./exit_guard.ts";
@@ -40,20 +41,6 @@ export function guardExitFor(tasks: LoadedTask[]): () => void {
   return guardExit(() => running?.loaded.guardExit === true);
 }
 
-/**
- * A `setup` may return what it has stored, as `() => list = []` does. So its value only counts as lost
- * if the context has no more than its former `fields`, and there is a sign that it was to be passed on.
- */
-function isLost(value: unknown, loaded: LoadedTask, fields: number): boolean {
-  const { context, self, phases: { setup, doTask }, withoutContext } = loaded;
-  if (!isObject(value) || value === context || value === self || withoutContext) return false;
-  const source = String(setup);
-  const stores = /^[^{]*?=>\s*\(?[\w$.[\]]+\s*(?:\?\?|\|\|)?=[^=>]/.test(source);
-  const isLiteral = /^[^{]*?=>\s*(?:\(\s*\{|\[)|\breturn\s*[{[][^]*?[}\]];?\s*\}$/.test(source);
-  return Object.keys(Object(context)).length === fields && !stores &&
-    (isLiteral || doTask.length > 0 && fields === 0);
-}
-
 export class TimedTask {
   readonly loaded: LoadedTask;
   /** Calls a sample. */
@@ -71,7 +58,7 @@ export class TimedTask {
   /** Told what the last call of each sample returned, before `afterTask` can change it. */
   onValue: ((value: unknown) => void) | undefined;
   /** Whether each call is to be timed alone, even with no hook around it. */
-  oneByOne = false;
+  timesSingleCalls = false;
   returnsThenables = false;
   returnsFunction = false;
   /** Whether `setup` returned an object that was meant for the other phases, which never get it. */
@@ -115,7 +102,7 @@ export class TimedTask {
   /** Whether something must stay off the clock in every call, which rules out batches. */
   get perCall(): boolean {
     const { beforeTask, afterTask } = this.loaded.phases;
-    return this.oneByOne || beforeTask !== undefined || afterTask !== undefined ||
+    return this.timesSingleCalls || beforeTask !== undefined || afterTask !== undefined ||
       this.explicitTimers;
   }
 
@@ -131,7 +118,7 @@ export class TimedTask {
     const { doTask } = this.loaded.phases;
     const fields = Object.keys(Object(this.loaded.context)).length;
     const value = await this.#once("setup");
-    this.losesSetupValue = isLost(value, this.loaded, fields);
+    this.losesSetupValue = isSetupValueLost(value, this.loaded, fields);
     if (this.loaded.phases.doTask !== doTask) this.#makeLoops();
     this.#setUp = true;
   }
@@ -202,7 +189,7 @@ export class TimedTask {
     const twin = new TimedTask(loaded, this.#clock, this.#watchdog);
     for (let round = 0; round < TWIN_WARM_UP.rounds; round++) await twin.warmUp(TWIN_WARM_UP.calls);
     if (withHooks) Object.assign(loaded.phases, { ...phases, doTask: loaded.phases.doTask });
-    twin.oneByOne = withHooks && this.perCall;
+    twin.timesSingleCalls = withHooks && this.perCall;
     return twin;
   }
 

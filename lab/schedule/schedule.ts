@@ -303,10 +303,10 @@ export class Schedule {
     const time = this.#decisions.get(task) ?? { settled: false, budget: "usual" };
     const { gate } = this.#options;
     // A gate on other metrics alone does not wait for a verdict on time.
-    const isBeside = gate && gate.failAbove === undefined &&
+    const gatesOtherMetricsOnly = gate && gate.failAbove === undefined &&
       (gate.memory ?? gate.p99) !== undefined;
     const open = [
-      ...time.settled || isBeside && this.#decisions.has(task) ? [] : [time],
+      ...time.settled || gatesOtherMetricsOnly && this.#decisions.has(task) ? [] : [time],
       ...this.#openMetrics(task).map(([, one]) => one),
     ];
     return open.some((urgency) => this.#hasTimeFor(task, urgency));

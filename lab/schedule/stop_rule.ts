@@ -24,6 +24,7 @@ import {
   type Blur,
   closenessOf,
   DEFAULT_THRESHOLD,
+  isClose,
   judge,
   type RatioVerdict,
 } from "../analysis/verdict.ts";
@@ -106,11 +107,8 @@ const SHARED_LUCK = Math.log(1.1);
 /** The risk that `atMost` is too low. Stopping under the line can raise no false alarm. */
 const UNDER_THE_LINE = 0.05;
 
-/**
- * Tasks are close if their interval is `within` this percentage either way, which is then the answer. A
- * difference smaller than `ratio` is not worth more than the usual time.
- */
-const CLOSE = { within: 15, ratio: 1.05 };
+/** A ratio nearer to 1 than this is not worth more than the usual time. */
+const WORTH_MORE_TIME = 1.05;
 
 /**
  * `fixed` says that the number of processes was chosen beforehand, so there is only one look.
@@ -154,14 +152,14 @@ export function acrossProcesses(
     const { low, high } = ratioAcrossProcesses(ratios, 0.2);
     const leans = Math.max(low, -high) > Math.log(1 + threshold / 100);
     const within = closenessOf(judgement);
-    const close = !few && judgement.verdict === "unsure" && within <= CLOSE.within;
+    const close = !few && judgement.verdict === "unsure" && isClose(judgement);
     if (close) {
       judgement.noteCode = "close";
       judgement.note = `Within ${within}% of each other.`;
     }
     const settled = !few && judgement.verdict !== "unsure" || hopeless && !sameSoFar ||
       close && hasSeenRareModes && !leans && !patient;
-    const matters = Math.abs(estimate.centre) > Math.log(CLOSE.ratio);
+    const matters = Math.abs(estimate.centre) > Math.log(WORTH_MORE_TIME);
     return { judgement, settled, budget: sameSoFar || leans && matters ? "promising" : "usual" };
   }
 

@@ -121,7 +121,7 @@ function ownName(task: unknown): string | undefined {
   return isInstance && constructor.name || undefined;
 }
 
-/** Records within records, which is more than anyone needs, and ends a circle. */
+/** How deep groups may nest. The limit also stops a record that contains itself. */
 const MAX_NESTING = 8;
 
 /** Checks a task, an array or a record of tasks or of groups, and spells out their sweeps. */

@@ -1,4 +1,4 @@
-/** Which tasks a user's text stands for. Whatever a report calls a task, stands for it. */
+/** Matches a user's text against tasks. Every name that a report prints matches its task. */
 
 import { harmless } from "../../platform/text.ts";
 import { fullNameOf, type Named } from "../run/identity.ts";
@@ -41,8 +41,8 @@ function regexOf(pattern: string): RegExp | undefined {
 }
 
 function naming(pattern: string): Matcher {
-  // An accented letter can be typed in two ways.
   const bare = pattern.replace(SIDE, "");
+  // An accented letter can be one code point or two, so both texts are normalised.
   const texts = [...new Set([pattern, bare, unquoted(bare)])].map((text) => text.normalize());
   return ({ origin = "", group, name }) => {
     const names = [name, fullNameOf({ group, name }), ...group ? [group, `${group}: ${name}`] : []];

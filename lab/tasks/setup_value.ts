@@ -1,0 +1,23 @@
+/** Notices a `setup` that returns an object for the other phases, which never get it. */
+
+import { isObject } from "../../platform/values.ts";
+import type { LoadedTask } from "./load.ts";
+
+/**
+ * `fieldsBefore` counts the context's fields before `setup` ran. A `setup` that added one, or that
+ * returns an assignment as `() => list = []` does, has stored its value. Otherwise the value is lost
+ * if it is a literal, or if `doTask` takes a context that is empty.
+ */
+export function isSetupValueLost(
+  value: unknown,
+  loaded: LoadedTask,
+  fieldsBefore: number,
+): boolean {
+  const { context, self, phases: { setup, doTask }, withoutContext } = loaded;
+  if (!isObject(value) || value === context || value === self || withoutContext) return false;
+  const source = String(setup);
+  const stores = /^[^{]*?=>\s*\(?[\w$.[\]]+\s*(?:\?\?|\|\|)?=[^=>]/.test(source);
+  const isLiteral = /^[^{]*?=>\s*(?:\(\s*\{|\[)|\breturn\s*[{[][^]*?[}\]];?\s*\}$/.test(source);
+  return Object.keys(Object(context)).length === fieldsBefore && !stores &&
+    (isLiteral || doTask.length > 0 && fieldsBefore === 0);
+}
