@@ -70,7 +70,7 @@ function procReader(path: string): (() => string) | undefined {
 function schedulerReader(): typeof readScheduler {
   const text = procReader("/proc/thread-self/schedstat");
   const read = (): NonNullable<Usage["thread"]> => {
-    // This runs between a task's turns, so it must not use `map`: see `forgetCompiledCode`.
+    // This runs between a task's turns, so it must not use `map`: see lists.ts.
     const [running, queued] = text!().split(" ");
     return { running: Number(running) / 1e6, queued: Number(queued) / 1e6 };
   };

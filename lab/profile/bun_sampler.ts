@@ -59,7 +59,7 @@ export class BunStacks {
     for (const seen of this.#functions.values()) seen.later = seen.unoptimised = 0;
   }
 
-  /** This runs between a task's calls, so it must not use `map`: see `forgetCompiledCode`. */
+  /** This runs between a task's calls, so it must not use `map`: see platform/lists.ts. */
   add({ timestamp, frames }: Trace): void {
     const steps: Step[] = [];
     for (let i = frames.length - 1; i >= 0; i--) {

@@ -1,6 +1,7 @@
 /** One task's samples in one process, with the task's limits and batch size. */
 
 import type { Clock } from "../../platform/clock.ts";
+import { map } from "../../platform/lists.ts";
 import { type Shares, WAITING } from "../../platform/processor.ts";
 import { LAYOUT_RESOLUTION, LEAST_SECONDS, type Reading, readingOf } from "../analysis/metrics.ts";
 import { blocksOf, median, sum } from "../analysis/summary.ts";
@@ -190,7 +191,7 @@ export class TaskSamples {
     });
     this.#lostInWarmUp += this.wall - start - wall;
     this.pace = wall / spans.length;
-    this.warmUp.record(spans.map((span) => span / batch), spans.length * batch, wall);
+    this.warmUp.record(map(spans, (span) => span / batch), spans.length * batch, wall);
     this.#calls += spans.length * batch;
     if (this.#calls >= this.limits.callsToWarm) this.#waited ||= this.warmUp.waited;
     this.#largestBatch = Math.max(this.#largestBatch, batch);

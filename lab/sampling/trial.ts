@@ -2,6 +2,7 @@
 
 import { harnessClock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
+import { map } from "../../platform/lists.ts";
 import { readingsOf } from "../analysis/metrics.ts";
 import type { Measurement, TaskTrial } from "../analysis/trials.ts";
 import { PhaseError } from "../run/failure.ts";
@@ -81,7 +82,7 @@ export async function runTrial(
     firstLook: (alive) =>
       firstLookAfter(
         { ...shape, tasks: alive.length },
-        Math.max(...alive.map(({ warmUp }) => warmUp.wall)),
+        Math.max(...map(alive, ({ warmUp }) => warmUp.wall)),
       ),
     isSettled: (task, against, look) =>
       replica !== undefined ||

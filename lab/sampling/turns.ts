@@ -1,5 +1,6 @@
 /** Lets the tasks of one group take turns, so that all meet the same noise, until told to stop. */
 
+import { filter, map, some } from "../../platform/lists.ts";
 import { showsBursts } from "../analysis/ratio.ts";
 import { sum } from "../analysis/summary.ts";
 import { PhaseError } from "../run/failure.ts";
@@ -80,7 +81,7 @@ export class Turns {
       if (refits === 0) await this.#rules.onWarm?.(this.#alive);
       this.#balance();
       // Discard the first long turn, which may pay to collect the garbage of earlier short turns.
-      for (const task of this.#alive.filter((task) => this.#kindFor(task) === "long")) {
+      for (const task of filter(this.#alive, (task) => this.#kindFor(task) === "long")) {
         await this.#attempt(task, task.turn("long"));
         task.restart();
       }
@@ -92,24 +93,26 @@ export class Turns {
   }
 
   async #takeTails(): Promise<void> {
-    const tasks = this.#alive.filter(({ limits, ended, hasSingleCalls }) =>
-      limits.tail === "further calls" && !ended && hasSingleCalls
+    const tasks = filter(
+      this.#alive,
+      ({ limits, ended, hasSingleCalls }) =>
+        limits.tail === "further calls" && !ended && hasSingleCalls,
     );
-    const paces = tasks.map(({ pace, batch }) => pace / batch);
+    const paces = map(tasks, ({ pace, batch }) => pace / batch);
     const { equalCalls } = this.#rules;
     for (const [i, task] of tasks.entries()) {
       task.tail = new Tail(task.runner, equalCalls ? Math.max(...paces) : paces[i]);
     }
     for (;; tasks.reverse()) {
-      const alive = tasks.filter(({ error }) => !error);
-      const wanting = alive.filter(({ tail }) => tail!.wantsMore);
+      const alive = filter(tasks, ({ error }) => !error);
+      const wanting = filter(alive, ({ tail }) => tail!.wantsMore);
       if (wanting.length === 0) return;
       for (const task of equalCalls ? alive : wanting) await this.#attempt(task, task.tail!.turn());
     }
   }
 
   get #alive(): TaskSamples[] {
-    return this.#tasks.filter((task) => !task.error);
+    return filter(this.#tasks, (task) => !task.error);
   }
 
   get #shortestTurn(): number {
@@ -119,8 +122,9 @@ export class Turns {
   async #warmUp(): Promise<void> {
     for (;;) {
       const alive = this.#alive;
-      const cold = alive.filter(({ warmUp }) =>
-        !warmUp.settled || alive.some((other) => warmUp.lags(other.warmUp))
+      const cold = filter(
+        alive,
+        ({ warmUp }) => !warmUp.settled || some(alive, (other) => warmUp.lags(other.warmUp)),
       );
       if (cold.length === 0) return;
       for (const task of cold) await this.#attempt(task, task.warm(this.#shortestTurn));
@@ -133,7 +137,7 @@ export class Turns {
    */
   #balance(): void {
     const baseline = this.#baseline;
-    const paces = this.#alive.map(({ pace }) => pace);
+    const paces = map(this.#alive, ({ pace }) => pace);
     const natural = Math.max(this.#target, this.#shortestTurn, ...paces);
     const turn = this.longTurns ? TURN.withBursts : Math.min(natural, TURN.longest);
     const alike = (a: number, b: number): boolean => a <= b * ALIKE && b <= a * ALIKE;
@@ -165,12 +169,12 @@ export class Turns {
         }
       }
       const affordable = mayRefit &&
-        this.#tasks.every(({ wall, budget, limits }) => budget - wall > limits.time / 2);
+        !some(this.#tasks, ({ wall, budget, limits }) => budget - wall <= limits.time / 2);
       // A task that has just turned out to be timed call by call has no usable samples.
-      if (active.some((task) => task.misfit && (affordable || task.perCall))) return false;
+      if (some(active, (task) => task.misfit && (affordable || task.perCall))) return false;
       const sampled = this.#wall() - start;
       if (round % 2 === 1 && round >= FIRST_LOOK_ROUNDS - 1 && sampled >= nextLook) {
-        if (affordable && active.some((task) => task.unsteady)) continue;
+        if (affordable && some(active, (task) => task.unsteady)) continue;
         nextLook = sampled * 2;
         if (this.#needsLongTurns()) {
           this.longTurns = true;
@@ -190,24 +194,25 @@ export class Turns {
     const decided = this.longTurns || this.#rules.longTurns !== undefined;
     if (decided || this.#rules.ownProcesses || baseline.error) return false;
     const time = FIRST_LOOK_ROUNDS * TURN.withBursts;
-    return this.#alive.every(({ limits, pace, wall, budget }) =>
-      limits.maxReps === Infinity && pace < TURN.withBursts / 2 && wall + time < budget
-    ) && this.#alive.some((task) => task !== baseline && showsBursts(task.turns, baseline.turns));
+    const canAfford = ({ limits, pace, wall, budget }: TaskSamples): boolean =>
+      limits.maxReps === Infinity && pace < TURN.withBursts / 2 && wall + time < budget;
+    return !some(this.#alive, (task) => !canAfford(task)) &&
+      some(this.#alive, (task) => task !== baseline && showsBursts(task.turns, baseline.turns));
   }
 
   #wall(): number {
-    return sum(this.#tasks.map((task) => task.wall));
+    return sum(map(this.#tasks, (task) => task.wall));
   }
 
   /** The tasks of the next round. `start` is the wall time at which the counted samples began. */
   #active(start: number): TaskSamples[] {
-    const alive = this.#alive.filter((task) => task.reps < MAX_SAMPLES && !task.ended);
+    const alive = filter(this.#alive, (task) => task.reps < MAX_SAMPLES && !task.ended);
     // A profile holds only the samples since `start`, so earlier time does not count for `minSecs`.
     const wall = this.#wall() - (this.#rules.minimumsOnly ? start : 0);
     if (wall < this.#rules.minSecs * 1000 * alive.length) return alive;
     const baseline = this.#baseline;
     const spent = (task: TaskSamples): boolean => task.wall >= task.budget;
-    const wanting = alive.filter((task) => {
+    const wanting = filter(alive, (task) => {
       if (this.#rules.minimumsOnly) return task.reps < task.limits.minReps;
       if (task.short) return true;
       if (task.full || spent(task)) return false;
@@ -219,7 +224,7 @@ export class Turns {
       task === baseline
         ? wanting.length > 0
         : wanting.includes(baseline) && !this.settled.has(task);
-    return alive.filter((task) => wanting.includes(task) || !task.full && partners(task));
+    return filter(alive, (task) => wanting.includes(task) || !task.full && partners(task));
   }
 
   #look(): void {
