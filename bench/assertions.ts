@@ -56,11 +56,8 @@ function figuresOf(runtime: Runtime, claims: Claims): Figure[] {
   const slowest = Math.max(...[...ofTrue, ...ofFalse].map(({ seconds }) => seconds));
   const numbersOf = (some: { i: number }[]): string => some.map(({ i }) => `#${i}`).join(" ");
   const unsure = ofTrue.filter(({ warned }) => warned);
+  for (const { i, threw, warned } of [...alarms, ...misses]) console.log(`#${i}`, threw || warned);
   return [
-    ...[...alarms, ...misses].map(({ i, threw, warned }) => ({
-      name: `#${i}`,
-      value: threw || warned,
-    })),
     {
       name: "true claims that throw",
       value: `${alarms.length} of ${ofTrue.length}`,

@@ -2,16 +2,23 @@
 
 import { requireAbility } from "../platform/abilities.ts";
 import { type Clock, harnessClock } from "../platform/clock.ts";
-import { forgetCompiledCode } from "../platform/engine.ts";
+import { forgetCompiledCode, SHARES_BUILT_INS } from "../platform/engine.ts";
 import { quote } from "../platform/errors.ts";
 import { builtin } from "../platform/runtime.ts";
 import { formatBytes, formatRatio, formatTime } from "../platform/units.ts";
 import { doubtsFromWarnings, doubtsOn } from "./analysis/doubts.ts";
 import { isUnbounded } from "./analysis/evidence.ts";
-import { exponentOf, isFlat, overallExponentOf, powerOf } from "./analysis/growth.ts";
+import {
+  exponentOf,
+  isFlat,
+  outgrowsCaches,
+  overallExponentOf,
+  powerOf,
+} from "./analysis/growth.ts";
 import { measureGroups } from "./measure.ts";
 import { PhaseError } from "./run/failure.ts";
 import type { Failure, Run } from "./run/types.ts";
+import { checkAlone } from "./sampling/alone.ts";
 import { Sizes } from "./sampling/sizes.ts";
 import type { PlanOptions } from "./schedule/plan.ts";
 import { type LoadedTask, loadWithContext, withUniqueNames } from "./tasks/load.ts";
@@ -62,30 +69,45 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     `${quote(own.name)} is at least ${by}× as fast as ${quote(base.name)}`,
     rest,
   );
+  const tasks = [own, { ...base, baseline: true }];
   // A task may use 1.5 times `maxSecs`, because further calls may be made to see whether more
   // compiling would speed it up. So each of the two tasks gets a third of the time.
-  const run = await claim.measure([own, { ...base, baseline: true }], {
+  const inTurns = await claim.measure(tasks, {
     maxSecs: claim.secondsLeft / 3,
     threshold: (by - 1) * 100,
   });
-  return claim.conclude(run, () => {
-    const [comparison] = run.comparisons;
-    if (!comparison || isUnbounded(comparison)) return TOO_SLOW;
-    const [lead, least, most] = [comparison.ratio, comparison.high, comparison.low].map((x) =>
-      1 / x
-    );
-    const times = run.results.map(({ percentiles }) => formatTime(percentiles[50]));
-    const figures = `It is ${formatRatio(lead)}× as fast (${formatRatio(least, Math.floor)} to ${
-      formatRatio(most, Math.ceil)
-    }). A call takes ${times.join(" against ")}.`;
-    const [doubt] = doubtsOn(comparison, "time");
-    if (doubt) return { holds: undefined, figures, doubt: doubt.message };
-    // These calls are too short for the clock, so measuring for longer cannot show the claimed
-    // gain.
-    const isUnseen = comparison.noteCode === "short" && lead < by;
-    if (isUnseen) return { holds: false, figures: `${figures} ${comparison.note}` };
-    return { holds: least >= by ? true : most < by ? false : undefined, figures };
+  const judge = (run: Run): Finding => judgeLead(run, by);
+  if (!SHARES_BUILT_INS || inTurns.comparisons.length === 0 || judge(inTurns).doubt) {
+    return claim.conclude(inTurns, judge);
+  }
+  const checked = await checkAlone(inTurns, {
+    timeAlone(index, { maxSecs, batch }) {
+      const { freshInput, beforeTask, afterTask } = tasks[index].phases;
+      // Hooks rule out batches, and a large batch of fresh inputs could fill the memory.
+      const isPlain = !(freshInput ?? beforeTask ?? afterTask);
+      return claim.measure([tasks[index]], { maxSecs, batch: isPlain ? batch : "auto" });
+    },
+    secondsLeft: () => claim.secondsLeft,
+    holds: (run) => judge(run).holds,
+    seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,
   });
+  return claim.conclude(checked, judge);
+}
+
+/** Whether a run's first task is at least `by` times as fast as its second. */
+function judgeLead({ comparisons: [comparison], results }: Run, by: number): Finding {
+  if (!comparison || isUnbounded(comparison)) return TOO_SLOW;
+  const [lead, least, most] = [1 / comparison.ratio, 1 / comparison.high, 1 / comparison.low];
+  const interval = `${formatRatio(least, Math.floor)} to ${formatRatio(most, Math.ceil)}`;
+  const times = results.map(({ percentiles }) => formatTime(percentiles[50])).join(" against ");
+  const figures = `It is ${formatRatio(lead)}× as fast (${interval}). A call takes ${times}.`;
+  const [doubt] = doubtsOn(comparison, "time");
+  if (doubt) return { holds: undefined, figures, doubt: doubt.message };
+  if (comparison.fewProcesses) return { holds: undefined, figures };
+  // These calls are too short for the clock, so measuring for longer cannot show the claimed gain.
+  const isUnseen = comparison.noteCode === "short" && lead < by;
+  if (isUnseen) return { holds: false, figures: `${figures} ${comparison.note}` };
+  return { holds: least >= by ? true : most < by ? false : undefined, figures };
 }
 
 /**
@@ -149,7 +171,10 @@ export async function assertGrowth<Context = Record<string, unknown>>(
     if (chooser.seemsUsedUp) return { holds: undefined, figures, doubt: USED_UP };
     // A large fixed cost can use up the time before the sizes are large enough to show growth.
     const isHidden = isFlat(run) && !sizes && !chooser.hasReachedFar;
-    return { holds: growth.high <= atMost && !isHidden ? true : undefined, figures };
+    if (growth.high <= atMost && !isHidden) return { holds: true, figures };
+    const mayBeCaches = outgrowsCaches(run) && atMost >= 1 &&
+      atMost < Math.min(growth.exponent, HASH_TABLE_EXPONENT);
+    return { holds: undefined, figures, doubt: mayBeCaches ? MAY_BE_CACHES : undefined };
   };
   const first = await measureAt("usual");
   const { holds } = judge(first);
@@ -165,6 +190,10 @@ export async function assertGrowth<Context = Record<string, unknown>>(
   const isUsable = second && (second.growth && !isNoBetter || second.failures.length > 0);
   return claim.conclude(isUsable ? second : first, judge);
 }
+
+const HASH_TABLE_EXPONENT = 1.6;
+const MAY_BE_CACHES = "Linear code can grow this fast once its data outgrows the processor's " +
+  `caches. If the code fills a large Map or Set, use atMost: ${HASH_TABLE_EXPONENT}.`;
 
 const USED_UP = "The task's first call took far longer than its later calls, so the task may " +
   "change its input. Give each call a new input with freshInput. If the first call is meant to " +
@@ -244,8 +273,6 @@ class Claim {
 
   /** The tasks take turns. Whatever is still going on when the time is up is stopped. */
   async measure(tasks: LoadedTask[], options: PlanOptions): Promise<Run> {
-    // Earlier tests have trained Bun's built-ins on other data, which can slow a task severalfold.
-    if (forgetCompiledCode()) await new Promise((resolve) => setTimeout(resolve));
     const [stop, isReal] = [new AbortController(), this.clock === harnessClock];
     const timer = isReal
       ? setTimeout(() => stop.abort(), Math.min(this.secondsLeft * 1000, 2 ** 30))
@@ -255,14 +282,16 @@ class Claim {
       .finally(() => clearTimeout(timer));
   }
 
-  conclude(run: Run, judge: (run: Run) => Finding): Run {
+  async conclude(run: Run, judge: (run: Run) => Finding): Promise<Run> {
+    // The next test must not make its data with built-ins that benchlab's analysis has trained.
+    await forgetCompiledCode();
     if (run.failures.length > 0) throw this.errorFor(run.failures[0]);
     const { holds, figures, doubt } = judge(run);
     if (holds === false) throw this.#error(figures);
     if (holds) return run;
-    const text = `That could not be decided. ${figures} ${
-      doubt ?? "Raise maxSecs to measure for longer."
-    }`;
+    const isBusy = run.warnings?.some(({ code }) => code === "busy");
+    const remedy = `${isBusy ? "The machine was busy. " : ""}Raise maxSecs to measure for longer.`;
+    const text = `That could not be decided. ${figures} ${doubt ?? remedy}`;
     if (this.#failsUnsure) throw this.#error(text);
     console.warn(`warning: Expected that ${this.#text}. ${text}`);
     return run;

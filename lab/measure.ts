@@ -1,6 +1,7 @@
 /** `measure`: one trial of each group, in this process. */
 
 import { harnessClock } from "../platform/clock.ts";
+import { forgetCompiledCode } from "../platform/engine.ts";
 import { quote } from "../platform/errors.ts";
 import { type OtherWork, watchOtherWork } from "../platform/processor.ts";
 import { camelCase } from "../platform/text.ts";
@@ -11,7 +12,7 @@ import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
 import { emptyRun, type RunPart } from "./run/run.ts";
 import type { Run } from "./run/types.ts";
-import { LocalRunner } from "./sampling/task_runner.ts";
+import { LocalRunner, mayForget } from "./sampling/task_runner.ts";
 import { guardExitFor } from "./sampling/timed_task.ts";
 import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
@@ -26,6 +27,7 @@ export async function measureGroups(groups: LoadedTask[][], options: PlanOptions
   const unguard = guardExitFor(groups.flat());
   const executor: Executor = {
     async run(tasks: LoadedTask[], options) {
+      if (mayForget(options)) await forgetCompiledCode();
       const runners = tasks.map((loaded) => new LocalRunner(loaded, options, watchdog));
       const found = await runTrial(tasks, runners, options, { hasEnoughTurns });
       return new Map(tasks.map((loaded, i) => [loaded, found[i]]));
@@ -53,6 +55,9 @@ export async function measureGroups(groups: LoadedTask[][], options: PlanOptions
   } finally {
     unguard();
     watchdog.close();
+    // `Array.from` has now learned to make lists of objects, so the caller's next list of numbers
+    // would be stored as one, and be slower to search.
+    if (mayForget(options)) await forgetCompiledCode();
   }
 }
 

@@ -115,14 +115,23 @@ export function makeNodeEager(): void {
 
 /**
  * JavaScriptCore's `filter`, `map` and their like are JavaScript, compiled once for all callers.
- * Code that was compiled for benchlab's own arrays can make a task five times slower, so this
- * discards all compiled code. The engine does that in the event loop's next turn. Returns false
- * where there is nothing to drop.
+ * Code that was compiled for one caller's arrays can make another caller five times slower.
  */
-export function forgetCompiledCode(): boolean {
+export const SHARES_BUILT_INS: boolean = runtime === "bun";
+
+// Taken at load, so that a test's fake timers do not stop `forgetCompiledCode`.
+const { setTimeout } = globalThis;
+
+/**
+ * On Bun, discards all compiled code, and with it what the built-ins have learned from their
+ * callers. Returns undefined on other runtimes, where there is nothing to wait for.
+ */
+export function forgetCompiledCode(): Promise<void> | undefined {
   const { Bun } = globalThis as { Bun?: { shrink?(): void } };
-  Bun?.shrink?.();
-  return Bun?.shrink !== undefined;
+  if (!Bun?.shrink) return undefined;
+  Bun.shrink();
+  // The engine does the work in the event loop's next turn.
+  return new Promise((resolve) => setTimeout(resolve));
 }
 
 let copies = 0;

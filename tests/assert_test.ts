@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { assertFaster, assertGrowth, assertNoLeak } from "../lab.ts";
+import { assertFaster, assertGrowth, assertNoLeak, measure } from "../lab.ts";
 import { fakeClock, near, random } from "./support/fakes.ts";
 import { DENO, folder, MOD, onBun, ROOT, start } from "./support/processes.ts";
 
@@ -38,6 +38,65 @@ test("equal tasks, a lead that is too small and a slower task all fail, with the
       return true;
     });
   }
+});
+
+test(
+  "on Bun, tasks that slow each other are judged by their times alone",
+  { skip: !onBun },
+  async () => {
+    const { clock, task } = fake();
+    let running = 0;
+    const slowedBy = (factor, time) => ({
+      setup: () => void running++,
+      doTask: () => task(running > 1 ? time * factor : time)(),
+      teardown: () => void running--,
+    });
+    const options = { clock, by: 4, failUnsure: true };
+    const run = await assertFaster(slowedBy(3, 0.01), slowedBy(1, 0.06), options);
+    near(1 / run.comparisons[0].ratio, 6, 0.2);
+    await assert.rejects(
+      assertFaster(slowedBy(1, 0.01), slowedBy(3, 0.02), options),
+      /It is (2\.0|1\.9)\d× as fast/,
+    );
+  },
+);
+
+test("on Bun, a task that has no time to warm up alone keeps its time from the turns", {
+  skip: !onBun,
+}, async () => {
+  const { clock, task } = fake();
+  let running = 0;
+  const hooks = { setup: () => void running++, teardown: () => void running-- };
+  const slowToWarm = { ...hooks, doTask: () => task(running === 1 ? 0.3 : 0.1)() };
+  const other = { ...hooks, doTask: task(0.2) };
+  const run = await assertFaster(slowToWarm, other, { clock, failUnsure: true });
+  near(run.comparisons[0].ratio, 0.5, 0.02);
+});
+
+test("between a task's calls, benchlab calls no array method that Bun shares with the task", async () => {
+  const names = ["map", "filter", "some", "every", "find", "reduce", "forEach", "flatMap"];
+  const originals = names.map((name) => Array.prototype[name]);
+  const { clock, task } = fake();
+  let [uses, usesAtLastCall, calls] = [0, undefined, 0];
+  const gaps = new Set();
+  const watching = (time) => () => {
+    if (calls++ > 0 && uses > usesAtLastCall) gaps.add(calls);
+    usesAtLastCall = uses;
+    task(time)();
+  };
+  for (const [i, name] of names.entries()) {
+    Array.prototype[name] = function (...args) {
+      uses++;
+      return originals[i].apply(this, args);
+    };
+  }
+  try {
+    await measure({ a: watching(0.1), b: watching(0.2) }, { clock });
+  } finally {
+    for (const [i, name] of names.entries()) Array.prototype[name] = originals[i];
+  }
+  // Each check of the stop rule may use them. That is too seldom to get them compiled again.
+  assert.ok(calls > 1000 && gaps.size <= 5, `${gaps.size} of ${calls}`);
 });
 
 test("a claim that stays open warns once within its time, or throws under failUnsure", async () => {
@@ -100,6 +159,15 @@ test("assertGrowth finds the exponent, whatever the fixed cost, within its time"
       { name: "AssertionError", message: /It grows as n\^.* to .* at n=8/ },
     );
   }
+});
+
+test("a rise that caches can explain never fails a linear claim, but a hidden square does", async () => {
+  const { clock, task } = fake();
+  const hashTable = (n) => task(n * (40 + 80 * Math.max(0, Math.log2(n / 8192))) * 1e-6);
+  const [warning] = await warningsOf(() => assertGrowth(hashTable, { clock, atMost: 1.3 }));
+  assert.match(warning, /could not be decided.*processor's caches/);
+  const hidden = (n) => task((n * 300 + n * n * 0.05) * 1e-6);
+  await assert.rejects(assertGrowth(hidden, { clock, atMost: 1.3 }), /It grows as n\^1\.[4-9]/);
 });
 
 test("a fixed cost that leaves time for only small sizes is never taken for constant time", async () => {

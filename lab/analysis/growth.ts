@@ -93,13 +93,19 @@ export function growthOf({ name, param, results }: Curve): Growth | undefined {
 }
 
 /**
- * Caches and garbage make each item of a larger input cost more. The interval's lower end allows
- * for that. It assumes that caches added `exponent` to the exponent, or multiplied the time by
- * `factor`, whichever is more.
+ * Once an input outgrows the processor's caches, each item costs more, so linear code can seem to
+ * grow almost as a square. The interval's lower end allows for that. It assumes that each doubling
+ * of the size past `items` may have added `seconds` to every item. Hash tables come near that.
  */
-const CACHES = { exponent: 0.15, factor: 1.25 };
+const CACHES = { items: 8192, seconds: 100e-9 };
+/** The lower end also allows for garbage, which may have multiplied a larger size's time by this. */
+const GARBAGE = 1.1;
 /** If the largest size takes at most this many times as long as the smallest, nothing grows. */
 const FLAT = 1.25;
+
+export function outgrowsCaches({ results }: Run): boolean {
+  return sizeOf(results.at(-1)!) > CACHES.items;
+}
 
 /** Whether the time hardly grows from the smallest size to the largest. */
 export function isFlat({ comparisons }: Run): boolean {
@@ -115,12 +121,8 @@ export function isFlat({ comparisons }: Run): boolean {
 export function exponentOf(run: Run): Growth {
   const { results, comparisons } = run;
   const [small, large] = [comparisons[0], comparisons.at(-1)!];
-  const [first, middle, last] = [
-    results[0],
-    results.find(({ baseline }) => baseline)!,
-    results.at(-1)!,
-  ]
-    .map(({ params }) => params!.n as number);
+  const baseline = results.find(({ baseline }) => baseline)!;
+  const [first, middle, last] = [results[0], baseline, results.at(-1)!].map(sizeOf);
   // Times are relative to the baseline's. A fixed cost cancels out when two times are subtracted.
   const withoutFixedCost = (smallTime: number, largeTime: number, factor: number): number =>
     smallTime >= 1 ? Infinity : solve(
@@ -132,13 +134,19 @@ export function exponentOf(run: Run): Growth {
     ...taskNameOf({ ...results[0], name: nameWithout("n", results[0]) }),
     param: "n",
     exponent: overAll(large.ratio / small.ratio),
-    low: overAll(large.low / small.high / CACHES.factor),
+    low: overAll(large.low / small.high / GARBAGE),
     high: overAll(large.high / small.low),
   };
   if (isFlat(run)) return found;
-  const forCaches = Math.max(CACHES.factor, (last / middle) ** CACHES.exponent);
+  const doublings = Math.max(0, Math.log2(last / CACHES.items));
+  const forCaches = last * doublings * CACHES.seconds / baseline.percentiles[50];
+  // Caches can explain only the part of the growth that is faster than linear.
+  const lastStretch = Math.max(
+    withoutFixedCost(small.low, large.low - forCaches, 1 / GARBAGE),
+    Math.min(1, withoutFixedCost(small.low, large.low, 1 / GARBAGE)),
+  );
   // A fixed cost can only lower the exponent over all sizes, so `found.low` is a lower bound too.
-  const low = Math.max(found.low, withoutFixedCost(small.low, large.low, 1 / forCaches));
+  const low = Math.max(found.low, lastStretch);
   const high = Math.min(MOST_POWER, withoutFixedCost(small.high, large.high, 1));
   const exponent = Math.min(MOST_POWER, withoutFixedCost(small.ratio, large.ratio, 1));
   return { ...found, exponent: Math.max(low, exponent), low, high: Math.max(low, high) };
@@ -148,8 +156,12 @@ export function exponentOf(run: Run): Growth {
  * Like `exponentOf`, but from the smallest size to the largest, and with the fixed cost left in.
  */
 export function overallExponentOf({ results, comparisons }: Run): number {
-  const [first, last] = [results[0], results.at(-1)!].map(({ params }) => params!.n as number);
+  const [first, last] = [results[0], results.at(-1)!].map(sizeOf);
   return Math.log(comparisons.at(-1)!.ratio / comparisons[0].ratio) / Math.log(last / first);
+}
+
+function sizeOf({ params }: Result): number {
+  return params!.n as number;
 }
 
 const MOST_POWER = 20;

@@ -123,6 +123,14 @@ const BURST = 4;
 /** Assumed milliseconds a call when the clock is injected, as such a clock shows no real time. */
 const UNKNOWN_PACE = 0.01;
 
+/**
+ * Whether `measure` may discard its caller's compiled code. A caller who sets `warmup` may have
+ * warmed the code up already, and an injected clock does not show the engine's speed.
+ */
+export function mayForget({ clock, warmup }: MeasureOptions): boolean {
+  return clock === undefined && warmup === undefined;
+}
+
 export class LocalRunner implements TaskRunner {
   readonly #loaded: LoadedTask;
   readonly #options: RunnerOptions;
@@ -174,7 +182,9 @@ export class LocalRunner implements TaskRunner {
     if (this.#loaded.hidesConstants) this.#constants = hideConstants(this.#loaded);
     if (!isCold) this.#inputWatch = new InputWatch(this.#task);
     if (this.#options.sameResult) await this.#keepResults(!isCold && !isExact([], this.#options));
-    this.#mustForget = Boolean(this.#options.inWorker) && !isCold;
+    this.#mustForget = this.#options.inWorker
+      ? !isCold
+      : this.#inputWatch!.isWatching && mayForget(this.#options);
   }
 
   /** Records the result of the task's first call, or of its first calls if inputs are fresh. */
@@ -201,7 +211,7 @@ export class LocalRunner implements TaskRunner {
     if (this.#mustForget && (kind !== "warm-up" || !this.#inputWatch!.isWatching)) {
       this.#mustForget = false;
       const isTooLate = kind !== "warm-up" && task.calls > 0;
-      if (!isTooLate && forgetCompiledCode()) await this.#watchdog.pause();
+      if (!isTooLate) await forgetCompiledCode();
     }
     if (this.#recorder && kind !== "warm-up") await this.#recorder.begin();
     task.timesSingleCalls ||= kind === "tail";

@@ -1,0 +1,91 @@
+/**
+ * Checks a run of two tasks by timing each task alone. Bun compiles `map` and its like once for all
+ * callers. So if two tasks take turns, and call `map` on different kinds of data, one of them can
+ * run several times slower than it would alone.
+ */
+
+import { CALLS_TO_WARM } from "../../platform/engine.ts";
+import { leastTrials } from "../analysis/evidence.ts";
+import { readingsOf } from "../analysis/metrics.ts";
+import { mergedResult } from "../analysis/trials.ts";
+import { comparisonOf, RUN_ALPHA } from "../analysis/verdict.ts";
+import type { Result, Run } from "../run/types.ts";
+import { MAX_BATCH } from "./batches.ts";
+
+/** Seconds for one task in one trial. A trial times both tasks, one after the other. */
+const ALONE_SECS = 0.15;
+/** In much shorter batches, a task that allocates reads a third slower than in a plain loop. */
+const BATCH_SECS = 0.002;
+const LEAST_TRIALS = leastTrials(RUN_ALPHA);
+
+/** The claim that the check is for. */
+export interface Inquiry {
+  /** Times the task with this index, in freshly compiled code. */
+  timeAlone(index: number, options: { maxSecs: number; batch: number }): Promise<Run>;
+  secondsLeft(): number;
+  /** Whether a run shows the claim to be true or false. Undefined if it shows neither. */
+  holds(run: Run): boolean | undefined;
+  /** Whether the claim would be true if the run's ratio were exact. */
+  seemsToHold(run: Run): boolean;
+}
+
+/**
+ * Returns the run to judge the claim by. Taking turns is more precise, so that run is returned if
+ * the tasks alone seem to agree with it, or if there is no time for a check.
+ */
+export async function checkAlone(inTurns: Run, inquiry: Inquiry): Promise<Run> {
+  const trials: Result[][] = [];
+  let [checked, agrees] = [inTurns, true];
+  // The check begins only if it has time to reach a verdict. After that, one more trial must fit.
+  let secondsNeeded = LEAST_TRIALS * 2 * ALONE_SECS;
+  while (inquiry.secondsLeft() > secondsNeeded) {
+    const secondsBefore = inquiry.secondsLeft();
+    const results: Result[] = [];
+    for (const index of trials.length % 2 === 0 ? [0, 1] : [1, 0]) {
+      const calls = BATCH_SECS / inTurns.results[index].percentiles[50];
+      const batch = Math.min(MAX_BATCH, Math.ceil(calls));
+      const run = await inquiry.timeAlone(index, { maxSecs: ALONE_SECS, batch });
+      if (run.failures.length > 0) return run;
+      results[index] = warmOf(run.results[0], inTurns.results[index]);
+    }
+    trials.push(results);
+    secondsNeeded = secondsBefore - inquiry.secondsLeft();
+    checked = runOf(trials, inTurns);
+    agrees = inquiry.seemsToHold(checked) === inquiry.holds(inTurns);
+    // A failure breaks the user's build, so it takes more than one noisy trial to confirm it.
+    if (agrees && (inquiry.holds(inTurns) || trials.length >= LEAST_TRIALS)) return inTurns;
+    if (inquiry.holds(checked) !== undefined) break;
+  }
+  return agrees ? inTurns : checked;
+}
+
+/**
+ * Returns the result of the task alone, unless the task may have had no time to warm up. It then
+ * returns the quicker result, because sharing the built-ins can only slow a task.
+ */
+function warmOf(alone: Result | undefined, inTurns: Result): Result {
+  if (!alone) return inTurns;
+  const isWarm = alone.timing.length * alone.batch >= CALLS_TO_WARM.usual;
+  return isWarm || alone.percentiles[50] < inTurns.percentiles[50] ? alone : inTurns;
+}
+
+function runOf(trials: Result[][], inTurns: Run): Run {
+  const results = inTurns.results.map((_, index) =>
+    mergedResult(trials.map((trial) => ({ result: trial[index], failures: [] })), false)!
+  );
+  const pairs = trials.map((trial) => {
+    const [task, baseline] = trial.map((one) => ({ readings: readingsOf(one), turns: one.timing }));
+    return { task, baseline, tookTurns: false };
+  });
+  const question = { alpha: RUN_ALPHA, fixed: true, threshold: inTurns.threshold };
+  const comparison = comparisonOf(results, pairs, question, "Raise maxSecs");
+  // Trials that reuse a result from the turns show too little spread. So the interval is made at
+  // least as wide as that of the turns.
+  const [{ ratio, low, high }] = inTurns.comparisons;
+  const interval = {
+    low: Math.min(comparison.low, comparison.ratio * low / ratio),
+    high: Math.max(comparison.high, comparison.ratio * high / ratio),
+    ...trials.length < LEAST_TRIALS && { fewProcesses: true },
+  };
+  return { ...inTurns, results, comparisons: [{ ...comparison, ...interval }] };
+}
