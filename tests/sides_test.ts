@@ -123,6 +123,19 @@ test("a submodule is at the ref's commit, also in a hook of a linked worktree", 
   assert.deepEqual(ran, ["new", "new", "old", "old"]);
 });
 
+test("a task whose file was renamed is compared, and not also removed", async () => {
+  const bench = saying("./lib.js");
+  const cwd = repository({ ...ESM, "lib.js": code("old"), "a.bench.js": bench }, {
+    "lib.js": code("new"),
+    "b.bench.js": bench,
+  });
+  fs.rmSync(`${cwd}/a.bench.js`);
+  const { json } = await gate(cwd);
+  assert.deepEqual([names(json.comparisons), json.removed], [["task"], undefined]);
+  const { stderr } = await gate(cwd, ["--require-faster", "5"]);
+  assert.match(stderr, /Do not keep the edit: it changes the benchmarks/);
+});
+
 test("every task is compared, added, removed or unmeasured", async () => {
   const cwd = repository({
     ...ESM,

@@ -1,6 +1,6 @@
 /** Gathers what the stages found out about each task of two sides, as the input of `outcomeOf`. */
 
-import { keyOf, type Named, quotedName } from "../../lab/run/identity.ts";
+import { keyInFile, keyOf, type Named, quotedName } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
 import { formerNames } from "../../lab/tasks/match.ts";
 import type { Fault } from "../../platform/faults.ts";
@@ -52,6 +52,14 @@ export function gatherFindings(
   const failures = groupBy(run.failures, (failure) => failure.side + keyOf(failure));
   const [ofThisShard, timed] = [inShard, groups].map((some) => new Set(some.flat()));
   const listedAnywhere = new Set([...pairs.flat(), ...added, ...removed].map(keyOf));
+  // If a benchmark file was renamed, its tasks run on the ref under the new name, so the ref's own
+  // copies of them were not removed.
+  const moved = groupBy(
+    pairs.filter(([old, now]) => !ref?.has.has(now.origin) && !failures.has(`before${keyOf(old)}`)),
+    ([, now]) => keyInFile(now),
+  );
+  const gone = [...removed, ...ownTasks.filter((task) => !listedAnywhere.has(keyOf(task)))]
+    .filter((task) => !ref || !moved.get(keyInFile(task))?.pop());
   const selfMeasured = [...listed.after].flatMap(([source, listing]) =>
     (listing instanceof WorkerFault ? [] : listing.ownRuns).flatMap(({ results }) => results)
       .map((result) => ({ ...result, origin: originOf(source) }))
@@ -79,7 +87,7 @@ export function gatherFindings(
       failedBefore: failures.get(`before${keyOf(old)}`)?.[0],
       failedAfter: failures.get(`after${keyOf(now)}`)?.[0],
     }]),
-    ...[...removed, ...ownTasks.filter((task) => !listedAnywhere.has(keyOf(task)))]
+    ...gone
       .map((task): [Named, Findings] => [task, {
         before: listedAnywhere.has(keyOf(task)),
         after: false,
