@@ -1,7 +1,9 @@
 /** The texts and table cells about a log that all formats share. */
 
+import { isUnbounded } from "../lab/analysis/evidence.ts";
 import {
   describePlace,
+  FEWEST_REQUESTS,
   type LogGroup,
   type LogSummary,
   OTHER,
@@ -109,6 +111,9 @@ export function findingsOf({ tail = [], steps }: LogGroup): string[] {
  */
 const LISTED = 10;
 
+const WHY_NO_INTERVAL = `A row has no usable interval if it has fewer than ${FEWEST_REQUESTS} ` +
+  "requests in either log, or if its time is too short for the log's precision.";
+
 export function comparisonTable({ comparisons }: LogSummary): LogTable | undefined {
   if (!comparisons) return undefined;
   const changed =
@@ -126,7 +131,8 @@ export function comparisonTable({ comparisons }: LogSummary): LogTable | undefin
       intervalOf(c),
     ]),
     note: `${plural(changed, "sure change")} since the earlier log, largest effect first.` +
-      (more > 0 ? ` Not shown: ${formatCount(more)} more with no sure change.` : ""),
+      (more > 0 ? ` Not shown: ${formatCount(more)} more with no sure change.` : "") +
+      (shown.some(isUnbounded) ? ` ${WHY_NO_INTERVAL}` : ""),
   };
 }
 

@@ -49,6 +49,23 @@ test("few requests, or times that only rounding sets apart, are unsure", async (
   }
 });
 
+test("a gate says why a row has no interval, and does not wait for a tiny (other)", async () => {
+  const log = (count) =>
+    Array.from(
+      { length: count },
+      (_, i) => `${line("/a", 50 + i % 2, 200, 50)}; (other)=0.00${Number(i < 3)}`,
+    ).join(
+      "\n",
+    );
+  const cwd = folder({ "old.log": log(200), "new.log": log(200), "few.log": log(10) });
+  const gate = (file) =>
+    cli(["log", file, "--against=old.log", "--fail-above=10", "--fail-unsure"], { cwd });
+  const [many, few] = await Promise.all([gate("new.log"), gate("few.log")]);
+  assert.deepEqual([many.code, few.code], [0, 1]);
+  assert.match(many.stdout, /\(other\) +\| unsure/);
+  assert.match(few.stdout, /fewer\s+than\s+30\s+requests/);
+});
+
 test("quick errors are no speed-up, a file counts once, and an expanded --against is noticed", async () => {
   const log = (time, status) =>
     Array.from({ length: 200 }, (_, i) => line("/a", time + i % 3, status)).join("\n");

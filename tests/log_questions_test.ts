@@ -155,6 +155,9 @@ test("conditions and time ranges choose records", async () => {
   for (const [where, ids] of Object.entries(cases)) {
     assert.equal(await chosen({ where }), ids, where);
   }
+  const [mistyped] = (await summarizeLog(LINES, { where: ["ID!=2", "Id!=2"] })).warnings;
+  assert.match(mistyped.message, /^No selected line has a tag or step named "Id", so/);
+  assert.equal((await summarizeLog(LINES, { where: ["ID!=2", "db!=1"] })).warnings, undefined);
   assert.equal(await chosen({ since: "2026-01-15T09:00:02Z", until: "2026-01-16T09:00:03Z" }), "2");
   assert.equal(await chosen({ since: "10:00:03", until: "10:00:02" }), "13");
   assert.match(

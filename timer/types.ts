@@ -72,6 +72,12 @@ export interface LogGroup {
   tail?: { name: string; extra: number }[];
 }
 
+/**
+ * Comparing two logs needs this many requests. A smaller log too often has no example of a slow kind of
+ * request that makes up a seventh of the traffic.
+ */
+export const FEWEST_REQUESTS = 30;
+
 /** One step of one group in two logs. `ratio` is the later log's time over the earlier one's. */
 export interface LogComparison extends Pick<Comparison, "ratio" | "low" | "high" | "verdict"> {
   /** The group. */

@@ -2,6 +2,7 @@
 
 import fs from "node:fs";
 import { doubtsOn } from "../../lab/analysis/doubts.ts";
+import { isUnbounded } from "../../lab/analysis/evidence.ts";
 import { applyGate, type Check, type Judged } from "../../lab/analysis/gate.ts";
 import { TRIALS_TO_SEE_RARE_MODE } from "../../lab/analysis/ratio.ts";
 import { harmless } from "../../platform/text.ts";
@@ -36,6 +37,8 @@ function explain(run: Judged): number {
   const why = ({ found, line }: Check): string =>
     found!.high <= 1 + line / 100
       ? `as it takes ${TRIALS_TO_SEE_RARE_MODE} processes to rule that out`
+      : isUnbounded(found!)
+      ? "as the measurements are too few or too coarse to tell"
       : "but not surely";
   // A ratio to zero bytes means nothing, so the new size is shown instead.
   const sizeOf = ({ of, metric, found }: Check): string =>

@@ -8,7 +8,7 @@ import { describeTags } from "../../report/log_sections.ts";
 import { formatCount, plural } from "../../platform/units.ts";
 import type { LogReader } from "../../timer/logs/reader.ts";
 import { LogAnalysis } from "../../timer/logs/summary.ts";
-import { describePlace, type LogSummary } from "../../timer/types.ts";
+import { describePlace, type LogSummary, OTHER } from "../../timer/types.ts";
 import type { Flags } from "./flags.ts";
 import { conclude } from "./gate.ts";
 import { EXIT_INTERRUPTED, onInterrupt } from "../io/interrupt.ts";
@@ -67,7 +67,9 @@ export async function execute(flags: Flags): Promise<number> {
   );
   if (interrupt.signal.aborted) return EXIT_INTERRUPTED;
   if (!gate) return 0;
-  const comparisons = summary.comparisons!.map((c) => ({
+  // The time outside all steps is often too short to judge, and the check of `tot` includes it.
+  const gated = summary.comparisons!.filter((c) => c.name !== OTHER || c.verdict === "slower");
+  const comparisons = gated.map((c) => ({
     ...c,
     name: `${describeTags(c.tags)} ${c.name}`.trim(),
     ...c.statusShift && { inputs: ["their statuses"] },

@@ -279,6 +279,10 @@ export const OTHER_WARNINGS = {
     "The mix of HTTP statuses differs between two logs, so they time different kinds of request.",
     "Add --by route --by status to compare like with like.",
   ],
+  "unknown-name": [
+    "A --where condition with != names a tag or step that no line has, so it left out no line.",
+    "Check the spelling of the name.",
+  ],
   "undated": [
     "Some log lines carry no date, so only their time of day was compared with --since and " +
     "--until.",

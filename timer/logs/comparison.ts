@@ -9,7 +9,7 @@ import { blurOf, readingOf } from "../../lab/analysis/metrics.ts";
 import { blocksOf, sum } from "../../lab/analysis/summary.ts";
 import { RUN_ALPHA, verdictOf } from "../../lab/analysis/verdict.ts";
 import { warningOf } from "../../lab/run/warning_texts.ts";
-import type { LogComparison, LogSummary } from "../types.ts";
+import { FEWEST_REQUESTS, type LogComparison, type LogSummary } from "../types.ts";
 import { timeAt } from "./bins.ts";
 import { type Group, type Groups, seriesOf, totalsOf } from "./groups.ts";
 import type { Series } from "./series.ts";
@@ -21,11 +21,6 @@ const BLOCKS = 6;
 const PERCENTILES = [50, 95, 99];
 /** The width of the bins that percentiles come from. */
 const BIN_ERROR = 0.03;
-/**
- * A comparison needs this many requests. A smaller log too often has no example of a slow kind of
- * request that makes up a seventh of the traffic.
- */
-const FEWEST_REQUESTS = 30;
 /** The most seconds that rounding to milliseconds takes off a time, or adds. */
 const ROUNDING = 0.0005;
 /** Replaces a time of 0 seconds, whose logarithm is not finite. */

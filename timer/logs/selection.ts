@@ -29,8 +29,11 @@ export function tagEquals(name: string, value: string): Test {
 /**
  * Parses a condition such as `status>=500`. The name is that of a tag or, if the value is a number,
  * of a step. If a record has both, `<`, `<=`, `>` and `>=` use the step, and `=` and `!=` the tag.
+ *
+ * A record that lacks the name meets a `!=` condition, so a mistyped name would select everything.
+ * Such a condition's name stays in `unseen` until some record has it.
  */
-export function conditionOf(text: string): Test {
+export function conditionOf(text: string, unseen: Set<string>): Test {
   const [, name, operator, value] = CONDITION.exec(text) ?? [];
   const refuse = (reason: string): Error =>
     new RangeError(`Cannot select by ${quote(text)}: ${reason}`);
@@ -57,9 +60,11 @@ export function conditionOf(text: string): Test {
     return (record) => holds(record.seconds(name) ?? Number(record.tag(tag) || NaN), number);
   }
   const wanted = operator === "=";
+  if (!wanted) unseen.add(name);
   return (record) => {
-    const found = record.tag(tag);
-    return wanted === (found === undefined ? record.seconds(name) === number : found === value);
+    const found = record.tag(tag) ?? record.seconds(name);
+    if (found !== undefined) unseen.delete(name);
+    return wanted === (found === (typeof found === "string" ? value : number));
   };
 }
 

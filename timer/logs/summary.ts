@@ -2,6 +2,7 @@
 
 import { DEFAULT_THRESHOLD } from "../../lab/analysis/verdict.ts";
 import { checkOptions, COMPARE_RULES } from "../../lab/tasks/options.ts";
+import { quote } from "../../platform/errors.ts";
 import { type LogOptions, type LogSummary, OTHER } from "../types.ts";
 import { compareLogs } from "./comparison.ts";
 import { Groups } from "./groups.ts";
@@ -13,6 +14,8 @@ export class LogAnalysis {
   readonly earlier: LogReader | undefined;
   readonly #range: TimeRange | undefined;
   readonly #threshold: number;
+  /** The names in `!=` conditions that no record has had so far. */
+  readonly #unseen = new Set<string>();
 
   /** Throws on an option that makes no sense. */
   constructor(options: Omit<LogOptions, "against">, compares: boolean) {
@@ -25,7 +28,7 @@ export class LogAnalysis {
       Object.entries(tags).map(([name, value]) => tagEquals(name, String(value)));
     const tests = [
       ...typeof where === "string" || Array.isArray(where)
-        ? [where].flat().map(conditionOf)
+        ? [where].flat().map((text) => conditionOf(text, this.#unseen))
         : equalities(where),
       ...equalities(trace ?? {}),
     ];
@@ -50,6 +53,9 @@ export class LogAnalysis {
             all.length - 1
           } groups, ${rest.total.count} records are folded into ${OTHER}. ` +
           "Group by a tag with fewer values, such as route.",
+      "unknown-name": this.#unseen.size > 0 && later.timerLines > 0 &&
+        `No selected line has a tag or step named ${[...this.#unseen].map(quote).join(" or ")}, ` +
+          "so the != condition left out no line. Check the spelling.",
       "undated": undated &&
         `${undated} lines carry no date, so only their time of day was compared with the range.`,
     }).flatMap(([code, message]) => message ? [{ code, message }] : []);
