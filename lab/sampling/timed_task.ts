@@ -221,8 +221,11 @@ export class TimedTask {
       undefined,
       ...rest,
     );
-    await this.call(1);
-    this.#loop = usual;
+    try {
+      await this.call(1);
+    } finally {
+      this.#loop = usual;
+    }
   }
 
   /** Runs the loop with no call and no hook, to show what the harness itself allocates. */
