@@ -82,6 +82,14 @@ export function clipped(text: string, width: number): string {
   return clusters(text).filter((part) => (used += clusterWidth(part)) <= width).join("") + "…";
 }
 
+/** Like `clipped`, but keeps the end of the text, such as the line number after a path. */
+export function clippedAtStart(text: string, width: number): string {
+  if (widthOf(text) <= width) return text;
+  let used = 1;
+  const kept = clusters(text).toReversed().filter((part) => (used += clusterWidth(part)) <= width);
+  return "…" + kept.reverse().join("");
+}
+
 /** Like `wrap`, but never breaks inside one of the `names`, so that users can search for a name. */
 export function wrapAround(text: string, names: string[], width: number): string[] {
   if (names.length === 0) return wrap(text, width);

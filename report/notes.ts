@@ -56,7 +56,7 @@ function modesNote({ name, baseline, runtime, modes = [] }: Comparison): string 
 
 function describeCalls({ name, before, after }: CallCount): string {
   const [was, is] = [before, after].map(formatCalls);
-  return `${name} is called ${is === "1" ? "once" : `${is} times`}, was ${was}`;
+  return `${name} ${is === "1" ? "once" : `${is} times`} instead of ${was}`;
 }
 
 /** Notes that only say how an answer came about. They leave the reader nothing to do. */
@@ -87,10 +87,10 @@ export function notesOf(comparisons: Comparison[], verbose = false): string[] {
       alike,
     ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),
     ...comparisons.filter(({ calls, verdict }) => calls?.length && verdict !== "same").map((one) =>
-      `${about([one])}: ${one.calls!.map(describeCalls).join("; ")}.`
+      `${about([one])}: The task now calls ${one.calls!.map(describeCalls).join(", and ")}.`
     ),
     ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
-      `${about(alike)}: Timed because of ${alike[0].reachedBy}.`
+      `${about(alike)}: Not skipped by --changed, because of ${alike[0].reachedBy}.`
     ),
   ];
 }

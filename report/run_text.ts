@@ -4,6 +4,7 @@ import { LEAST_SECONDS } from "../lab/analysis/metrics.ts";
 import type { ChangedLine, Comparison, Run } from "../lab/run/types.ts";
 import {
   clipped,
+  clippedAtStart,
   harmless,
   padded,
   paragraph,
@@ -169,18 +170,22 @@ function whyText(row: ResultRow, layout: Layout): string {
     legend.map((text) => paint("quiet", paragraph("  ", text, width))).join("");
 }
 
-/** A table's titles and rows, with no borders. The last cell of a row may take a second line. */
+/**
+ * A table's titles and rows, with no borders. Code in the last column may take a second line. A long
+ * place in the source loses its start, so that its line number stays whole.
+ */
 function plainTable({ titles, align, rows }: Table, width: number): string[] {
   const all = [titles, ...rows];
   const right = [...align].flatMap((side, i) => side === "r" ? i : []);
   // The last cell is replaced by one character, so that the others are padded to their full width.
-  const cells = all.map((
-    row,
-  ) => [clipped(harmless(row[0]), width / 2.5), ...row.slice(1, -1), "."]);
+  const clip = titles[0] === "Line" ? clippedAtStart : clipped;
+  const cells = all.map((row) => [clip(harmless(row[0]), width / 2.5), ...row.slice(1, -1), "."]);
   return padded(cells, right).map((line, i) => {
     const start = `  ${line.slice(0, -1)}`;
     const room = Math.max(10, width - widthOf(start));
-    const [first, ...rest] = wrap(harmless(all[i].at(-1)!.replaceAll("\t", " ")), room);
+    const last = harmless(all[i].at(-1)!.replaceAll("\t", " "));
+    if (titles.at(-1) === "Source") return (start + clippedAtStart(last, room)).trimEnd();
+    const [first, ...rest] = wrap(last, room);
     const second = rest.length > 0
       ? `\n${" ".repeat(widthOf(start))}${clipped(rest.join(" "), room)}`
       : "";

@@ -61,6 +61,13 @@ test("a call that changes what the context holds is named, and a counter or an o
   }
 });
 
+test("a task that has fresh inputs is told to copy the data that its calls share", async () => {
+  const flags = ["--setup", "const a = [3, 1, 2]", "--input", "a", "-e", "input.sort()", ...BRIEF];
+  const [{ warnings }] = (await cli(flags)).json.results;
+  const { message } = warnings.find(({ code }) => code === "changes-input");
+  assert.match(message, /changes a, .* Copy it into the input\.$/);
+});
+
 test("-e that changes its input is told of --input, in a first sentence that is unsure", async () => {
   const flags = ["-e", "a.sort()", "-e", "i++, a.toSorted()", ...BRIEF];
   const { json } = await cli(["--setup", "const a = [3, 1, 2]; let i = 0", ...flags]);

@@ -185,7 +185,7 @@ test("compare and report need no flags, and say what the branch changed and acce
   const run = JSON.parse(fs.readFileSync(`${cwd}/run.local`, "utf8"));
   assert.match(
     run.warnings.find(({ code }) => code === "settings").message,
-    /b.failAbove is 500, was 30/,
+    /b.failAbove is 500 instead of 30/,
   );
   const again = await cli(["report", "run.local", "--accept", "c", "--accept", "d", "--json"], {
     cwd,

@@ -107,7 +107,7 @@ test("compare --why gives both texts of the line that got slower, and the count 
   assert.equal(location, "hasher.ts:8");
   assert.match(`${textBefore} ${textAfter}`, /< 9000;.*< 90000;/);
   assert.deepEqual(calls, [{ name: "Hasher.mix", location: "hasher.ts", before: 7, after: 9 }]);
-  assert.match(renderRun(json), /\n +- for .*9000;.*\n +\+ for .*90000;[^]*called 9 times, was 7/);
+  assert.match(renderRun(json), /\n +- for .*9000;.*\n +\+ for .*90000;[^]*9 times instead of 7/);
 });
 
 test("every format gives times a call, keeps source text as text, and doubts few samples", async () => {
@@ -133,4 +133,17 @@ test("every format gives times a call, keeps source text as text, and doubts few
     assert.ok(!shown.includes("\x1b") && (format === "text" || !shown.includes("<script>")));
   }
   assert.match(renderRun(run, { format: "html" }), /--bar:100%/);
+});
+
+test("a place that is too long for its column keeps its line number", async () => {
+  const url = `file:///${"long_".repeat(20)}name.ts`;
+  const callFrame = { functionName: "(root)", url: "", lineNumber: -1 };
+  const run = await runOf({ a: 1 }, { noise: 0 });
+  Object.assign(run.results[0], {
+    profile: { nodes: [{ id: 1, callFrame }], samples: [1, 1], timeDeltas: [1, 1] },
+    hotLines: [{ url, line: 1234, text: "work()", share: 0.5 }],
+    hotFunctions: [{ name: "f", url, line: 1230, share: 0.5 }],
+  });
+  const shown = renderRun(run, { width: 80 });
+  assert.match(shown, /^ +…\S*name\.ts:1234 .*work\(\)$[^]*^ +f .*…\S*name\.ts:1230$/m);
 });

@@ -17,7 +17,7 @@ import {
 import { differing, filesRead, type SideRecord } from "./loaded.ts";
 
 export interface Reason {
-  /** Completes "Timed because of". */
+  /** Completes "Not skipped by --changed, because of". */
   text: string;
   counts?: CallCount[];
 }

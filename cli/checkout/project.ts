@@ -203,7 +203,7 @@ export class Project {
     const folders = ancestors(realPath(process.cwd())).filter((one) =>
       isWithin(this.repository.root, one)
     );
-    return settingsChanges([folders.map(this.#side(old).checkout.at), folders], old.ref);
+    return settingsChanges([folders.map(this.#side(old).checkout.at), folders]);
   }
 
   #ifNotAncestor({ ref, commit, release }: Revision): Warning[] {

@@ -40,7 +40,7 @@ export function findSettings(folder: string): Config | undefined {
  * Warns if the settings differ between the sides. `folders` has two lists of folders to search, the
  * earlier side's and then the later side's. Each list has the nearest folder first.
  */
-export function settingsChanges(folders: string[][], ref: string): Warning[] {
+export function settingsChanges(folders: string[][]): Warning[] {
   const [old, now] = folders.map((side) =>
     side.flatMap((folder) => FILES.map((name) => join(folder, name)))
       .find((path) => manifestAt(path).benchlab !== undefined)
@@ -50,10 +50,11 @@ export function settingsChanges(folders: string[][], ref: string): Warning[] {
   );
   const changes = [...new Set([...after.keys(), ...before.keys()])]
     .filter((key) => before.get(key) !== after.get(key))
-    .map((key) => `${key} is ${after.get(key) ?? "unset"}, was ${before.get(key) ?? "unset"}`);
+    .map((key) =>
+      `${key} is ${after.get(key) ?? "unset"} instead of ${before.get(key) ?? "unset"}`
+    );
   if (changes.length === 0) return [];
-  const message =
-    `This branch changed benchlab's settings in ${basename((now ?? old)!)} since ${ref}. ` +
+  const message = `This branch changed benchlab's settings in ${basename((now ?? old)!)}. ` +
     `The run used the branch's settings: ${changes.join("; ")}.`;
   return [{ code: "settings", message }];
 }

@@ -7,7 +7,7 @@ import { quote } from "../../platform/errors.ts";
 import { formatTime } from "../../platform/units.ts";
 import type { Warning } from "../run/types.ts";
 import { OTHER_WARNINGS, warningOf } from "../run/warning_texts.ts";
-import type { TaskInfo } from "../tasks/load.ts";
+import type { LoadedTask, TaskInfo } from "../tasks/load.ts";
 
 function remedyFor({ form }: TaskInfo): string {
   return form === "snippet"
@@ -24,9 +24,12 @@ function listOf(names: string[]): string {
   return names.slice(0, MOST_NAMES).join(", ") + (names.length > MOST_NAMES ? " and more" : "");
 }
 
-export function changesInputWarning(task: TaskInfo, names: string[]): Warning {
+export function changesInputWarning(task: LoadedTask, names: string[]): Warning {
+  const remedy = task.phases.freshInput
+    ? "The task has an input for each call, but all calls share that data. Copy it into the input."
+    : remedyFor(task);
   const message = `${quote(task.name)} changes ${listOf(names)}, so later calls get different ` +
-    `data from the first call. ${remedyFor(task)}`;
+    `data from the first call. ${remedy}`;
   return { code: "changes-input", message };
 }
 

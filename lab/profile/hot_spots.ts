@@ -125,7 +125,7 @@ function hotLineOf(own: Spot[], notes: Note[], sources: Sources): HotLine {
 /** The names of the functions above the one that these spots are in, on its heaviest stack. */
 function commonestCallers(own: Spot[]): string[] {
   const namesOf = ({ callers }: Spot): string[] =>
-    [...callers].slice(1, KEPT.callers + 1).map(({ name }) => name);
+    [...new Set([...callers].slice(1).map(({ name }) => name))].slice(0, KEPT.callers);
   return namesOf(heaviest(own, (spot) => namesOf(spot).join())[0][0]);
 }
 

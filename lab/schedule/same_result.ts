@@ -34,7 +34,10 @@ export async function checkResults(
     const first = returnedIn(trials, pair);
     if (!first) continue;
     if (first.flat().every(({ value }) => value.text === "undefined")) {
-      const message = `${quote(task.name)} returns nothing, so --same-result has nothing to check.`;
+      const subject = task.name === baseline.name
+        ? `${quote(task.name)} returns`
+        : `${quote(baseline.name)} and ${quote(task.name)} return`;
+      const message = `${subject} nothing, so --same-result has nothing to check.`;
       found.warnings.push({ code: "no-result", message });
     }
     if (first[0].some(({ value }) => value.isIncomplete)) {
