@@ -1,5 +1,6 @@
 /** The cells of the table of results, and of the table that explains a change. */
 
+import { map } from "../platform/lists.ts";
 import { isUnbounded } from "../lab/analysis/evidence.ts";
 import { doubtsFromWarnings } from "../lab/analysis/doubts.ts";
 import { isBelowResolution, type OtherMetric, readingsOf } from "../lab/analysis/metrics.ts";
@@ -33,7 +34,7 @@ const COLUMNS: ResultColumn[] = [
   { title: "Spread", cell: ({ result }) => spreadOf(result), need: "if there is room" },
   { title: "Rate/s", cell: ({ time }) => formatRate(time), need: "if there is room" },
   { title: "Calls", cell: ({ result }) => formatCount(result.iterations), need: "in HTML" },
-  ...(["p99", "allocated", "kept"] as const).map((metric): ResultColumn => ({
+  ...map(["p99", "allocated", "kept"] as const, (metric): ResultColumn => ({
     title: WORDS[metric].title,
     cell(row): string {
       const figure = shownFigure(row, metric);

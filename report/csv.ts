@@ -1,5 +1,6 @@
 /** CSV after RFC 4180, for spreadsheets. Times are in seconds. */
 
+import { map } from "../platform/lists.ts";
 import { doubtsOn } from "../lab/analysis/doubts.ts";
 import { OTHER_METRICS } from "../lab/analysis/metrics.ts";
 import { PERCENTILES } from "../lab/run/run.ts";
@@ -27,7 +28,7 @@ export function csv(titles: string[], rows: Field[][]): string {
   return /[^\0-~]/u.test(body) ? `\ufeff${body}` : body;
 }
 
-const PERCENTILE_TITLES = PERCENTILES.map((p) => `p${p}_s`);
+const PERCENTILE_TITLES = map(PERCENTILES, (p) => `p${p}_s`);
 
 export function runCsv(run: Run): string {
   const titles = [

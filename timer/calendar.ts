@@ -1,5 +1,7 @@
 /** Gives a date to a line's stamp, which is only a local time of day. Times are in milliseconds. */
 
+import { generate } from "../platform/lists.ts";
+
 export const DAY = 86_400_000;
 
 /** A moment from a log's header. */
@@ -49,7 +51,7 @@ export function aroundTheClock(a: number, b: number): number {
   return modulo(a - b + DAY / 2, DAY) - DAY / 2;
 }
 
-const THREE_DIGITS = Array.from({ length: 1000 }, (_, i) => String(i).padStart(3, "0"));
+const THREE_DIGITS = generate(1000, (i) => String(i).padStart(3, "0"));
 
 export function threeDigits(value: number): string {
   return THREE_DIGITS[value];

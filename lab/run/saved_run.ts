@@ -1,5 +1,6 @@
 /** Checks that data from outside is a run of format version 1. docs/formats.md describes it. */
 
+import { map } from "../../platform/lists.ts";
 import { quote } from "../../platform/errors.ts";
 import { isObject } from "../../platform/values.ts";
 import { PERCENTILES } from "./run.ts";
@@ -108,7 +109,7 @@ const runFields = shape({
     iterations: count,
     batch: count,
     timing: listOf(amount, 1),
-    percentiles: shape(Object.fromEntries(PERCENTILES.map((p) => [p, amount]))),
+    percentiles: shape(Object.fromEntries(map(PERCENTILES, (p) => [p, amount]))),
     mean: amount,
     // JSON writes the rate of a median of zero as null.
     medianRate: optional(is("a number", (value) => typeof value === "number")),

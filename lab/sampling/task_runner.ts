@@ -172,10 +172,12 @@ export class LocalRunner implements TaskRunner {
     this.#task = new TimedTask(this.#loaded, this.#clock, this.#watchdog, this.#recorder);
     this.#task.primed = true;
     this.#task.onValue = this.#options.onValue;
+    const { cold, phases } = this.#loaded;
+    const isCold = Boolean(cold && this.#options.inWorker);
+    // The setup must make its data as it would in a process of its own: see platform/lists.ts.
+    if (phases.setup && this.#options.inWorker && !isCold) await forgetCompiledCode();
     await this.#task.setup();
-    const isCold = this.#task.timesSingleCalls = Boolean(
-      this.#loaded.cold && this.#options.inWorker,
-    );
+    this.#task.timesSingleCalls = isCold;
     if (isCold && this.#options.memory) {
       this.#firstCallMemory = await (await import("./memory.ts")).countFirstCall(this.#task);
     }

@@ -1,3 +1,4 @@
+import { generate, map } from "../../platform/lists.ts";
 import { quote } from "../../platform/errors.ts";
 import { remembering } from "../../platform/remember.ts";
 import { nodesOf } from "../timeline.ts";
@@ -60,8 +61,8 @@ function durationOf(seconds: number): string {
 /**
  * A table of "", ".001" and so on to ".999", without trailing zeros. Printing a fraction is slow.
  */
-const DECIMALS = Array.from({ length: 1000 }, (_, i) => String(i / 1000).slice(1));
-const UNDER_A_MILLI = DECIMALS.map((decimals) => [";dur=0", decimals].join(""));
+const DECIMALS = generate(1000, (i) => String(i / 1000).slice(1));
+const UNDER_A_MILLI = map(DECIMALS, (decimals) => [";dur=0", decimals].join(""));
 
 /**
  * `start` opens the header's entry. `text` is the description, empty if the token is the full name.

@@ -17,6 +17,7 @@ import { withUniqueNames } from "../../../lab/tasks/load.ts";
 import { hasTimedPhase } from "../../../lab/tasks/task.ts";
 import { can } from "../../../platform/abilities.ts";
 import { decodeText } from "../../../platform/encoding.ts";
+import { forgetCompiledCode } from "../../../platform/engine.ts";
 import { runtime, unrefTimer } from "../../../platform/runtime.ts";
 import { codeOf, ownModules, peerOf } from "../../project/imports.ts";
 import { isRemote, localPath, mayBeBenchmark } from "../../project/paths.ts";
@@ -286,6 +287,8 @@ async function importModule(request: LoadRequest, modules: Map<string, string[]>
       followDenoImports(request, modules);
       prepareLocalFiles([...modules.keys()]);
     });
+    // The file must make its data as it would in a process of its own: see platform/lists.ts.
+    await forgetCompiledCode();
   } else if (runtime === "deno" && !can("moduleHooks") && (isRemote(url) || code !== undefined)) {
     const { importLinked } = await import("./deno_linked.ts");
     return importLinked(
