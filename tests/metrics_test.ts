@@ -88,6 +88,20 @@ function watched(sizeAt, { pace = 0.01, outside = () => 0, calls = 20_000 } = {}
   return watchForLeaks(sizesAfter, calls, { most: 5000, least: 0 }, () => calls * pace);
 }
 
+test("a small cache is no leak, even if a large heap leaves time for few readings", async () => {
+  const keptBy = async (sizeAt) => {
+    let [calls, time] = [500, 0];
+    const sizesAfter = (more) => {
+      time += 150;
+      return Promise.resolve({ live: sizeAt(calls += more), outside: 0 });
+    };
+    const patience = { most: 5000, least: 0, callsToFill: 10_000 };
+    return (await watchForLeaks(sizesAfter, calls, patience, () => time)).kept.value;
+  };
+  assert.equal(await keptBy((calls) => Math.min(calls, 1500) * 700), 0);
+  assert.equal(await keptBy((calls) => calls * 700), 700);
+});
+
 test("what is kept is what goes on growing, however slow the calls or lumpy the growth", async () => {
   const kept = async (...given) => (await watched(...given)).kept;
   const nothing = { value: 0, low: 0, high: 0 };

@@ -25,6 +25,8 @@ export interface Patience {
   most: number;
   /** Milliseconds for which a flat heap is still watched. */
   least: number;
+  /** The number of calls within which a cache is expected to fill. */
+  callsToFill?: number;
 }
 
 /**
@@ -42,6 +44,8 @@ const NOTHING = 4;
  * grows steadily until it is full.
  */
 const FOLLOW = { milliseconds: 1000, bytes: 100e6 };
+/** The most bytes that the long step which confirms a leak may add to the heap. */
+const LONG_STEP_BYTES = 10e6;
 /** Rates within this factor of one another are steady. */
 const STEADY = 1.25;
 /** The engine's own data never grows by this many bytes repeatedly. */
@@ -81,7 +85,14 @@ export async function watchForLeaks(
     const isOver = isHuge || spent > patience.most * (isBrief ? LEAST_CALLS.patience : 1);
     const leak = leakIn(points, "live");
     if (leak && (isOver || spent > FOLLOW.milliseconds)) {
-      return { kept: leak, growsElsewhere: false, isBrief: false };
+      // A large heap is slow to measure, so the time may have passed before a cache could fill.
+      // One long step then shows whether the growth goes on.
+      const step = Math.floor(Math.min(patience.callsToFill ?? 0, LONG_STEP_BYTES / leak.value));
+      const goesOn = step < last.calls ||
+        (await sizesAfter(step)).live - last.live > step * leak.low / 4;
+      if (goesOn) return { kept: leak, growsElsewhere: false, isBrief: false };
+      const left = { ...patience, most: patience.most - (now() - start) };
+      return watchForLeaks(sizesAfter, last.calls + step, left, now);
     }
     // Memory that is freed for another reason can hide a leak. So split the last doubling of calls
     // in two, and judge by the half in which the heap grew faster.

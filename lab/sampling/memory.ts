@@ -20,6 +20,10 @@ export type Memory = Readings & Partial<Omit<Watched, "kept">>;
 
 /** Milliseconds of calls for a first count, and between two turns of the event loop. */
 const COUNTING = 12;
+/** Milliseconds of calls within which a cache is expected to fill. */
+const FILLING = 200;
+/** The readings of the heap that a watch for leaks needs, at two readings a step. */
+const FEWEST_HEAP_READINGS = 26;
 const HARNESS_WARM_UP = 5000;
 /** On Bun, a count is taken again with more calls, to bring its relative error down to this. */
 const PRECISE = 0.01;
@@ -52,19 +56,26 @@ export async function memoryOf(
   const twin = await task.emptyTwin(false);
   for (let round = 0; round < HARNESS_WARM_UP; round++) await callMany(twin, 1);
   const wasmBytes = await watchWasmMemory();
-  let live = 0;
+  let [live, latest, readingTime] = [0, 0, 0];
+  const readLiveBytes = (): number => {
+    const start = harnessClock.now();
+    latest = liveBytes() + wasmBytes();
+    readingTime = harnessClock.now() - start;
+    return latest;
+  };
   const { kept, ...watched } = await watchForLeaks(
     async (calls) => {
       // Count only the growth during the calls. Between them, compiling the watcher grows the heap.
-      live -= liveBytes() + wasmBytes();
+      // But if the heap is slow to read, there is time for only one reading in each step.
+      live -= readingTime > patience.most / FEWEST_HEAP_READINGS ? latest : readLiveBytes();
       await callMany(task, calls);
       // Timers and promises that the task has started hold their memory until they have run.
       await watchdog.pause();
-      live += liveBytes() + wasmBytes();
+      live += readLiveBytes();
       return { live, outside: processBytes() - live };
     },
     Math.max(chunk, task.calls),
-    patience,
+    { ...patience, callsToFill: FILLING / pace },
     harnessClock.now,
   );
   const mostCalls = chunk * patience.most / Math.max(COUNTING, pace);
