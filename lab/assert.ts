@@ -66,7 +66,7 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   const { by = 1.2, ...rest } = checkOptions("assertFaster", options, FASTER_RULES);
   const [own, base] = withUniqueNames([loadAs("task", task), loadAs("other", other)]);
   const claim = new Claim(
-    `${quote(own.name)} is at least ${by}× as fast as ${quote(base.name)}`,
+    `${quote(own.name)} is at least ${Number(by.toPrecision(4))}× as fast as ${quote(base.name)}`,
     rest,
   );
   const tasks = [own, { ...base, baseline: true }];
@@ -91,6 +91,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     holds: (run) => judge(run).holds,
     seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,
   });
+  // The next test must not make its data with built-ins that this analysis has trained.
+  await forgetCompiledCode();
   return claim.conclude(checked, judge);
 }
 
@@ -101,8 +103,13 @@ function judgeLead({ comparisons: [comparison], results }: Run, by: number): Fin
   const interval = `${formatRatio(least, Math.floor)} to ${formatRatio(most, Math.ceil)}`;
   const times = results.map(({ percentiles }) => formatTime(percentiles[50])).join(" against ");
   const figures = `It is ${formatRatio(lead)}× as fast (${interval}). A call takes ${times}.`;
-  const [doubt] = doubtsOn(comparison, "time");
-  if (doubt) return { holds: undefined, figures, doubt: doubt.message };
+  // A task that uses up its input seems too fast. That cannot be why the task lost.
+  const winner = quote(results[lead >= by ? 0 : 1].name);
+  const doubt = doubtsOn(comparison, "time")
+    .find(({ code, message }) => code !== "used-up" || message.startsWith(winner));
+  if (doubt) {
+    return { holds: undefined, figures, doubt: doubt.code === "used-up" ? USED_UP : doubt.message };
+  }
   if (comparison.fewProcesses) return { holds: undefined, figures };
   // These calls are too short for the clock, so measuring for longer cannot show the claimed gain.
   const isUnseen = comparison.noteCode === "short" && lead < by;
@@ -181,7 +188,9 @@ export async function assertGrowth<Context = Record<string, unknown>>(
   // If the cost of an item jumps once at some size, that can look like fast growth. V8 has such a
   // jump for large arrays. So a failure is checked again at larger sizes, unless it shows over all
   // sizes or the user chose them. If the time runs out meanwhile, the first measurement stands.
-  const isSure = holds || first.failures.length > 0 || chooser.seemsUsedUp ||
+  // A pass is checked again if the sizes were small, as a large linear cost can hide a square.
+  const isSure = holds && (sizes || chooser.hasReachedFar) || first.failures.length > 0 ||
+    chooser.seemsUsedUp ||
     holds === false && (sizes || overallExponentOf(first) > atMost);
   const second = isSure ? undefined : await measureAt("further");
   // The first also stands if the second is undecided, but suggests growth at least as fast.
@@ -195,9 +204,9 @@ const HASH_TABLE_EXPONENT = 1.6;
 const MAY_BE_CACHES = "Linear code can grow this fast once its data outgrows the processor's " +
   `caches. If the code fills a large Map or Set, use atMost: ${HASH_TABLE_EXPONENT}.`;
 
-const USED_UP = "The task's first call took far longer than its later calls, so the task may " +
+const USED_UP = "A task's first call took far longer than its later calls, so the task may " +
   "change its input. Give each call a new input with freshInput. If the first call is meant to " +
-  "be slow, make that call before you return the task.";
+  "be slow, make that call beforehand.";
 
 /**
  * Asserts that the memory in use does not go on growing as a task is called.
@@ -232,7 +241,7 @@ export async function assertNoLeak<Context = Record<string, unknown>>(
   });
   return claim.conclude(run, () => {
     const { kept, ranges } = run.results[0] ?? {};
-    if (typeof kept !== "number") return TOO_SLOW;
+    if (typeof kept !== "number") return { holds: undefined, figures: SLOW_HEAP };
     const [least, most] = (ranges?.kept ?? [kept, kept]).map(formatBytes);
     const figures = `Each call keeps ${formatBytes(kept)} (${least} to ${most}).`;
     if (kept > 0) return { holds: false, figures };
@@ -245,6 +254,7 @@ export async function assertNoLeak<Context = Record<string, unknown>>(
   });
 }
 
+const SLOW_HEAP = "The time ran out, as either the task is slow or the test's heap is large.";
 const TOO_SLOW: Finding = { holds: undefined, figures: "Too few calls fitted in the time." };
 
 /** An unnamed task is named after the assertion's parameter: "task" or "other". */
@@ -282,9 +292,7 @@ class Claim {
       .finally(() => clearTimeout(timer));
   }
 
-  async conclude(run: Run, judge: (run: Run) => Finding): Promise<Run> {
-    // The next test must not make its data with built-ins that benchlab's analysis has trained.
-    await forgetCompiledCode();
+  conclude(run: Run, judge: (run: Run) => Finding): Run {
     if (run.failures.length > 0) throw this.errorFor(run.failures[0]);
     const { holds, figures, doubt } = judge(run);
     if (holds === false) throw this.#error(figures);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { assertFaster, assertGrowth, assertNoLeak, measure } from "../lab.ts";
 import { fakeClock, near, random } from "./support/fakes.ts";
-import { DENO, folder, MOD, onBun, ROOT, start } from "./support/processes.ts";
+import { cli, DENO, folder, MOD, onBun, ROOT, start } from "./support/processes.ts";
 
 /** `task(ms)` makes a task that takes so long on the fake clock. */
 function fake(noise = 0.02) {
@@ -169,6 +169,50 @@ test("a rise that caches can explain never fails a linear claim, but a hidden sq
   const hidden = (n) => task((n * 300 + n * n * 0.05) * 1e-6);
   await assert.rejects(assertGrowth(hidden, { clock, atMost: 1.3 }), /It grows as n\^1\.[4-9]/);
 });
+
+test("a large linear cost does not hide a square that shows within the time", async () => {
+  const { clock, task } = fake();
+  const parseThenDedupe = (n) => task(n * 0.003 + n * n * 1.5e-6);
+  const options = { clock, atMost: 1.3, failUnsure: true };
+  await assert.rejects(assertGrowth(parseThenDedupe, options), /It grows as n\^1\.[4-9]/);
+});
+
+test("a slow first call puts a task's win in doubt, but not its loss", async () => {
+  const { clock, task } = fake();
+  const slowAtFirst = () => {
+    let calls = 0;
+    return () => clock.tick(calls++ === 0 ? 500 : 0.002);
+  };
+  await assert.rejects(assertFaster(slowAtFirst(), task(0.001), { clock }), /It is 0\.[45]/);
+  const [warning] = await warningsOf(() => assertFaster(slowAtFirst(), task(0.01), { clock }));
+  assert.match(warning, /could not be decided.*first call/);
+});
+
+test(
+  "on Bun, a list of numbers is stored as it would be without benchlab",
+  { skip: !onBun },
+  async () => {
+    const storage = `import { describe } from "bun:jsc";
+    function report() {
+      const list = Array.from({ length: 99 }, (_, i) => i);
+      for (const one of [list, list.map((x) => x + 1), list.filter((x) => x > 0)]) {
+        console.error(describe(one).match(/ArrayWith\\w+/)[0]);
+      }
+    }`;
+    const cwd = folder({
+      "script.js": `import { measure } from "${MOD}"; ${storage}
+      report();
+      await measure({ a: () => 1, b: () => 2 }, { maxSecs: 0.05 });
+      report();`,
+      "a.bench.js": `${storage} report(); export default { a: { setup: report, doTask() {} } };`,
+    });
+    const script = await start(process.execPath, ["script.js"], { cwd }).done;
+    const command = await cli(["a.bench.js", "--reps", "1"], { cwd });
+    for (const { stderr } of [script, command]) {
+      assert.deepEqual([...new Set(stderr.match(/ArrayWith\w+/g))], ["ArrayWithInt32"]);
+    }
+  },
+);
 
 test("a fixed cost that leaves time for only small sizes is never taken for constant time", async () => {
   for (const wait of [50, 100, 200]) {
