@@ -52,7 +52,8 @@ import type { AnyTask, Task } from "./lab/tasks/task.ts";
 import { harnessClock } from "./platform/clock.ts";
 import { builtin, mainModule } from "./platform/runtime.ts";
 
-export { assertFaster, assertGrowth, assertNoLeak, type AssertOptions } from "./lab/assert.ts";
+export { assertFaster, assertGrowth, assertNoLeak } from "./lab/assert.ts";
+export type { AssertOptions } from "./lab/claim.ts";
 export type { BenchContext, BenchDefinition, BenchFunction } from "./lab/tasks/bench_definition.ts";
 export type { CompareOptions, LabOptions, MeasureOptions } from "./lab/tasks/options.ts";
 export type { AnyTask, Phase, Task, TaskParts } from "./lab/tasks/task.ts";
