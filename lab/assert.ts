@@ -164,7 +164,7 @@ export async function assertGrowth<Context = Record<string, unknown>>(
   // If the cost of an item jumps once at some size, that can look like fast growth. V8 has such a
   // jump for large arrays. So a failure is checked again at larger sizes, unless it shows over all
   // sizes or the user chose them. If the time runs out meanwhile, the first measurement stands.
-  // A pass is checked again if the sizes were small, as a large linear cost can hide a square.
+  // A pass is checked again if the sizes were small, as a linear cost can hide a quadratic one.
   const isSure = holds && (sizes || chooser.hasReachedFar) || first.failures.length > 0 ||
     chooser.seemsUsedUp ||
     holds === false && (sizes || overallExponentOf(first) > atMost);
