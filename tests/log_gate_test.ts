@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { summarizeLog } from "../timer.ts";
-import { random } from "./support/fakes.ts";
+import { near, random } from "./support/fakes.ts";
 import { cli, folder } from "./support/processes.ts";
 
 const line = (route, millis, status = 200, db = 0) =>
@@ -64,6 +64,18 @@ test("a gate says why a row has no interval, and does not wait for a tiny (other
   assert.deepEqual([many.code, few.code], [0, 1]);
   assert.match(many.stdout, /\(other\) +\| unsure/);
   assert.match(few.stdout, /fewer\s+than\s+30\s+requests/);
+});
+
+test("a comparison shows the table's own median, and warns if no line has a route", async () => {
+  const log = Array.from(
+    { length: 100 },
+    (_, i) => `path=/a; 0=12:00:00.000; tot=0.${i % 2 + 1}00`,
+  );
+  const cwd = folder({ "old.log": log.join("\n"), "new.log": log.join("\n") });
+  const { json, stderr } = await cli(["log", "new.log", "--against=old.log", "--json"], { cwd });
+  near(json.comparisons.find(({ name }) => name === "tot p50").after, 0.2, 0.01);
+  assert.equal(json.groups[0].steps[0].percentiles[50], 0.2);
+  assert.match(stderr, /No line has the tag "route".* the lines have path\./);
 });
 
 test("quick errors are no speed-up, a file counts once, and an expanded --against is noticed", async () => {

@@ -5,6 +5,7 @@ import { warningOf, withManualEntry } from "../../lab/run/warning_texts.ts";
 import { messageOf, quote } from "../../platform/errors.ts";
 import { renderLog } from "../../report.ts";
 import { describeTags } from "../../report/log_sections.ts";
+import { namesOf } from "../../report/names.ts";
 import { formatCount, plural } from "../../platform/units.ts";
 import type { LogReader } from "../../timer/logs/reader.ts";
 import { LogAnalysis } from "../../timer/logs/summary.ts";
@@ -56,11 +57,7 @@ export async function execute(flags: Flags): Promise<number> {
   if (interrupt.signal.aborted && summary.records === 0) return EXIT_INTERRUPTED;
   checkFound(later, summary, flags, "");
   if (before) checkFound(earlier!, before, flags, " in the earlier log");
-  for (const tag of [options.by ?? []].flat()) {
-    if (!summary.groups.some(({ tags }) => Object.hasOwn(tags, tag))) {
-      complain(`warning: No line has the tag ${quote(tag)}.`);
-    }
-  }
+  warnOfMissingTags(summary, [options.by ?? (before ? "route" : [])].flat());
   // In text, warnings are diagnostics. The other formats also carry them as data.
   await print(
     renderLog(format === "text" ? { ...summary, warnings: [] } : summary, renderOptions(format)),
@@ -75,6 +72,15 @@ export async function execute(flags: Flags): Promise<number> {
     ...c.statusShift && { inputs: ["their statuses"] },
   }));
   return conclude({ comparisons, gate }, format === "text");
+}
+
+function warnOfMissingTags({ groups, slowest }: LogSummary, wanted: string[]): void {
+  const present = [...new Set(slowest.flatMap(({ tags }) => Object.keys(tags)))];
+  const remedy = present.length > 0 ? ` For --by, the lines have ${namesOf(present)}.` : "";
+  for (const tag of wanted) {
+    if (groups.some(({ tags }) => Object.hasOwn(tags, tag))) continue;
+    complain(`warning: No line has the tag ${quote(tag)}, so it makes no groups.${remedy}`);
+  }
 }
 
 /** Drops repeats, as a file may be named twice: by two patterns, or through a link. */
