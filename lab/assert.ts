@@ -67,7 +67,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     holds: (run) => judge(run).holds,
     seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,
   });
-  // The next test must not make its data with built-ins that this analysis has trained.
+  // The analysis above has specialised `map` and `Array.from` for objects, which would slow the
+  // next test's lists of numbers. See platform/lists.ts.
   await forgetCompiledCode();
   return claim.conclude(checked, judge);
 }
@@ -79,7 +80,8 @@ function judgeLead({ comparisons: [comparison], results }: Run, by: number): Fin
   const interval = `${formatRatio(least, Math.floor)} to ${formatRatio(most, Math.ceil)}`;
   const times = results.map(({ percentiles }) => formatTime(percentiles[50])).join(" against ");
   const figures = `It is ${formatRatio(lead)}× as fast (${interval}). A call takes ${times}.`;
-  // A task that uses up its input seems too fast. That cannot be why the task lost.
+  // Using up its input only makes a task look faster. So a `used-up` doubt counts only if it is
+  // about the winner.
   const winner = quote(results[lead >= by ? 0 : 1].name);
   const doubt = doubtsOn(comparison, "time")
     .find(({ code, message }) => code !== "used-up" || message.startsWith(winner));
@@ -162,14 +164,16 @@ export async function assertGrowth<Context = Record<string, unknown>>(
   const first = await measureAt("usual");
   const { holds } = judge(first);
   // If the cost of an item jumps once at some size, that can look like fast growth. V8 has such a
-  // jump for large arrays. So a failure is checked again at larger sizes, unless it shows over all
-  // sizes or the user chose them. If the time runs out meanwhile, the first measurement stands.
-  // A pass is checked again if the sizes were small, as a linear cost can hide a quadratic one.
+  // jump for large arrays. So a failure is checked again at larger sizes, unless the user gave
+  // `sizes`, or the exponent from the smallest size to the largest is also over `atMost`. If the
+  // time runs out meanwhile, the first measurement stands. A pass is checked again if the sizes
+  // were small, as a linear cost can hide a quadratic one.
   const isSure = holds && (sizes || chooser.hasReachedFar) || first.failures.length > 0 ||
     chooser.seemsUsedUp ||
     holds === false && (sizes || overallExponentOf(first) > atMost);
   const second = isSure ? undefined : await measureAt("further");
-  // The first also stands if the second is undecided, but suggests growth at least as fast.
+  // A failure in the first measurement also stands if the second measurement is undecided, and its
+  // exponent reaches the lower end of the first one's interval.
   const isNoBetter = holds === false && second?.growth && judge(second).holds === undefined &&
     second.growth[0].exponent >= first.growth![0].low;
   const isUsable = second && (second.growth && !isNoBetter || second.failures.length > 0);

@@ -10,9 +10,12 @@ import type { LoadedTask } from "./tasks/load.ts";
 
 /** What every assertion takes. */
 export interface AssertOptions {
-  /** Seconds for the whole assertion. Default 3.5. A call that has begun is always finished. */
+  /**
+   * Seconds for the whole assertion. Default 3.5. When the time is up, a synchronous call still
+   * runs to its end, but benchlab stops waiting for an async call.
+   */
   maxSecs?: number;
-  /** Whether to throw if time runs out before the claim is decided. By default that only warns. */
+  /** Whether to throw if the claim cannot be decided. By default that only warns. */
   failUnsure?: boolean;
   /** Replaces `performance.now` and `Date.now`. */
   clock?: Clock;
@@ -47,7 +50,7 @@ export class Claim {
     return Math.max(0, this.#end - this.clock.now()) / 1000;
   }
 
-  /** The tasks take turns. Whatever is still going on when the time is up is stopped. */
+  /** The tasks take turns. The measurement is aborted when the claim's time is up. */
   async measure(tasks: LoadedTask[], options: PlanOptions): Promise<Run> {
     const [stop, isReal] = [new AbortController(), this.clock === harnessClock];
     const timer = isReal

@@ -55,8 +55,8 @@ export async function measureGroups(groups: LoadedTask[][], options: PlanOptions
   } finally {
     unguard();
     watchdog.close();
-    // `Array.from` has now learned to make lists of objects, so the caller's next list of numbers
-    // would be stored as one, and be slower to search.
+    // On Bun, benchlab's own calls have specialised `Array.from` for objects. The caller's next
+    // list of numbers would be stored like a list of objects, and be slower to search.
     if (mayForget(options)) await forgetCompiledCode();
   }
 }

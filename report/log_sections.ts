@@ -121,7 +121,7 @@ export function comparisonTable({ comparisons }: LogSummary): LogTable | undefin
   const shown = comparisons.slice(0, Math.max(changed, LISTED));
   const more = comparisons.length - shown.length;
   return {
-    titles: ["Mean per request", "Verdict", "Before", "After", "Ratio", "Interval"],
+    titles: ["Time per request", "Verdict", "Before", "After", "Ratio", "Interval"],
     align: "ll",
     rows: shown.map((c) => [
       `${describeTags(c.tags)} ${c.name}`.trim(),
@@ -130,7 +130,8 @@ export function comparisonTable({ comparisons }: LogSummary): LogTable | undefin
       `${formatRatio(c.ratio)}×`,
       intervalOf(c),
     ]),
-    note: `${plural(changed, "sure change")} since the earlier log, largest effect first.` +
+    note: `${changed > 0 ? plural(changed, "sure change") : "No sure change"} since the earlier ` +
+      "log. The rows with the largest effect come first." +
       (more > 0 ? ` Not shown: ${formatCount(more)} more with no sure change.` : "") +
       (shown.some(isUnbounded) ? ` ${WHY_NO_INTERVAL}` : ""),
   };

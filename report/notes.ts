@@ -54,9 +54,9 @@ function modesNote({ name, baseline, runtime, modes = [] }: Comparison): string 
   return `${who} runs in two modes, ${times.join(" and ")}. Which one a process gets is luck.`;
 }
 
-function describeCalls({ name, before, after }: CallCount): string {
+function describeCalls({ name, location, before, after }: CallCount): string {
   const [was, is] = [before, after].map(formatCalls);
-  return `${name} ${is === "1" ? "once" : `${is} times`} instead of ${was}`;
+  return `${name} (${location}) ${is === "1" ? "once" : `${is} times`} instead of ${was}`;
 }
 
 /** Notes that only say how an answer came about. They leave the reader nothing to do. */
@@ -87,10 +87,12 @@ export function notesOf(comparisons: Comparison[], verbose = false): string[] {
       alike,
     ) => `${about(alike)}: ${alike.reduce((a, b) => reach(b) > reach(a) ? b : a).note}`),
     ...comparisons.filter(({ calls, verdict }) => calls?.length && verdict !== "same").map((one) =>
-      `${about([one])}: The task now calls ${one.calls!.map(describeCalls).join(", and ")}.`
+      `${about([one])}: Each call of the task now calls ${
+        one.calls!.map(describeCalls).join(", and ")
+      }.`
     ),
     ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
-      `${about(alike)}: Not skipped by --changed, because of ${alike[0].reachedBy}.`
+      `${about(alike)}: Timed, because this may differ between the sides: ${alike[0].reachedBy}.`
     ),
   ];
 }

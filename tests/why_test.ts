@@ -107,7 +107,10 @@ test("compare --why gives both texts of the line that got slower, and the count 
   assert.equal(location, "hasher.ts:8");
   assert.match(`${textBefore} ${textAfter}`, /< 9000;.*< 90000;/);
   assert.deepEqual(calls, [{ name: "Hasher.mix", location: "hasher.ts", before: 7, after: 9 }]);
-  assert.match(renderRun(json), /\n +- for .*9000;.*\n +\+ for .*90000;[^]*9 times instead of 7/);
+  assert.match(
+    renderRun(json),
+    /\n +- for .*9000;.*\n +\+ for .*90000;[^]*9\s+times\s+instead\s+of\s+7/,
+  );
 });
 
 test("every format gives times a call, keeps source text as text, and doubts few samples", async () => {

@@ -32,8 +32,8 @@ const GROWTH = 16;
  */
 const [ROUNDS, FEWEST] = [7, 3];
 /**
- * From these ratios up, the sides may really differ by a factor of 2 that noise partly hides.
- * `typical` is for the median ratio of the rounds, and `sums` is for the ratio of the total times.
+ * The sides' rough times count as different if either ratio reaches its limit. The limits are below
+ * 2, so that a twofold change is caught even if noise hides part of it.
  */
 const SUSPECT = { typical: 1.35, sums: 1.7 };
 

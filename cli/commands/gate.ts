@@ -44,7 +44,7 @@ function explain(run: Judged): number {
   const sizeOf = ({ of, metric, found }: Check): string =>
     metric !== "time" && of[metric]!.before === 0 && of[metric]!.after > 0
       ? `from nothing to ${WORDS[metric].format(of[metric]!.after)} a call`
-      : intervalOf(found!);
+      : `${isUnbounded(found!) ? "" : "a ratio of "}${intervalOf(found!)}`;
   const inWords = (check: Check, tense: "rose" | "mayHaveRisen"): string =>
     `${subjectOf(check.of)} ${WORDS[check.metric][tense]} by more than ${check.line}% (${
       sizeOf(check)

@@ -53,7 +53,10 @@ export class WorkerExecutor implements Executor {
   /** The exit code of a task that was allowed to end its process, and did. */
   exitCode: number | undefined;
 
-  /** What each task's first trial ran, beyond the loading of its file. */
+  /**
+   * The modules and files that each task used in its first trial, apart from those that were used
+   * to load its benchmark file.
+   */
   readonly records = new Map<TaskInfo, WorkerRecord | undefined>();
 
   readonly #pool: Pool;
@@ -93,8 +96,9 @@ export class WorkerExecutor implements Executor {
       if (!Array.isArray(ended)) await this.#blame(ended, options, hosting, found);
     }
     for (const [task, { failures: [first] }] of found) {
-      // If tasks of one file fail in separate workers, they are tried in a shared worker next. The
-      // advice to use `--sequential` is only given when no such retry is left.
+      // `COEXIST` advises `--sequential`, so add it only if no retry is left. The caller retries
+      // failed tasks in a shared worker, unless they already shared one, or are being compared
+      // across versions or runtimes.
       const lastResort = hosting.shared || isOnASide(task);
       if (first?.phase === "setup" && tasks.length > 1 && lastResort) {
         if (await this.#worksAlone(task, hosting)) first.message += `. ${COEXIST}`;
@@ -162,7 +166,8 @@ export class WorkerExecutor implements Executor {
       if (!this.#recorded.has(source)) await this.#pool.record(source, worker, { last: true });
       this.#recorded.add(source);
       const missed = await worker.call("end").catch((fault) => {
-        // An exit or a crash has been blamed already, or is the script's own last act.
+        // If the worker is gone, report nothing. Either a task has already been blamed for that, or
+        // the script ended by exiting the process.
         const isNew = !failures.some((old) => old.origin === origin && old.phase === "teardown");
         if (!fault.gone && !this.#pool.signal.aborted && isNew) {
           failures.push(failureOf({ name: label, origin }, "teardown", fault.message));
@@ -219,7 +224,8 @@ export class WorkerExecutor implements Executor {
     }
     if (suspects.some((task) => found.has(task))) return;
     if (used) {
-      // An earlier task left the cause behind, such as a timer. The suspects are tried again.
+      // No suspect crashes alone, so an earlier task left the cause behind, such as a timer. The
+      // failure is recorded against the file, and `run` then tries the suspects again.
       const { label, url, origin = url } = this.#sourceOf(suspects[0]);
       this.failures.push(failureOf({ name: label, origin }, "process", fault.message));
     } else for (const task of suspects) convict(task, fault, `. ${COEXIST}`);
@@ -271,7 +277,9 @@ export class WorkerExecutor implements Executor {
         }));
         const pids = workers.flatMap(({ pid }) => pid ?? []);
         const { signal } = this.#pool;
-        // A thread or a process that a task starts would inherit the pin, as would later tasks.
+        // Pin workers to a core only if every task uses one core, because a task's threads and
+        // subprocesses would be held to that core too. Never pin a shared worker, because it goes
+        // on to run other tasks.
         const pin = async (warm: { usesOneCore: boolean }[]): Promise<void> => {
           const mayPin = !shared && warm.every((one) => one.usesOneCore);
           if (mayPin) freeCore = await this.#cores.pin(pids);

@@ -16,7 +16,10 @@ const STRETCH = 50;
 /** With fresh inputs the counts may vary, so counting goes on for longer to reach this many calls. */
 const CALLS_FOR_A_MEAN = 1000;
 
-/** How many characters apart engines may put a function's start, as with `static async `. */
+/**
+ * The most characters by which two sources may disagree on where a function starts. One of them may
+ * count keywords such as `static async ` as part of the function.
+ */
 const LONGEST_KEYWORDS = 16;
 
 export async function countCalls(

@@ -17,7 +17,10 @@ export interface PeerTask
   phases: Phases;
   /** `this` for the phases. */
   self?: unknown;
-  /** Set if its setup may undo another task's setup. Its own tool never sets up two at once. */
+  /**
+   * Set if this task's setup may undo another task's setup. The tool that the task was written for
+   * never has two tasks set up at once.
+   */
   apart?: boolean;
   skip?: boolean;
   only?: boolean;
@@ -46,7 +49,9 @@ export interface Script {
   figures?: (Figures | null)[][] | "measure";
 }
 
-/** Gives a task's figures, or null if it failed. Stops the script if it has not been timed. */
+/**
+ * Gives a task's figures, or null if it failed. Stops the script if the task has not been timed.
+ */
 export type Reader = () => Figures | null;
 
 /**
@@ -58,7 +63,10 @@ export type Reader = () => Figures | null;
  * stops it. benchlab may then load the script again and time its tasks briefly.
  */
 export class Collector {
-  /** False while the tasks run. If a task then uses a tool, the tool itself is being measured. */
+  /**
+   * False while the tasks run. A task that calls tinybench's `run` at that time is benchmarking
+   * tinybench itself, so the adapter must not collect more tasks.
+   */
   loading = true;
   /**
    * `stages` counts the stages begun so far. `held` is set once the stage to measure has begun, and
@@ -70,9 +78,11 @@ export class Collector {
   /** Why the script stopped after a stage, if it did. */
   stopped: Fault | undefined;
   readonly figures: (Figures | null)[][];
-  /** These lists run after the file's import, once it has loaded, and when the worker ends. */
+  /** Callbacks to run as soon as the file's top-level code has ended. */
   readonly afterImport: (() => unknown)[] = [];
+  /** Callbacks to run later, once the file has stopped declaring tasks from timers and promises. */
   readonly afterLoad: (() => unknown)[] = [];
+  /** Callbacks to run when the worker ends. */
   readonly atEnd: (() => unknown)[] = [];
   readonly warnings: LoadedTasks["warnings"] = [];
   readonly reached: Promise<void>;
@@ -95,7 +105,10 @@ export class Collector {
     return this.#declared.length;
   }
 
-  /** For benchmarks that run when the file has loaded. */
+  /**
+   * Adds tasks that belong to no stage. They run once the file has loaded, and not inside a call of
+   * `run`.
+   */
   declare(declared: PeerTask[]): void {
     this.#declared.push(...declared);
   }
@@ -138,8 +151,8 @@ export class Collector {
   }
 
   /**
-   * Times a stage briefly if figures are wanted. Otherwise calls each task once, because a later
-   * stage may need the state that the task leaves.
+   * Times a stage briefly if figures are wanted. Otherwise, if a later stage is to be measured,
+   * calls each task once, because a later stage may need the state that the task leaves.
    */
   *#pass(declared: PeerTask[], stage: number): Generator<Promise<unknown>, void, unknown> {
     const measures = this.#script.figures === "measure";

@@ -1,4 +1,7 @@
-/** Samples through the inspector, which says how many samples fell on each line, but not which. */
+/**
+ * Profiles with `node:inspector`. The inspector gives a count of samples for each line, but does
+ * not say on which line a given sample fell.
+ */
 
 import { builtin } from "../../platform/runtime.ts";
 import type { CpuProfile } from "../run/types.ts";

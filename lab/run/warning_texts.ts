@@ -212,7 +212,7 @@ export const OTHER_WARNINGS = {
   "no-result": [
     "--same-result had nothing to check. The task returns nothing, or returns an iterator or " +
     "an object with private fields.",
-    "Return plain data, as in [...iterator].",
+    "Return plain data, as in [...iterator]. If the task changes its input, return the input.",
   ],
   "added": [
     "Only the later side has these tasks, so they were not compared.",

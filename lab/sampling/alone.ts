@@ -79,8 +79,8 @@ function runOf(trials: Result[][], inTurns: Run): Run {
   });
   const question = { alpha: RUN_ALPHA, fixed: true, threshold: inTurns.threshold };
   const comparison = comparisonOf(results, pairs, question, "Raise maxSecs");
-  // Trials that reuse a result from the turns show too little spread. So the interval is made at
-  // least as wide as that of the turns.
+  // `warmOf` may put the same result of `inTurns` into several trials, which understates their
+  // spread. So the interval is made at least as wide as that of `inTurns`.
   const [{ ratio, low, high }] = inTurns.comparisons;
   const interval = {
     low: Math.min(comparison.low, comparison.ratio * low / ratio),

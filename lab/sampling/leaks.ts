@@ -40,8 +40,8 @@ const LEAST_CALLS = { calls: 100, patience: 4 };
  */
 const NOTHING = 4;
 /**
- * Steady growth counts as a leak only after this many milliseconds or bytes, because a cache also
- * grows steadily until it is full.
+ * A cache also grows steadily until it is full. So steady growth counts as a leak only after this
+ * many milliseconds or bytes, or when the watch runs out of time.
  */
 const FOLLOW = { milliseconds: 1000, bytes: 100e6 };
 /** The most bytes that the long step which confirms a leak may add to the heap. */
@@ -79,7 +79,8 @@ export async function watchForLeaks(
     if (points.push(last) <= DOUBLING) continue;
 
     const [spent, isBrief] = [now() - start, last.calls - callsSoFar < LEAST_CALLS.calls];
-    // Memory that was never written to grows the heap and not the process, so `outside` can fall.
+    // `outside` is the process's size minus the heap's. An untouched buffer adds to the heap but
+    // not to the process, so `outside` can fall.
     const isHuge = last.live - first.live + Math.max(0, last.outside - first.outside) >
       FOLLOW.bytes;
     const isOver = isHuge || spent > patience.most * (isBrief ? LEAST_CALLS.patience : 1);
@@ -115,13 +116,14 @@ export async function watchForLeaks(
  */
 function leakIn(points: Point[], size: keyof Sizes): Reading | undefined {
   const steps = latestGrowth(points, size, 1, 2 * DOUBLING).map(({ rate }) => rate);
-  // Medians leave out the engine's own steps.
+  // Medians ignore the occasional jumps in the engine's own data.
   const levels = [...blocksOf(steps, 2).map(median), percentilesOf(steps)[25]];
   const [low, high] = [Math.min(...levels), Math.max(...levels)];
   if (low > NOTHING && high < low * STEADY) return { value: median(levels), low, high };
   const doublings = latestGrowth(points, size, DOUBLING, 2);
   const rates = doublings.map(({ rate }) => rate);
-  // A cache that fills, or a heap that finds its size, grows ever more slowly.
+  // Growth slows down as a cache fills or the heap settles. So it is a leak only if the last
+  // doubling of calls had over half the rate of the doubling before.
   const goesOn = rates.length === 2 && rates[1] > Math.max(NOTHING, rates[0] / 2);
   if (!goesOn || doublings.some(({ bytes }) => bytes < LARGE)) return undefined;
   return { value: mean(rates), low: Math.min(...rates), high: Math.max(...rates) };

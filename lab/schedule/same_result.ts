@@ -37,7 +37,8 @@ export async function checkResults(
       const subject = task.name === baseline.name
         ? `${quote(task.name)} returns`
         : `${quote(baseline.name)} and ${quote(task.name)} return`;
-      const message = `${subject} nothing, so --same-result has nothing to check.`;
+      const message = `${subject} nothing, so --same-result has nothing to check. ` +
+        "If a task changes its input, return the input.";
       found.warnings.push({ code: "no-result", message });
     }
     if (first[0].some(({ value }) => value.isIncomplete)) {
