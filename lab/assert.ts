@@ -48,12 +48,17 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   const tasks = [own, { ...base, baseline: true }];
   // A task may use 1.5 times `maxSecs`, because further calls may be made to see whether more
   // compiling would speed it up. So each of the two tasks gets a third of the time.
-  const inTurns = await claim.measure(tasks, {
-    maxSecs: claim.secondsLeft / 3,
-    threshold: (by - 1) * 100,
-  });
+  const takeTurns = (): Promise<Run> =>
+    claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100 });
   const judge = (run: Run): Finding => judgeLead(run, by);
-  if (!SHARES_BUILT_INS || inTurns.comparisons.length === 0 || judge(inTurns).doubt) {
+  let inTurns = await takeTurns();
+  // If a task was still being optimised, or noise made it seem so, a second try may tell more.
+  if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
+    const again = await takeTurns();
+    if (judge(again).holds !== undefined || again.failures.length > 0) inTurns = again;
+  }
+  const { holds, doubt } = judge(inTurns);
+  if (inTurns.comparisons.length === 0 || doubt || holds && !SHARES_BUILT_INS) {
     return claim.conclude(inTurns, judge);
   }
   const checked = await checkAlone(inTurns, {
@@ -67,8 +72,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     holds: (run) => judge(run).holds,
     seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,
   });
-  // The analysis above has specialised `map` and `Array.from` for objects, which would slow the
-  // next test's lists of numbers. See platform/lists.ts.
+  // On Bun, the analysis above has specialised `map` and `Array.from` for objects, which would slow
+  // the next test's lists of numbers. See platform/lists.ts.
   await forgetCompiledCode();
   return claim.conclude(checked, judge);
 }

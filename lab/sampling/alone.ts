@@ -1,7 +1,8 @@
 /**
- * Checks a run of two tasks by timing each task alone. Bun compiles `map` and its like once for all
- * callers. So if two tasks take turns, and call `map` on different kinds of data, one of them can
- * run several times slower than it would alone.
+ * Checks a run of two tasks by timing each task alone. Two tasks that take turns can disturb each
+ * other. One may pay for collecting the other's garbage. And Bun compiles `map` and its like once
+ * for all callers, so if the tasks call `map` on different kinds of data, one task can run several
+ * times slower than it would alone.
  */
 
 import { CALLS_TO_WARM } from "../../platform/engine.ts";
@@ -20,7 +21,7 @@ const LEAST_TRIALS = leastTrials(RUN_ALPHA);
 
 /** The claim that the check is for. */
 export interface Inquiry {
-  /** Times the task with this index, in freshly compiled code. */
+  /** Times the task with this index. On Bun, its code is compiled afresh. */
   timeAlone(index: number, options: { maxSecs: number; batch: number }): Promise<Run>;
   secondsLeft(): number;
   /** Whether a run shows the claim to be true or false. Undefined if it shows neither. */
@@ -61,7 +62,7 @@ export async function checkAlone(inTurns: Run, inquiry: Inquiry): Promise<Run> {
 
 /**
  * Returns the result of the task alone, unless the task may have had no time to warm up. It then
- * returns the quicker result, because sharing the built-ins can only slow a task.
+ * returns the quicker result, because taking turns seldom makes a task faster.
  */
 function warmOf(alone: Result | undefined, inTurns: Result): Result {
   if (!alone) return inTurns;
