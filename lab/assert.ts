@@ -13,6 +13,7 @@ import {
   overallExponentOf,
   powerOf,
 } from "./analysis/growth.ts";
+import { isClose } from "./analysis/verdict.ts";
 import { type AssertOptions, Claim, type Finding } from "./claim.ts";
 import { PhaseError } from "./run/failure.ts";
 import type { Run } from "./run/types.ts";
@@ -48,13 +49,16 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   const tasks = [own, { ...base, baseline: true }];
   // A task may use 1.5 times `maxSecs`, because further calls may be made to see whether more
   // compiling would speed it up. So each of the two tasks gets a third of the time.
-  const takeTurns = (): Promise<Run> =>
-    claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100 });
+  const takeTurns = (eager: boolean): Promise<Run> =>
+    claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100, eager });
   const judge = (run: Run): Finding => judgeLead(run, by);
-  let inTurns = await takeTurns();
+  let inTurns = await takeTurns(false);
   // If a task was still being optimised, or noise made it seem so, a second try may tell more.
   if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
-    const again = await takeTurns();
+    // Tasks that take equally long must fail. So for them, `eager` counts the calls of the first
+    // try as enough warm-up.
+    const { ratio } = inTurns.comparisons[0];
+    const again = await takeTurns(isClose({ low: ratio, high: ratio }));
     if (judge(again).holds !== undefined || again.failures.length > 0) inTurns = again;
   }
   const { holds, doubt } = judge(inTurns);

@@ -40,27 +40,24 @@ test("equal tasks, a lead that is too small and a slower task all fail, with the
   }
 });
 
-test(
-  "on Bun, tasks that slow each other are judged by their times alone",
-  { skip: !onBun },
-  async () => {
-    const { clock, task } = fake();
-    let running = 0;
-    const slowedBy = (factor, time) => ({
-      setup: () => void running++,
-      doTask: () => task(running > 1 ? time * factor : time)(),
-      teardown: () => void running--,
-    });
-    const options = { clock, by: 4, failUnsure: true };
-    const run = await assertFaster(slowedBy(3, 0.01), slowedBy(1, 0.06), options);
-    near(1 / run.comparisons[0].ratio, 6, 0.2);
-    if (!onBun) return;
-    await assert.rejects(
-      assertFaster(slowedBy(1, 0.01), slowedBy(3, 0.02), options),
-      /It is (2\.0|1\.9)\d× as fast/,
-    );
-  },
-);
+test("tasks that slow each other are judged by their times alone", async () => {
+  const { clock, task } = fake();
+  let running = 0;
+  const slowedBy = (factor, time) => ({
+    setup: () => void running++,
+    doTask: () => task(running > 1 ? time * factor : time)(),
+    teardown: () => void running--,
+  });
+  const options = { clock, by: 4, failUnsure: true };
+  const run = await assertFaster(slowedBy(3, 0.01), slowedBy(1, 0.06), options);
+  near(1 / run.comparisons[0].ratio, 6, 0.2);
+  // Only on Bun is a pass checked too.
+  if (!onBun) return;
+  await assert.rejects(
+    assertFaster(slowedBy(1, 0.01), slowedBy(3, 0.02), options),
+    /It is (2\.0|1\.9)\d× as fast/,
+  );
+});
 
 test("on Bun, a task that has no time to warm up alone keeps its time from the turns", {
   skip: !onBun,
