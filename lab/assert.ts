@@ -55,8 +55,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   let inTurns = await takeTurns(false);
   // If a task was still being optimised, or noise made it seem so, a second try may tell more.
   if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
-    // Tasks that take equally long must fail. So for them, `eager` counts the calls of the first
-    // try as enough warm-up.
+    // Two tasks that take equally long must fail, and not stay undecided. So for such tasks,
+    // `eager` turns off the doubt about further optimising.
     const { ratio } = inTurns.comparisons[0];
     const again = await takeTurns(isClose({ low: ratio, high: ratio }));
     if (judge(again).holds !== undefined || again.failures.length > 0) inTurns = again;
@@ -172,17 +172,20 @@ export async function assertGrowth<Context = Record<string, unknown>>(
   };
   const first = await measureAt("usual");
   const { holds } = judge(first);
-  // If the cost of an item jumps once at some size, that can look like fast growth. V8 has such a
-  // jump for large arrays. So a failure is checked again at larger sizes, unless the user gave
-  // `sizes`, or the exponent from the smallest size to the largest is also over `atMost`. If the
-  // time runs out meanwhile, the first measurement stands. A pass is checked again if the sizes
-  // were small, as a linear cost can hide a quadratic one.
-  const isSure = holds && (sizes || chooser.hasReachedFar) || first.failures.length > 0 ||
-    chooser.seemsUsedUp ||
-    holds === false && (sizes || overallExponentOf(first) > atMost);
-  const second = isSure ? undefined : await measureAt("further");
-  // A failure in the first measurement also stands if the second measurement is undecided, and its
-  // exponent reaches the lower end of the first one's interval.
+  const needsSecondMeasurement = (): boolean => {
+    if (first.failures.length > 0 || chooser.seemsUsedUp) return false;
+    if (holds === undefined) return true;
+    if (sizes) return false;
+    // At small sizes, a linear cost can hide a quadratic one.
+    if (holds) return !chooser.hasReachedFar;
+    // The cost of an item may jump once at some size, as it does for V8's large arrays. That looks
+    // like fast growth between the last two sizes, but not from the smallest size to the largest.
+    return !(overallExponentOf(first) > atMost);
+  };
+  const second = needsSecondMeasurement() ? await measureAt("further") : undefined;
+  // The first measurement stands if the time ran out during the second. A failure in the first also
+  // stands if the second is undecided, and its exponent reaches the lower end of the first one's
+  // interval.
   const isNoBetter = holds === false && second?.growth && judge(second).holds === undefined &&
     second.growth[0].exponent >= first.growth![0].low;
   const isUsable = second && (second.growth && !isNoBetter || second.failures.length > 0);

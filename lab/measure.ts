@@ -12,7 +12,7 @@ import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
 import { emptyRun, type RunPart } from "./run/run.ts";
 import type { Run } from "./run/types.ts";
-import { LocalRunner, mayForget } from "./sampling/task_runner.ts";
+import { LocalRunner, mayForgetCompiledCode } from "./sampling/task_runner.ts";
 import { guardExitFor } from "./sampling/timed_task.ts";
 import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";
@@ -27,7 +27,7 @@ export async function measureGroups(groups: LoadedTask[][], options: PlanOptions
   const unguard = guardExitFor(groups.flat());
   const executor: Executor = {
     async run(tasks: LoadedTask[], options) {
-      if (mayForget(options)) await forgetCompiledCode();
+      if (mayForgetCompiledCode(options)) await forgetCompiledCode();
       const runners = tasks.map((loaded) => new LocalRunner(loaded, options, watchdog));
       const found = await runTrial(tasks, runners, options, { hasEnoughTurns });
       return new Map(tasks.map((loaded, i) => [loaded, found[i]]));
@@ -57,7 +57,7 @@ export async function measureGroups(groups: LoadedTask[][], options: PlanOptions
     watchdog.close();
     // On Bun, benchlab's own calls have specialised `Array.from` for objects. The caller's next
     // list of numbers would be stored like a list of objects, and be slower to search.
-    if (mayForget(options)) await forgetCompiledCode();
+    if (mayForgetCompiledCode(options)) await forgetCompiledCode();
   }
 }
 

@@ -33,7 +33,8 @@ const GROWTH = 16;
 const [ROUNDS, FEWEST] = [7, 3];
 /**
  * The sides' rough times count as different if either ratio reaches its limit. The limits are below
- * 2, so that a twofold change is caught even if noise hides part of it.
+ * 2, so that a twofold change is caught even if noise hides part of it. `typical` is for the median
+ * ratio of the rounds, and `sums` is for the ratio of the total times.
  */
 const SUSPECT = { typical: 1.35, sums: 1.7 };
 

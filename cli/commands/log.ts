@@ -57,7 +57,7 @@ export async function execute(flags: Flags): Promise<number> {
   if (interrupt.signal.aborted && summary.records === 0) return EXIT_INTERRUPTED;
   checkFound(later, summary, flags, "");
   if (before) checkFound(earlier!, before, flags, " in the earlier log");
-  warnOfMissingTags(summary, [options.by ?? (before ? "route" : [])].flat());
+  warnOfMissingTags(summary, analysis.by);
   // In text, warnings are diagnostics. The other formats also carry them as data.
   await print(
     renderLog(format === "text" ? { ...summary, warnings: [] } : summary, renderOptions(format)),

@@ -52,8 +52,8 @@ export function gatherFindings(
   const failures = groupBy(run.failures, (failure) => failure.side + keyOf(failure));
   const [ofThisShard, timed] = [inShard, groups].map((some) => new Set(some.flat()));
   const listedAnywhere = new Set([...pairs.flat(), ...added, ...removed].map(keyOf));
-  // If a benchmark file was renamed, its tasks run on the ref under the new name, so the ref's own
-  // copies of them were not removed.
+  // The tasks of a renamed benchmark file are compared under the file's new name. So the same tasks
+  // in the ref's old file must not count as removed.
   const moved = groupBy(
     pairs.filter(([old, now]) => !ref?.has.has(now.origin) && !failures.has(`before${keyOf(old)}`)),
     ([, now]) => keyInFile(now),
@@ -87,13 +87,12 @@ export function gatherFindings(
       failedBefore: failures.get(`before${keyOf(old)}`)?.[0],
       failedAfter: failures.get(`after${keyOf(now)}`)?.[0],
     }]),
-    ...gone
-      .map((task): [Named, Findings] => [task, {
-        before: listedAnywhere.has(keyOf(task)),
-        after: false,
-        onRef: onRef(task, true),
-        fileFailed: laterFaults.has(task.origin),
-        otherName: otherNames.get(task),
-      }]),
+    ...gone.map((task): [Named, Findings] => [task, {
+      before: listedAnywhere.has(keyOf(task)),
+      after: false,
+      onRef: onRef(task, true),
+      fileFailed: laterFaults.has(task.origin),
+      otherName: otherNames.get(task),
+    }]),
   ];
 }

@@ -152,7 +152,7 @@ export class Collector {
 
   /**
    * Times a stage briefly if figures are wanted. Otherwise, if a later stage is to be measured,
-   * calls each task once, because a later stage may need the state that the task leaves.
+   * calls each task once, because that stage may need the state that the task leaves.
    */
   *#pass(declared: PeerTask[], stage: number): Generator<Promise<unknown>, void, unknown> {
     const measures = this.#script.figures === "measure";

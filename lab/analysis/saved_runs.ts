@@ -4,7 +4,7 @@ import type { Doubt, Result, Run, Warning } from "../run/types.ts";
 import { warningOf } from "../run/warning_texts.ts";
 import { matchTasks, noTaskInCommon, unmatched } from "../tasks/match.ts";
 import { withDoubts } from "./doubts.ts";
-import { readingsOf } from "./metrics.ts";
+import { pairOfResults } from "./trials.ts";
 import { comparisonOf, RUN_ALPHA } from "./verdict.ts";
 
 const REMEDY =
@@ -27,16 +27,7 @@ export function compareRuns(before: Run, after: Run, threshold: number): Run {
     environment: after.environment,
     results: pairs.flat(),
     comparisons: pairs.map(([old, now]) => {
-      const [task, baseline] = [now, old].map((result) => ({
-        readings: readingsOf(result),
-        turns: result.timing,
-      }));
-      const found = comparisonOf(
-        [now, old],
-        [{ task, baseline, tookTurns: false }],
-        question,
-        REMEDY,
-      );
+      const found = comparisonOf([now, old], [pairOfResults(now, old)], question, REMEDY);
       return withDoubts({ ...found, apart: true }, [
         ...differentSettings(old, now),
         ...differentProcessors(before, after),

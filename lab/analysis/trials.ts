@@ -67,6 +67,15 @@ export interface Pair {
   tookTurns: boolean;
 }
 
+/** The pair for two finished results that were measured one after the other. */
+export function pairOfResults(task: Result, baseline: Result): Pair {
+  const measurementOf = (result: Result): Measurement => ({
+    readings: readingsOf(result),
+    turns: result.timing,
+  });
+  return { task: measurementOf(task), baseline: measurementOf(baseline), tookTurns: false };
+}
+
 export function hasFailures(trial: Trial): boolean {
   return trial.some((set) => [...set.values()].some(({ failures }) => failures.length > 0));
 }

@@ -7,8 +7,7 @@
 
 import { CALLS_TO_WARM } from "../../platform/engine.ts";
 import { leastTrials } from "../analysis/evidence.ts";
-import { readingsOf } from "../analysis/metrics.ts";
-import { mergedResult } from "../analysis/trials.ts";
+import { mergedResult, pairOfResults } from "../analysis/trials.ts";
 import { comparisonOf, RUN_ALPHA } from "../analysis/verdict.ts";
 import type { Result, Run } from "../run/types.ts";
 import { MAX_BATCH } from "./batches.ts";
@@ -19,8 +18,8 @@ const ALONE_SECS = 0.15;
 const BATCH_SECS = 0.002;
 const LEAST_TRIALS = leastTrials(RUN_ALPHA);
 
-/** The claim that the check is for. */
-export interface Inquiry {
+/** What the check needs from the assertion that asks for it. */
+export interface ClaimToCheck {
   /** Times the task with this index. On Bun, its code is compiled afresh. */
   timeAlone(index: number, options: { maxSecs: number; batch: number }): Promise<Run>;
   secondsLeft(): number;
@@ -34,28 +33,28 @@ export interface Inquiry {
  * Returns the run to judge the claim by. Taking turns is more precise, so that run is returned if
  * the tasks alone seem to agree with it, or if there is no time for a check.
  */
-export async function checkAlone(inTurns: Run, inquiry: Inquiry): Promise<Run> {
+export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run> {
   const trials: Result[][] = [];
   let [checked, agrees] = [inTurns, true];
   // The check begins only if it has time to reach a verdict. After that, one more trial must fit.
   let secondsNeeded = LEAST_TRIALS * 2 * ALONE_SECS;
-  while (inquiry.secondsLeft() > secondsNeeded) {
-    const secondsBefore = inquiry.secondsLeft();
+  while (claim.secondsLeft() > secondsNeeded) {
+    const secondsBefore = claim.secondsLeft();
     const results: Result[] = [];
     for (const index of trials.length % 2 === 0 ? [0, 1] : [1, 0]) {
       const calls = BATCH_SECS / inTurns.results[index].percentiles[50];
       const batch = Math.min(MAX_BATCH, Math.ceil(calls));
-      const run = await inquiry.timeAlone(index, { maxSecs: ALONE_SECS, batch });
+      const run = await claim.timeAlone(index, { maxSecs: ALONE_SECS, batch });
       if (run.failures.length > 0) return run;
       results[index] = warmOf(run.results[0], inTurns.results[index]);
     }
     trials.push(results);
-    secondsNeeded = secondsBefore - inquiry.secondsLeft();
+    secondsNeeded = secondsBefore - claim.secondsLeft();
     checked = runOf(trials, inTurns);
-    agrees = inquiry.seemsToHold(checked) === inquiry.holds(inTurns);
+    agrees = claim.seemsToHold(checked) === claim.holds(inTurns);
     // A failure breaks the user's build, so it takes more than one noisy trial to confirm it.
-    if (agrees && (inquiry.holds(inTurns) || trials.length >= LEAST_TRIALS)) return inTurns;
-    if (inquiry.holds(checked) !== undefined) break;
+    if (agrees && (claim.holds(inTurns) || trials.length >= LEAST_TRIALS)) return inTurns;
+    if (claim.holds(checked) !== undefined) break;
   }
   return agrees ? inTurns : checked;
 }
@@ -74,10 +73,7 @@ function runOf(trials: Result[][], inTurns: Run): Run {
   const results = inTurns.results.map((_, index) =>
     mergedResult(trials.map((trial) => ({ result: trial[index], failures: [] })), false)!
   );
-  const pairs = trials.map((trial) => {
-    const [task, baseline] = trial.map((one) => ({ readings: readingsOf(one), turns: one.timing }));
-    return { task, baseline, tookTurns: false };
-  });
+  const pairs = trials.map(([task, baseline]) => pairOfResults(task, baseline));
   const question = { alpha: RUN_ALPHA, fixed: true, threshold: inTurns.threshold };
   const comparison = comparisonOf(results, pairs, question, "Raise maxSecs");
   // `warmOf` may put the same result of `inTurns` into several trials, which understates their

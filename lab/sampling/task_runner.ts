@@ -127,7 +127,7 @@ const UNKNOWN_PACE = 0.01;
  * Whether `measure` may discard its caller's compiled code. A caller who sets `warmup` may have
  * warmed the code up already, and an injected clock does not show the engine's speed.
  */
-export function mayForget({ clock, warmup }: MeasureOptions): boolean {
+export function mayForgetCompiledCode({ clock, warmup }: MeasureOptions): boolean {
   return clock === undefined && warmup === undefined;
 }
 
@@ -174,7 +174,8 @@ export class LocalRunner implements TaskRunner {
     this.#task.onValue = this.#options.onValue;
     const { cold, phases } = this.#loaded;
     const isCold = Boolean(cold && this.#options.inWorker);
-    // The setup must make its data as it would in a process of its own: see platform/lists.ts.
+    // On Bun, the setup's lists of numbers would otherwise be stored in a slower form: see
+    // platform/lists.ts.
     if (phases.setup && this.#options.inWorker && !isCold) await forgetCompiledCode();
     await this.#task.setup();
     this.#task.timesSingleCalls = isCold;
@@ -186,7 +187,7 @@ export class LocalRunner implements TaskRunner {
     if (this.#options.sameResult) await this.#keepResults(!isCold && !isExact([], this.#options));
     this.#mustForget = this.#options.inWorker
       ? !isCold
-      : this.#inputWatch!.isWatching && mayForget(this.#options);
+      : this.#inputWatch!.isWatching && mayForgetCompiledCode(this.#options);
   }
 
   /** Records the result of the task's first call, or of its first calls if inputs are fresh. */

@@ -12,6 +12,8 @@ import { conditionOf, tagEquals, type Test, TimeRange } from "./selection.ts";
 export class LogAnalysis {
   readonly later: LogReader;
   readonly earlier: LogReader | undefined;
+  /** The tags that the records are grouped by. */
+  readonly by: string[];
   readonly #range: TimeRange | undefined;
   readonly #threshold: number;
   /** The names in `!=` conditions that no record has had so far. */
@@ -23,7 +25,7 @@ export class LogAnalysis {
     checkOptions("summarise", { threshold }, COMPARE_RULES);
     // A comparison groups by route by default. The mix of routes shifts from day to day, which
     // would otherwise move the time of every step.
-    const by = [options.by ?? (compares ? "route" : [])].flat();
+    const by = this.by = [options.by ?? (compares ? "route" : [])].flat();
     const equalities = (tags: Record<string, string>): Test[] =>
       Object.entries(tags).map(([name, value]) => tagEquals(name, String(value)));
     const tests = [

@@ -287,7 +287,8 @@ async function importModule(request: LoadRequest, modules: Map<string, string[]>
       followDenoImports(request, modules);
       prepareLocalFiles([...modules.keys()]);
     });
-    // The file must make its data as it would in a process of its own: see platform/lists.ts.
+    // Otherwise the file's lists of numbers would be stored in a slower form: see
+    // platform/lists.ts.
     await forgetCompiledCode();
   } else if (runtime === "deno" && !can("moduleHooks") && (isRemote(url) || code !== undefined)) {
     const { importLinked } = await import("./deno_linked.ts");
