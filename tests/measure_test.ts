@@ -230,3 +230,25 @@ test("where code generation is forbidden a plain loop runs, and the result says 
   const args = [onBun ? flag : `--v8-flags=${flag}`, "main.ts"];
   assert.match((await script(args, { cwd })).stdout, /shared-loop/);
 });
+
+test("on Bun, a batch size that is stored as a float leaves the loop compiled", {
+  skip: !onBun,
+}, async () => {
+  const cwd = folder({
+    "batches.js": `
+      import { TimedTask } from "${new URL("lab/sampling/timed_task.ts", MOD)}";
+      import { Watchdog } from "${new URL("lab/sampling/watchdog.ts", MOD)}";
+      const watchdog = new Watchdog(60);
+      const loaded = { name: "task", inPlainLoop: true, phases: { doTask: () => 1 } };
+      const task = new TimedTask(loaded, performance, watchdog);
+      for (let i = 0; i < 2000; i++) task.call(500);
+      console.error("compiled");
+      for (const count of new Float64Array(50).fill(500)) task.call(count);
+      watchdog.close();`,
+  });
+  // With these, the engine compiles at fixed points, and reports each time it leaves compiled code.
+  const env = { BUN_JSC_useConcurrentJIT: "0", BUN_JSC_printEachOSRExit: "1" };
+  const { code, stderr } = await script(["batches.js"], { cwd, env });
+  assert.equal(code, 0);
+  assert.doesNotMatch(stderr.split("compiled\n")[1], /failure in benchlabTimedCalls/);
+});

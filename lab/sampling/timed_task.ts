@@ -309,9 +309,12 @@ export class TimedTask {
     this.#recorder?.pad(this.returnsThenables && this.perCall);
     running = this;
     const run = this.returnsThenables ? this.#loop.runAsync : this.#loop.run;
+    // JavaScriptCore may store a computed whole number as a float. A loop that was compiled for
+    // integers would then drop to a slower tier in every batch, and the task could read twice as slow.
+    const calls = count | 0;
     let pending: Pending;
     try {
-      pending = this.usesEmptyStack && !this.perCall ? onEmptyStack(run, count) : run(count);
+      pending = this.usesEmptyStack && !this.perCall ? onEmptyStack(run, calls) : run(calls);
     } catch (thrown) {
       throw this.#failed("doTask", thrown);
     }
