@@ -128,10 +128,12 @@ export function fidelity(runtime: Runtime): Figure[] {
       "loop.js",
       `import task from "./one.js";
       const times = [], waits = task() instanceof Promise;
-      for (const start = performance.now(); performance.now() - start < 1500;) {
+      for (let calls = 0, start = performance.now(), end = Infinity; performance.now() < end;) {
         const from = performance.now();
         globalThis.kept = waits ? await task() : task();
-        if (from - start > 1000) times.push(performance.now() - from);
+        if (end < Infinity) times.push(performance.now() - from);
+        // V8 can take 25,000 calls to finish optimising a task.
+        else if (from - start > (++calls < 30_000 ? 6000 : 1000)) end = from + 500;
       }
       console.log(times.sort((a, b) => a - b)[times.length >> 1] / 1000);`,
     );
