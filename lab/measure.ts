@@ -12,7 +12,7 @@ import { DEFAULT_THRESHOLD } from "./analysis/verdict.ts";
 import { INTERRUPTED, oneProcessWarning } from "./analysis/warnings.ts";
 import { emptyRun, type RunPart } from "./run/run.ts";
 import type { Run } from "./run/types.ts";
-import { LocalRunner, mayForgetCompiledCode } from "./sampling/task_runner.ts";
+import { LocalRunner, mayForgetCompiledCode } from "./sampling/local_runner.ts";
 import { guardExitFor } from "./sampling/timed_task.ts";
 import { runTrial } from "./sampling/trial.ts";
 import { Watchdog } from "./sampling/watchdog.ts";

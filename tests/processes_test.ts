@@ -6,7 +6,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { Cores } from "../cli/processes/pinning.ts";
 import { measure } from "../lab.ts";
-import { LocalRunner } from "../lab/sampling/task_runner.ts";
+import { LocalRunner } from "../lab/sampling/local_runner.ts";
 import { Watchdog } from "../lab/sampling/watchdog.ts";
 import { loadTask } from "../lab/tasks/load.ts";
 import { codes, fakeClock, near } from "./support/fakes.ts";
@@ -87,7 +87,7 @@ test("where the count of waits is frozen, time off the processor stays the task'
   const cwd = folder({
     "a.ts": `import process from "node:process"; const real = process.resourceUsage;
       process.resourceUsage = () => ({ ...real(), voluntaryContextSwitches: 0 });
-      const { LocalRunner } = await import("${ROOT}lab/sampling/task_runner.ts");
+      const { LocalRunner } = await import("${ROOT}lab/sampling/local_runner.ts");
       const { Watchdog } = await import("${ROOT}lab/sampling/watchdog.ts");
       const [watchdog, doTask] = [new Watchdog(60), () => new Promise((done) => setTimeout(done, 5))];
       const runner = new LocalRunner({ name: "a", phases: { doTask } }, {}, watchdog);

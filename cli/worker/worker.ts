@@ -7,13 +7,8 @@ import type { TaskTrial } from "../../lab/analysis/trials.ts";
 import { PhaseError } from "../../lab/run/failure.ts";
 import type { Failure } from "../../lab/run/types.ts";
 import { ExitAttempt } from "../../lab/sampling/exit_guard.ts";
-import {
-  LocalRunner,
-  type RunnerOptions,
-  type TaskEnd,
-  type Turn,
-  type TurnTimes,
-} from "../../lab/sampling/task_runner.ts";
+import { LocalRunner, type RunnerOptions } from "../../lab/sampling/local_runner.ts";
+import type { TaskEnd, Turn, TurnTimes } from "../../lab/sampling/task_runner.ts";
 import { guardExitFor } from "../../lab/sampling/timed_task.ts";
 import { runTrial } from "../../lab/sampling/trial.ts";
 import { Watchdog } from "../../lab/sampling/watchdog.ts";

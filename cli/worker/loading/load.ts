@@ -1,6 +1,5 @@
 /** Imports one task file and gathers what it offers. */
 
-import fs from "node:fs";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Collector } from "../../../lab/adapters/collector.ts";
@@ -15,19 +14,15 @@ import { warningOf } from "../../../lab/run/warning_texts.ts";
 import { ExitAttempt, guardExit } from "../../../lab/sampling/exit_guard.ts";
 import { withUniqueNames } from "../../../lab/tasks/load.ts";
 import { hasTimedPhase } from "../../../lab/tasks/task.ts";
-import { can } from "../../../platform/abilities.ts";
-import { decodeText } from "../../../platform/encoding.ts";
-import { forgetCompiledCode } from "../../../platform/engine.ts";
 import { runtime, unrefTimer } from "../../../platform/runtime.ts";
 import { codeOf, ownModules, peerOf } from "../../project/imports.ts";
 import { isRemote, localPath, mayBeBenchmark } from "../../project/paths.ts";
-import { download, downloads } from "../../project/remote.ts";
-import { isEsModule } from "../../../platform/tokens.ts";
 import { LATE_LIMIT, type Listing, type LoadRequest, WorkerFault } from "../../protocol.ts";
 import { exportedTasks } from "./exports.ts";
+import { importModule, sourceOf } from "./import_module.ts";
 import { loadFaultOf, whyNotLoaded } from "./load_error.ts";
 import { unrecorded } from "./reads.ts";
-import { takeVariables, withLenientImports, withVariables } from "./variables.ts";
+import { takeVariables } from "./variables.ts";
 
 export type Loaded =
   & LoadedTasks
@@ -258,55 +253,6 @@ function threadWarnings(url: string, modules: Map<string, string[]>): Warning[] 
 function stemOf(url: string): string {
   const path = decodeURIComponent(new URL(url).pathname.replace(/%(?![\da-f]{2})/gi, "%25"));
   return path.replace(/^.*\/|\.\w+$/gs, "") || "task";
-}
-
-function sourceOf(url: string): string {
-  return downloads.get(url)?.text ?? decodeText(fs.readFileSync(localPath(url)));
-}
-
-/** The text to import in place of the file. Undefined if the runtime is to load the file itself. */
-function textToLoad({ url, code, hidesConstants = false }: LoadRequest): string | undefined {
-  if (code !== undefined) return withVariables(code, hidesConstants);
-  const canLoadText = runtime === "bun" || can("moduleHooks");
-  if (!hidesConstants || !canLoadText || isRemote(url) || !/\.m?[jt]s$/.test(url)) return undefined;
-  const source = sourceOf(url);
-  const mayBeCommonJs = /\b(?:exports|require|__dirname|__filename)\b/.test(source);
-  if (mayBeCommonJs && !isEsModule(source)) return undefined;
-  const hasTypes = runtime === "deno" && url.endsWith("ts");
-  return withVariables(hasTypes ? withLenientImports(source) : source, true);
-}
-
-/** `modules` are the project's own, each with the specifiers in it. */
-async function importModule(request: LoadRequest, modules: Map<string, string[]>): Promise<Module> {
-  const [{ url }, code] = [request, unrecorded(() => textToLoad(request))];
-  if (runtime === "bun") {
-    (await import("./bun_remote.ts")).enableUrlsOnBun(request);
-    const { followDenoImports } = await import("./bun_imports.ts");
-    const { prepareLocalFiles } = await import("./bun_bench.ts");
-    unrecorded(() => {
-      followDenoImports(request, modules);
-      prepareLocalFiles([...modules.keys()]);
-    });
-    // Otherwise the file's lists of numbers would be stored in a slower form: see
-    // platform/lists.ts.
-    await forgetCompiledCode();
-  } else if (runtime === "deno" && !can("moduleHooks") && (isRemote(url) || code !== undefined)) {
-    const { importLinked } = await import("./deno_linked.ts");
-    return importLinked(
-      code === undefined ? await download(url, request) : { url, text: code, syntax: "ts" },
-      request,
-    );
-  } else if (isRemote(url)) {
-    if (runtime === "deno") return (await import("./deno_remote.ts")).importOnDeno(url, request);
-    throw new Error("Node cannot run a URL. Use Deno or Bun, or download the file");
-  }
-  if (code === undefined) return import(url);
-  return (await import("./from_text.ts")).importFromText(url, code).catch((thrown) => {
-    // The rewritten text may fail to parse or link. The file then runs unchanged, and none of its
-    // variables is watched.
-    if (request.code !== undefined || !(thrown instanceof SyntaxError)) throw thrown;
-    return import(`${url}?unchanged`);
-  });
 }
 
 /** Gives the rest of a script up to a second. */
