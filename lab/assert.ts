@@ -47,16 +47,16 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     rest,
   );
   const tasks = [own, { ...base, baseline: true }];
-  // A task may use 1.5 times `maxSecs`, because further calls may be made to see whether more
-  // compiling would speed it up. So each of the two tasks gets a third of the time.
+  // `claim.measure` may spend 1.5 times its `maxSecs` on each task, to see whether more compiling
+  // would speed the task up. So a third of the time left is as much as each task can be given.
   const takeTurns = (eager: boolean): Promise<Run> =>
     claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100, eager });
   const judge = (run: Run): Finding => judgeLead(run, by);
   let inTurns = await takeTurns(false);
   // If a task was still being optimised, or noise made it seem so, a second try may tell more.
   if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
-    // Two tasks that take equally long must fail, and not stay undecided. So for such tasks,
-    // `eager` turns off the doubt about further optimising.
+    // If the tasks are about equally fast, the claim must fail, and not stay undecided. So the
+    // second try is then `eager`, which drops the doubt that a task is not yet fully optimised.
     const { ratio } = inTurns.comparisons[0];
     const again = await takeTurns(isClose({ low: ratio, high: ratio }));
     if (judge(again).holds !== undefined || again.failures.length > 0) inTurns = again;
@@ -76,8 +76,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     holds: (run) => judge(run).holds,
     seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,
   });
-  // On Bun, the analysis above has specialised `map` and `Array.from` for objects, which would slow
-  // the next test's lists of numbers. See platform/lists.ts.
+  // benchlab's own statistics have just called `map` and `Array.from` on objects. Bun shares their
+  // compiled code between all callers, so the next test's calls on numbers would be slower.
   await forgetCompiledCode();
   return claim.conclude(checked, judge);
 }
@@ -113,8 +113,8 @@ function judgeLead({ comparisons: [comparison], results }: Run, by: number): Fin
  * import { assertGrowth } from "@benchlab/benchlab/lab";
  *
  * await assertGrowth((n) => {
- *   const list = Array.from({ length: n }, (_, i) => i % 100);
- *   return () => [...new Set(list)];
+ *   const list = Array.from({ length: n }, (_, i) => i * 7 % n);
+ *   return () => list.filter((x) => x % 2 === 0);
  * }, { atMost: 1.3 });
  * ```
  */
@@ -183,9 +183,8 @@ export async function assertGrowth<Context = Record<string, unknown>>(
     return !(overallExponentOf(first) > atMost);
   };
   const second = needsSecondMeasurement() ? await measureAt("further") : undefined;
-  // The first measurement stands if the time ran out during the second. A failure in the first also
-  // stands if the second is undecided, and its exponent reaches the lower end of the first one's
-  // interval.
+  // Use the first measurement if the second ran out of time. Also use it if it showed the claim to
+  // be false, and the second is undecided with an exponent of at least the first one's lower bound.
   const isNoBetter = holds === false && second?.growth && judge(second).holds === undefined &&
     second.growth[0].exponent >= first.growth![0].low;
   const isUsable = second && (second.growth && !isNoBetter || second.failures.length > 0);

@@ -15,8 +15,9 @@ export interface Allocated {
 }
 
 /**
- * V8's counters are exact at any moment. JavaScriptCore's move only when it collects, and count
- * whole blocks of 16 kB, so a reading there can be off by about this many bytes.
+ * V8's counters are exact at any moment. JavaScriptCore's counters change only when it collects
+ * garbage, and they count whole blocks of 16 kB. So a reading on Bun can be off by about this many
+ * bytes.
  */
 export const HEAP_GRAIN: number = runtime === "bun" ? 32_768 : 0;
 

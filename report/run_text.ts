@@ -177,8 +177,8 @@ function whyText(row: ResultRow, layout: Layout): string {
 function plainTable({ titles, align, rows }: Table, width: number): string[] {
   const all = [titles, ...rows];
   const right = [...align].flatMap((side, i) => side === "r" ? i : []);
-  // The last cell is replaced by one character, so that the others are padded to their full width.
   const clip = titles[0] === "Line" ? clippedAtStart : clipped;
+  // A "." stands in for the last cell, so that the cell before it is padded too. It is removed below.
   const cells = all.map((row) => [clip(harmless(row[0]), width / 2.5), ...row.slice(1, -1), "."]);
   return padded(cells, right).map((line, i) => {
     const start = `  ${line.slice(0, -1)}`;
@@ -193,7 +193,10 @@ function plainTable({ titles, align, rows }: Table, width: number): string[] {
   });
 }
 
-/** The name of a built-in is cut to one line, as a regular expression can be very long. */
+/**
+ * A remark that starts with "in " names the built-in function or regular expression in which a line
+ * spent its time. A regular expression can be very long, so such a remark is cut, and not wrapped.
+ */
 function remarkText(remark: string, width: number): string {
   return remark.startsWith("in ")
     ? `${clipped(`      ${harmless(remark)}`, width)}\n`

@@ -1,6 +1,7 @@
 /**
- * Lets any string into a log line. A character that would break the line is written `\x{3b}`.
- * Nothing else changes, not even `%` or a backslash, so ordinary lines stay as Perl writes them.
+ * Lets any string into a log line. A character that would break the line is written as its hex
+ * code, so `;` becomes `\x{3b}`. Other text is left alone, so ordinary lines are the same as those
+ * of Perl's Profile::Log.
  */
 
 import { remembering } from "../platform/remember.ts";
@@ -10,7 +11,10 @@ import { remembering } from "../platform/remember.ts";
  * a backslash that would be read as the start of an escape.
  */
 const ALWAYS = String.raw`[;\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]|\\(?=x\{)`;
-/** A name's first character is escaped if the name would be read as `0`, `tot` or a mark prefix. */
+/**
+ * A name's first character is escaped if the name would be read as the start time (`0`) or the
+ * total (`tot`), or if it starts like `m0:`, the prefix of a step that is timed from a mark.
+ */
 const RESERVED = String.raw`^(?=0$|tot$|m\d*:).`;
 
 const STEP = new RegExp(String.raw`${ALWAYS}|${RESERVED}|=|^\s|\s$`, "gu");
@@ -33,8 +37,8 @@ const PLAIN_VALUE = /^[!-:<-[\]-~]*$/;
 export function escapeValue(value: string, first: boolean): string {
   if (PLAIN_VALUE.test(value)) return value;
   const escaped = value.replace(VALUE, code);
-  // In the first field, a reader takes all before the last `word=` to be a logger's prefix. So any
-  // `=` after a space is escaped there.
+  // In the first field, the log parser treats everything before the last `word=` as a logger's
+  // prefix. So every `=` that comes later than the first space is escaped there.
   return first ? escaped.replace(/ .*/s, (rest) => rest.replaceAll("=", code)) : escaped;
 }
 

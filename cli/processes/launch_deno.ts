@@ -44,7 +44,9 @@ function lockFlags(file: string, config: Config | undefined, cleanUps: (() => vo
   if (lock === false) return [];
   const name = typeof lock === "string" ? lock : Object(lock).path ?? "deno.lock";
   const folder = config?.folder ?? projectRoot(file, ["deno.lock"]);
-  // Without the permission to look, Deno must decide for itself.
+  // No config or lock file was found. If there is no package.json either, this process may only
+  // lack the permission to read. No flag is passed then, so that Deno searches for a lock file
+  // itself.
   if (!folder) return projectRoot(file, ["package.json"]) ? ["--no-lock"] : [];
   const path = resolve(folder, name);
   if (!exists(path)) return ["--no-lock"];
@@ -73,16 +75,17 @@ function entryFor(source: Source, file: string | undefined, worker: string): str
   // A project with no Deno config is written for Node or a bundler.
   const lenient = ["--unstable-sloppy-imports", "--unstable-detect-cjs"];
   // No flag can point Deno at a package.json, or at a config that this process may not read. So the
-  // main module gets a name beside the task file. See `serveAsMainModule`.
+  // main module is a made-up path in the task file's folder, and Deno searches from there. The
+  // preloaded worker supplies that module: see `serveAsMainModule` in cli/worker/serve.ts.
   if (!isOnDenoWithoutHooks(source)) {
     return [...lenient, `--preload=${worker}`, join(dirname(file), "$benchlab.mjs")];
   }
   if (!root) return ["--no-config", worker];
-  // In this mode Deno finds packages as Node does, from each file's own folder.
   const [workspace] = denoConfigsOf(root).filter((one) => membersOf(one).includes(root));
   return [
     ...lenient,
     "--unstable-bare-node-builtins",
+    // With `manual`, Deno finds packages as Node does, from each file's own folder.
     "--node-modules-dir=manual",
     workspace ? `--config=${workspace.path}` : "--no-config",
     worker,

@@ -12,7 +12,10 @@ interface TrialTimes {
   baseline: number;
 }
 
-/** The gap between two modes is at least `least`, and at least `widths` times the wider mode. */
+/**
+ * Two clusters count as modes only if the gap between them is at least `least`, and at least
+ * `widths` times the width of the wider cluster.
+ */
 const GAP = { least: Math.log(1.3), widths: 1.5 };
 /** The share of that gap which one task's own times must account for. */
 const EXPLAINED = 0.7;

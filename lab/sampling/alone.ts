@@ -36,7 +36,7 @@ export interface ClaimToCheck {
 export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run> {
   const trials: Result[][] = [];
   let [checked, agrees] = [inTurns, true];
-  // The check begins only if it has time to reach a verdict. After that, one more trial must fit.
+  // Start only if there is time for `LEAST_TRIALS` trials. Then go on while one more trial fits.
   let secondsNeeded = LEAST_TRIALS * 2 * ALONE_SECS;
   while (claim.secondsLeft() > secondsNeeded) {
     const secondsBefore = claim.secondsLeft();
@@ -60,8 +60,8 @@ export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run
 }
 
 /**
- * Returns the result of the task alone, unless the task may have had no time to warm up. It then
- * returns the quicker result, because taking turns seldom makes a task faster.
+ * Returns `alone` if it had enough calls to warm up. Otherwise returns the faster of `alone` and
+ * `inTurns`, because taking turns seldom makes a task faster.
  */
 function warmOf(alone: Result | undefined, inTurns: Result): Result {
   if (!alone) return inTurns;

@@ -22,7 +22,8 @@ function hasNamesakes(nodes: StatsNode[]): boolean {
 }
 
 /**
- * Parents come before their children, in `nodes` and in the result. Repeats pool their children.
+ * Parents come before their children, in `nodes` and in the result. When repeated blocks are folded
+ * into one row, all their children go under that row.
  */
 export function foldRepeats(nodes: StatsNode[]): Folded[] {
   if (nodes.length <= FEW && !hasNamesakes(nodes)) return nodes;

@@ -9,7 +9,10 @@ import type { Moment } from "../calendar.ts";
 import { findStamp } from "../scanner.ts";
 import { isoMoment, readHeader } from "../syslog.ts";
 
-/** What the envelopes say about a line. An inner envelope overrules an outer one. */
+/**
+ * What the envelopes say about a line. An inner envelope overrules an outer one. But a date in free
+ * text is used only if no envelope has given a time yet.
+ */
 export interface Context {
   moment?: Moment;
   hostname?: string;
@@ -20,10 +23,9 @@ export interface Context {
 
 export interface Layer {
   message: string;
-  /**
-   * Set if the message may be one piece of a longer message. `continues` means that more follow.
-   */
+  /** "stdout" or "stderr". Set only if the message may be one piece of a longer message. */
   stream?: string;
+  /** Whether more pieces of the message follow. */
   continues?: boolean;
 }
 
@@ -109,7 +111,9 @@ function fromQuotes(line: string, context: Context): Layer | undefined {
   for (const { 0: quoted, index } of line.matchAll(strings)) {
     if (index > at) break;
     if (index + quoted.length < at) continue;
-    // The two quotes may be inside the values of tags. They then do not enclose the timer's line.
+    // The two quote marks may belong to the values of two tags, as in `a="x; tot=1; b=y"`. So they
+    // count as an envelope only if the text between them ends like a timer's line, or has its start
+    // time.
     if (!/\d(?:\\[nr]|\s)*["']$|\}(?:\\n)?"$/.test(quoted) && findStamp(quoted) < 0) break;
     noteText(`${line.slice(0, index)} ${line.slice(index + quoted.length)}`, context);
     return { message: unquoted(quoted) };
