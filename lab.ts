@@ -62,7 +62,8 @@ export type * from "./lab/run/types.ts";
 export type { Clock } from "./platform/clock.ts";
 
 /**
- * Runs a task exactly as told: no hidden call, no warm-up, one sample a call, raw times.
+ * Runs a task exactly as the options say, and adds no hidden calls. By default there is no
+ * warm-up, and each call is one sample. The times are raw.
  *
  * @example
  * ```ts
@@ -96,8 +97,9 @@ export class Lab {
   }
 
   /**
-   * Samples until both minimums are met, then until either maximum is reached. If a phase throws,
-   * it runs `teardown` and rejects with an error whose `cause` is what was thrown.
+   * Takes samples until both `minSecs` and `minReps` are met, and then until either `maxSecs` or
+   * `maxReps` is reached. If a phase throws, this method runs `teardown` and rejects with an error
+   * whose `cause` is what was thrown.
    */
   async start<Context = Record<string, unknown>>(
     task: Task<Context>,
@@ -109,9 +111,10 @@ export class Lab {
 }
 
 /**
- * Warms tasks up, fits their batches to the clock, runs them in turns and stops when the verdicts
- * are clear or the budget is spent. A task that throws becomes an entry of `failures`. When
- * `signal` aborts, it resolves with what it has.
+ * Warms the tasks up, and groups each task's calls into batches that are long enough for the clock
+ * to time. Then runs the tasks in turns, until the verdicts are clear or the time allowed is spent.
+ * A task that throws becomes an entry of `failures`. When `signal` aborts, the promise resolves
+ * with the results so far.
  *
  * @example
  * ```ts

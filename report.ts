@@ -96,7 +96,10 @@ export function renderLog(summary: LogSummary, options: RenderOptions = {}): str
   return render<LogSummary>(renderers, summary, options);
 }
 
-/** The Catalyst table of any stats object, so that a class of your own can use it for `report`. */
+/**
+ * Renders any stats object as a table in the style of Perl's Catalyst::Stats. A stats class of your
+ * own can call this from its `report` method.
+ */
 export function renderStats(stats: Pick<StatsLike, "rows">, options?: StatsReportOptions): string {
   return statsTable(stats.rows(), options);
 }

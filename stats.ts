@@ -49,7 +49,10 @@ export { serverTiming } from "./stats/server/server_timing.ts";
 export * from "./stats/server/spans.ts";
 export type * from "./stats/types.ts";
 
-/** A hidden argument that `#under` passes to the constructor: the child records under `root`. */
+/**
+ * A hidden argument for the constructor, which `#under` sets and the constructor clears. The new
+ * stats then share the tree of `outer`, and add their records under the point `root`.
+ */
 let adopted: { outer: Stats; root: Point } | undefined;
 /** Makes stats that have their own tags and start time, and whose records also show in `outer`. */
 let viewOf: (outer: Stats) => Stats;
@@ -115,10 +118,14 @@ export class Stats implements StatsLike {
     return this.#tree.enabled;
   }
 
-  /** Records a point, or opens or closes a block. Returns its UID, unless it was ignored. */
+  /**
+   * Records a point, or opens or closes a block, and returns the UID of that point or block.
+   * Records nothing and returns undefined if collection is off, or if `parent` is not a known UID.
+   */
   profile(point?: string | ProfilePoint): Uid | undefined {
     if (!this.#tree.enabled) return undefined;
-    // Reading the fields here lets the engine avoid allocating the caller's object.
+    // `#record` gets the fields and not the object, so that the engine can avoid allocating the
+    // caller's object.
     return typeof point === "object"
       ? this.#record(point.begin, point.end, point.comment, point.uid, point.parent)
       : this.#tree.add(this.#open.top, "", point, this.#clock.now()).uid;
@@ -253,7 +260,10 @@ export class Stats implements StatsLike {
     return this.#tree.graft(this.#root, branch, this.#root.at, this.#clock.now());
   }
 
-  /** The root's value, which names this tree when it is grafted or exported. */
+  /**
+   * The root's value. Its `action` is the name of this tree when the tree is exported, or is added
+   * to another tree with `addChild`.
+   */
   getNodeValue(): StatsValue {
     return this.#value ??= {};
   }

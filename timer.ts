@@ -50,7 +50,11 @@ export type {
   TraceRow,
 } from "./timer/types.ts";
 
-/** The script's profiling level: 0 unless `BENCHLAB_PROFILE` or a config file sets it. */
+/**
+ * The script's profiling level, which lets you turn detailed timing on without editing code, as in
+ * `if (PROFILE > 1) timer.did("minor")`. It is 0 unless `BENCHLAB_PROFILE` or a config file sets
+ * it.
+ */
 export const PROFILE: number = levelOf();
 
 /** A module's own profiling level: pass `import.meta`. It falls back to {@linkcode PROFILE}. */
@@ -72,12 +76,15 @@ export class Timer {
   #tags: Map<string, string> | undefined;
   /** Seconds from start to stop, once stopped. */
   #total: number | undefined;
-  /** Set if the timer was parsed from a line. The date is a guess unless a header gave it. */
+  /**
+   * Set if the timer was parsed from a log line. `dated` is true if a syslog header gave the date.
+   * Otherwise the date is a guess.
+   */
   #read: Line & { dated: boolean } | undefined;
 
   /**
-   * Starts the clock. With `microseconds`, the log line gives a time six decimals instead of three,
-   * unless the last three are zero.
+   * Starts the clock. With `microseconds`, durations in the log line have six decimals instead of
+   * three. A duration whose last three decimals would be zero keeps only three.
    */
   constructor(options?: { clock?: Clock; microseconds?: boolean }) {
     if (typeof options === "string") {
@@ -162,7 +169,10 @@ export class Timer {
     return [...this.#tags?.keys() ?? []].sort();
   }
 
-  /** The marks in the order set, after "0", the start. */
+  /**
+   * The names of the marks, in the order in which they were set. The list begins with "0", which
+   * stands for the timer's start.
+   */
   get marks(): string[] {
     return ["0", ...this.#marks ?? []];
   }
@@ -231,7 +241,10 @@ export class Timer {
     return Math.round(gap * 1000) / 1e6;
   }
 
-  /** Every step and mark in order, with any `m0:` prefix. */
+  /**
+   * Every step and mark in order. As in the log line, the name of a mark has a prefix, `m0:` for
+   * the first mark and `m1:` for the second. A step that counts from a mark has that mark's prefix.
+   */
   *iter(): IterableIterator<Step> {
     for (const entry of this.#entries()) {
       yield { name: prefixOf(entry) + entry.name, start: entry.start, length: entry.length };
@@ -250,7 +263,7 @@ export class Timer {
     }).map(({ name, start, length }) => ({ name, start, length })).values();
   }
 
-  /** The total and the steps as a Catalyst table. */
+  /** The total and the steps, as a table in the style of Perl's Catalyst::Stats. */
   report(options?: WidthOptions): string {
     const rows = this.rows().map(({ name, depth, length }) => ({
       depth,

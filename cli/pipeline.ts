@@ -36,8 +36,9 @@ export function measureSides(
   return withExecutor(request, "prepare" in from ? undefined : from, async (executor) => {
     const first = await runStages(request, from, executor, false);
     if (!first.lacked || !isExact([], request.schedule)) return first.account;
-    // With an exact count of calls, no task is tried before measuring. So measuring was the first
-    // chance to see what a side lacks, and the stages must run again to provide it.
+    // Normally each task is tried once before measuring, to see what a side lacks, such as a build.
+    // That is skipped if the user fixed the exact number of calls. So the lack showed only during
+    // measuring, and the stages must run again to provide what is missing.
     await executor.reset();
     return (await runStages(request, from, executor, true)).account;
   });

@@ -21,10 +21,16 @@ import type { FetchPolicy } from "./project/remote.ts";
 export const WORKER_URL: string = import.meta.url.replace(/protocol(?=\.[jt]s$)/, "worker/main");
 /** A worker's first argument. The second is the token that marks replies. */
 export const WORKER_FLAG = "--benchlab-worker";
-/** A worker's third argument, if it is to keep a record. */
+/**
+ * A worker's third argument, if the worker is to note from its start which files it reads and
+ * writes, for a `WorkerRecord`.
+ */
 export const RECORD_FLAG = "--record";
 
-/** Milliseconds to wait for late benchmarks in a file that never goes quiet, as with a server. */
+/**
+ * Milliseconds to wait for a file to register another benchmark, if the event loop never becomes
+ * idle. That happens when the file starts a server, for example.
+ */
 export const LATE_LIMIT = 3000;
 
 export interface LoadRequest extends FetchPolicy, Script {
@@ -61,7 +67,8 @@ export interface LoadRequest extends FetchPolicy, Script {
   /** Whether an earlier worker has loaded the file, and shown what it printed. */
   again?: boolean;
   /**
-   * Whether the run counts memory, and whether it profiles. Loading fails if the runtime cannot.
+   * `memory` says whether the run counts memory, and `profile` whether it profiles. Loading fails
+   * if the runtime cannot do what is asked.
    */
   memory?: boolean;
   profile?: boolean;
@@ -82,13 +89,14 @@ export interface Listing {
   exportsCode: boolean;
   /** Whether the file printed as it loaded. */
   printed: boolean;
-  /**
-   * `registered` counts the file's calls of `bench`, ignored ones included. `expected` is the count
-   * that a later load may wait for.
-   */
+  /** How many times the file called `bench`, including the calls for ignored benchmarks. */
   registered: number;
+  /** The value to pass as `LoadRequest.expected` when a later worker loads this file. */
   expected?: number;
-  /** Why the script stopped after one of its runs, if it may have more. */
+  /**
+   * For a script of another benchmark tool: why the script stopped after one of its calls of `run`.
+   * Only set if more calls of `run` might have followed.
+   */
   stopped?: Fault;
   figures: Script["figures"];
 }
@@ -125,11 +133,17 @@ export interface WorkerRecord {
    * what the child loaded or read.
    */
   starts: boolean;
-  /** Whether the runtime listed the loaded modules. If not, they come from the source's imports. */
+  /**
+   * Whether `modules` is the runtime's own list of the loaded modules. If not, the modules were
+   * found by reading the imports in the source.
+   */
   complete?: boolean;
 }
 
-/** The functions that ran, by the path of their module: offsets in its text, and a count. */
+/**
+ * The functions that ran, by the path of their module. Each function has its start and end offsets
+ * in the module's text, and the number of times that it was called.
+ */
 export type Calls = Record<string, [start: number, end: number, count: number][]>;
 
 export type Covered = WorkerRecord & { calls: Calls };
@@ -194,19 +208,21 @@ export interface Service {
    * Makes exactly `count` calls. `timed` is the task's milliseconds, and `wall` includes its hooks.
    */
   takeCalls(count: number): Promise<{ timed: number; wall: number; last: boolean }>;
-  /**
-   * These three need coverage. They give what has run since the last request, the worker's modules,
-   * and the texts of the named modules.
-   */
+  /** Under coverage: what has run since `covered` was last called. */
   covered(): Promise<Covered>;
+  /** Under coverage: the worker's modules. */
   scripts(): Promise<ScriptInfo[]>;
+  /** Under coverage: the texts of the modules at these paths. */
   textsOf(paths: string[]): Promise<string[]>;
   /** Under coverage: how often each function is called in one call of the task. */
   countCalls(task: TaskInfo): Promise<FunctionCalls[]>;
   withVite(request: ViteRequest): Promise<ViteAnswer>;
   /** What the worker has run since it was last asked. */
   record(wanted: RecordRequest): Promise<WorkerRecord>;
-  /** Lets the file clean up. Names the benchmarks registered after `load` had stopped waiting. */
+  /**
+   * Lets the file clean up. Returns the names of the benchmarks that were registered too late,
+   * after `load` had stopped waiting for them.
+   */
   end(): Promise<string[]>;
 }
 
@@ -224,12 +240,16 @@ export interface Reply {
   /** The worker is of no more use. */
   fatal?: Fault;
   /**
-   * The memory that the worker's process takes. Only set if the request may have changed it much.
+   * The memory that the worker's process takes. Only set after a request that may have changed that
+   * amount by much.
    */
   bytes?: number;
 }
 
-/** Something that ends a worker's use: a file that does not load, a stray error, a crash. */
+/**
+ * An error after which a worker cannot be used: its file does not load, an error goes uncaught, or
+ * its process crashes.
+ */
 export class WorkerFault extends CodedError {
   /** Set if the worker's process has ended, by itself or because it was killed for being stuck. */
   gone?: boolean;

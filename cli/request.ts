@@ -46,7 +46,10 @@ export interface Request extends TaskFilter {
   /** Narrows the filter to single tasks. */
   only?(task: TaskInfo): boolean;
   shard?: { index: number; count: number };
-  /** Whether to leave out the tasks that ran alike on both sides. */
+  /**
+   * `--changed`: whether to leave out the tasks that run the same code, on the same data, on both
+   * sides.
+   */
   changed: boolean;
   /** Whether to time the first call of every task. */
   cold: boolean;

@@ -27,8 +27,8 @@ const TURN = 2;
 /** A turn makes at most this many times as many calls as the turn before. */
 const GROWTH = 16;
 /**
- * The number of rounds for a rough timing. A round is one turn on each side. A task that is too
- * slow for `ROUNDS` gets `FEWEST`.
+ * The number of rounds for a rough timing. A round is one turn on each side. A task gets at least
+ * `ROUNDS` rounds, or at least `FEWEST` if it uses up `WATCH.milliseconds` sooner.
  */
 const [ROUNDS, FEWEST] = [7, 3];
 /**

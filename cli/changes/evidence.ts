@@ -80,7 +80,10 @@ export class Evidence {
     return file && `the top level of ${file}`;
   }
 
-  /** Any module whose text differs. Even code that never runs takes time to load. */
+  /**
+   * Names a module whose text differs between the sides, whether or not the differing code ran.
+   * Even code that never runs takes time to load.
+   */
   changedModule(): string | undefined {
     return [...this.#changedScripts(1), ...this.#changedScripts(0)][0]?.name;
   }
@@ -170,7 +173,8 @@ export function differingCounts(tallies: Tally[], calls: number): CallCount[] {
   for (const [key, ran] of new Map([...old, ...now])) {
     const [before, after] = tallies.map((tally) => (tally.get(key)?.count ?? 0) / calls);
     if (before === after) continue;
-    // An edited function has one key on each side.
+    // An edited function has a different key on each side. Totalling by name and file joins its two
+    // counts into one entry.
     const name = ran.isCallback() ? `a function in ${ran.name()}` : ran.name();
     const total = totals.get(`${name} ${ran.file}`) ??
       { name, location: ran.file, before: 0, after: 0 };

@@ -22,7 +22,10 @@ export interface Reason {
   counts?: CallCount[];
 }
 
-/** `modules`, `loaded` and `loading` have two entries each, with the earlier side first. */
+/**
+ * `modules`, `loaded` and `loading` have two entries each, with the earlier side first. `loading`
+ * is the coverage of what ran while the benchmark file loaded, before any task.
+ */
 export interface Watched {
   modules: Modules[];
   /**

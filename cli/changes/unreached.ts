@@ -65,8 +65,10 @@ export class Unreached {
       exists(join(after.root, file)) &&
       !sameContent(join(before!.root, file), join(after.root, file))
     );
-    // If the project has a build, the built module runs instead of the source file, and its
-    // functions may have been renamed.
+    // If the project has a build, a built module runs instead of the source file. So a function is
+    // also looked up by name in the modules that are not among `files`. The build may have renamed
+    // it, so if any changed function of those modules ran, a function that is not found counts as
+    // having run.
     const inBuilds = new Map(
       [...this.#changed].flatMap(([name, all]) => files.includes(name) ? [] : [...all]),
     );
@@ -134,7 +136,7 @@ function scriptAt(path: string): Script {
       source = nodeModule.stripTypeScriptTypes(source, { mode } as object);
     }
   } catch {
-    // The source serves as it is.
+    // The types could not be stripped, so the source is parsed with them.
   }
   const text = new Text(source);
   return new Script(path, text, functionRanges(text.tokens));

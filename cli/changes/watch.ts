@@ -1,4 +1,7 @@
-/** `--changed`: lists each file on both sides under coverage, and runs each of its tasks briefly. */
+/**
+ * `--changed`: finds out which tasks a change can affect. It loads each benchmark file on both
+ * sides with code coverage on, and runs each task briefly. That is called watching the task.
+ */
 
 import fs from "node:fs";
 import { basename, join } from "node:path";
@@ -27,7 +30,7 @@ export interface Changes {
   listings: Map<Source, Listing>;
   /**
    * Why each watched task must be timed, by task key. The reason is undefined for an untouched
-   * task.
+   * task, which is one that the change cannot affect.
    */
   reasons: Map<string, Reason | undefined>;
   unreached: Run["unreached"];
@@ -118,7 +121,8 @@ class Watcher {
       const onBoth = new Set(listed[0].tasks.map(keyInFile));
       const all = listed[1].tasks.filter((task) => onBoth.has(keyInFile(task)))
         .map((task) => ({ ...task, origin: originOf(sources[1]) }));
-      // Each call of another tool's `run` in the script is a stage, and needs its own workers.
+      // A script for another tool, such as mitata, may call that tool's `run` several times. The
+      // tasks of one such call form a stage, and each stage needs its own workers.
       for (const [stage, own] of groupBy(all, ({ stage }) => stage)) {
         const tasks = own.slice(0, own.findLastIndex(this.#wanted) + 1)
           .filter((task) => this.#wanted(task) || task.follows);

@@ -36,8 +36,8 @@ export interface Needs {
    */
   separate?: { by: "copying" | "installing"; because: string };
   /**
-   * Whether the benchmarks use any package. If not, only a build makes differing dependencies worth
-   * installing.
+   * Whether the benchmarks use any package. If they use none, a side whose dependencies differ from
+   * the working tree's installs them only if there is a build to run.
    */
   packages: boolean;
   /** The folders to build, in order. A build that is not `required` may fail. */
@@ -55,7 +55,7 @@ const SHOWN_LINES = 20;
 export class Checkout {
   readonly folder: string;
   readonly name: string;
-  /** The files that differ from the working tree, by their paths there. */
+  /** The files that differ between this side and the working tree, as working-tree paths. */
   readonly changed: string[] = [];
   readonly warnings: Warning[] = [];
   /** The ignored files and folders that were copied from the working tree. */
@@ -131,7 +131,8 @@ export class Checkout {
     const needsCopies = toInstall.length > 0 || builds.size > 0 || separate !== undefined;
     for (const one of this.#installs.filter((one) => !toInstall.includes(one))) {
       const has = this.#provided.get(one);
-      // A script could write through links to the user's packages, so it needs copies instead.
+      // An install or build script could write through the links and change the user's packages. So
+      // if the side now needs copies, packages that were shared as links are copied after all.
       if (has && (has !== "shared" || !needsCopies)) continue;
       const clones = needsCopies || leadsBack(this.#repository, one.folders, release?.name);
       if (clones) this.#packages.clone(one.folders);

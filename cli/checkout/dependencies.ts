@@ -49,11 +49,13 @@ export function installsOf(
     .filter((folder) => fs.existsSync(join(folder, "node_modules")));
   const has = (folder: string, names: string[]): boolean =>
     names.some((name) => fs.existsSync(join(there(folder), name)));
-  // A folder with no lock file of its own belongs to the install above it, if that is a workspace.
   const isWorkspace = (folder: string): boolean =>
     has(folder, ["pnpm-workspace.yaml"]) ||
     "workspaces" in manifestAt(join(folder, "package.json")) ||
     ["deno.json", "deno.jsonc"].some((name) => "workspace" in manifestAt(join(folder, name)));
+  // The folder of the install that `path` belongs to. That is the nearest folder with a
+  // node_modules, unless that folder has no lock file and a workspace contains it. Then it is the
+  // root of the workspace.
   const rootOf = (path: string): string | undefined => {
     const above = ancestors(path).filter((folder) => installed.includes(folder));
     return above.find((folder) =>

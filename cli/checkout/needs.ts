@@ -72,8 +72,8 @@ export function learnNeeds(
   }
 
   const benchmarks = new Set(observed.map(({ source }) => localPath(originOf(source))));
-  // Try the build script nearest to a missing path first. If the path is still missing in the next
-  // round, try the outermost build script.
+  // Try the build script nearest to a missing path first. If the path is still missing at the next
+  // call of this function, try the outermost build script.
   const before = needs.builds.size;
   const tried = new Set(needs.builds.keys());
   for (const path of mayBuild ? [...code, ...data] : []) {
@@ -82,7 +82,9 @@ export function learnNeeds(
     );
     const next = [folders[0], folders.at(-1)].find((folder) => folder && !tried.has(folder));
     if (!next || needs.borrowed.has(path)) continue;
-    // An ignored benchmark file may be a scratch file that no build makes, so its build may fail.
+    // A build must succeed if it is the last one to try for missing code. A benchmark file that git
+    // ignores is an exception: it may be a scratch file that no build makes, so that build is
+    // allowed to fail.
     const required = code.has(path) && !benchmarks.has(path) && next === folders.at(-1) ||
       !!needs.builds.get(next)?.required;
     needs.builds.set(next, { required });

@@ -7,7 +7,10 @@ import type { Checkout } from "./checkout.ts";
 import type { Repository } from "./repository.ts";
 import { copyFile } from "./unpack.ts";
 
-/** The other files in the folders that hold benchmarks. */
+/**
+ * The helpers of the benchmark `files`: all the other files under a benchmark folder, such as
+ * `bench/`, that contains one of `files`.
+ */
 export function helpersOf(repository: Repository, files: string[]): string[] {
   const folders = new Set(
     files.flatMap(ancestors).filter((folder) =>

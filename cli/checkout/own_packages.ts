@@ -1,6 +1,7 @@
 /**
- * Gives a side packages of its own, and cuts every link that leads out of it. A script of the project
- * can then write anywhere in the side without reaching the user's files, or the other side's.
+ * Gives a side its own copies of the packages, and removes every link that leads out of the side's
+ * folder. The project's install and build scripts can then write anywhere in that folder without
+ * changing the user's files or the other side's files.
  */
 
 import fs from "node:fs";
@@ -50,8 +51,9 @@ export class OwnPackages {
       // must lead to the copy too.
       link(this.#placeOf(modules), this.#placeOf(realPath(modules)));
     }
-    // On the side, the installed copy of a project's package is a link to the package's source
-    // folder. That folder needs the dependencies that the installed copy had.
+    // Some package managers install one of the project's own packages by copying it into
+    // node_modules. On the side, a link to the package's source folder takes the place of that
+    // copy. So the source folder needs the dependencies that the copy had.
     for (const [copy, source] of this.#copies) {
       const modules = [join(copy, "node_modules"), ...ancestors(copy)]
         .find((path) => basename(path) === "node_modules" && fs.existsSync(path));
@@ -63,7 +65,11 @@ export class OwnPackages {
     this.#copyTargets();
   }
 
-  /** Replaces with copies the links that lead out of the side, and hard links to a package store. */
+  /**
+   * Makes the side safe to write in. A symbolic link that leads out of the side is pointed at the
+   * side's own copy of its target. A file with hard links, as to a package store, is replaced with
+   * a copy.
+   */
   cutLinks(folder: string = this.#side): void {
     for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
       const path = join(folder, entry.name);

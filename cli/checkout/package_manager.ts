@@ -20,7 +20,10 @@ type Manager = keyof typeof MANAGERS;
 export const LOCK_FILES: string[] = Object.values(MANAGERS).flatMap(({ locks }) => locks);
 const AT_HAND: Manager = runtime === "deno" || runtime === "bun" ? runtime : "npm";
 
-/** pnpm would otherwise install before it runs a script, over the cloned packages. */
+/**
+ * Without these variables, pnpm would run an install before each script, and overwrite the packages
+ * that were copied to the side.
+ */
 export const SCRIPT_ENVIRONMENT = {
   npm_config_verify_deps_before_run: "false",
   pnpm_config_verify_deps_before_run: "false",

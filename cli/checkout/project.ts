@@ -47,7 +47,10 @@ export interface CommitPair {
    * of the files in `ownCopies`.
    */
   layBenchmarks(ownCopies?: Map<string | undefined, unknown>): void;
-  /** Returns whether the records show a new need. The next call of `prepare` meets that need. */
+  /**
+   * Returns whether the workers' records show that a side needs something more, such as a build.
+   * The next call of `prepare` provides it.
+   */
   learnNeeds(observed: Observed[]): boolean;
   /**
    * Checks what the workers used during measuring. Throws if one of those files was edited after
@@ -119,7 +122,8 @@ export class Project {
   /** Without `now`, the later side is the working tree. `sources` are the files to run. */
   pair(old: Revision, now?: Revision, sources: Source[] = this.sources): CommitPair {
     const mayBuild = this.#options.build === undefined;
-    // `compare` always installs packages that differ. `bisect` waits until a task loads one.
+    // `compare`, which passes no `now`, always installs a side's packages if they differ from the
+    // working tree's. `bisect` installs them only once a task has loaded a package.
     this.#needs.packages ||= !now;
     return {
       prepare: () => this.#prepare(old, now, sources),
@@ -167,7 +171,8 @@ export class Project {
     const [before, after] = both.map(({ checkout }) => checkout);
     const trees = { own: repository.root, other: before.folder };
     const named = (paths: string[]): string[] => paths.map((path) => nameIn(repository.root, path));
-    // The ref's own files need a second process to load in, and `bisect` does not use them.
+    // The ref's own versions of the benchmark files must be loaded in a separate process, so they
+    // are left out if no process can be started. `bisect`, which passes `now`, never uses them.
     const ownFiles = now || !canStartRuntime() ? [] : this.#ownFiles(before);
     const onRef = sources.map((source) => before.sourceOf(source));
     const head = now?.commit ?? repository.head;

@@ -94,8 +94,10 @@ function leadPackage(project: string, name: string, target: string): void {
 const RENAMED = "-working-tree";
 
 /**
- * Returns a package.json changed to depend on the release, as Deno checks installed versions against
- * that file. A project that has the release's name is renamed, or it would import itself.
+ * Returns the text of the package.json at `path`, changed to depend on the release. The change is
+ * needed because Deno checks the installed versions against that file. If the project has the same
+ * name as the release, the project is renamed, or it would import itself. Returns undefined if the
+ * project neither is the package nor depends on it.
  */
 function withRelease(path: string, name: string, version: string): string | undefined {
   const data = manifestAt(path);
@@ -137,7 +139,8 @@ export function checkLoaded({ name }: Release, observed: Observed[], side: strin
           `the project's packages into node_modules, so that they all use one copy of ${one}.`,
       );
     }
-    // If the release is of this project, a task that imports a published file by path bypasses it.
+    // The release may be a version of this project itself. A task that imports one of the package's
+    // files by path then gets the working tree's file, and not the release's.
     const isOwnPackage = manifestIn(side).name === `${name}${RENAMED}`;
     const byPath = isOwnPackage && ofSide.flatMap(codeLoadedBy).map((path) => nameIn(side, path))
       .find((file) => isSourceFile(file) && fs.existsSync(join(installed, file)));

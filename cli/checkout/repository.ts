@@ -58,7 +58,10 @@ export class Repository {
   readonly root: string;
   /** The commit that was checked out when this object was made. */
   readonly head: string | undefined;
-  /** The working tree's files, tracked or not, and those of its submodules. */
+  /**
+   * The files of the working tree and its submodules. Untracked files are included, unless git
+   * ignores them.
+   */
   readonly files: string[] = [];
   /** The outermost files and folders that git ignores. */
   readonly #ignored = new Set<string>();

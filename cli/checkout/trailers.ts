@@ -1,4 +1,8 @@
-/** The `Benchlab-Accept` trailers that belong to this branch's own changes. */
+/**
+ * Finds the `Benchlab-Accept` trailers in this branch's own commits. Such a trailer is a line of a
+ * commit message, as in `Benchlab-Accept: parse`. It lets the task `parse` get slower without
+ * failing the gate.
+ */
 
 import { runProgram } from "../processes/child_process.ts";
 import { git } from "./repository.ts";
@@ -61,12 +65,13 @@ export function acceptedSince(root: string, base: string): string[] {
       reverts: /^This reverts commit ([\da-f]+)/m.exec(entry)?.[1],
     }));
 
-  // After a squash or a rebase, the branch still has its old commits, and main has their changes.
   const own = commitsOutside(mains);
   const sinceFirstTrailer = own.slice(
     0,
     own.findLastIndex(({ accepted }) => accepted.length > 0) + 1,
   );
+  // If main took this branch's commits by a squash or a rebase, it has their changes under other
+  // hashes, so `own` still lists those commits. `landed` is the newest commit that main took.
   const landed = sinceFirstTrailer.find(({ commit, accepted }) =>
     wasSquashed(root, commit, mains) || accepted.length > 0 && wasRebased(root, commit, mains)
   );

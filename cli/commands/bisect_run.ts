@@ -19,7 +19,10 @@ import type { Request } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 
 const THRESHOLD = 5;
-/** How many commits stay prepared on disk. A search reuses about one commit for each halving. */
+/**
+ * How many commits stay prepared on disk. Each time the search halves a range of commits, it leaves
+ * about one commit that it will use again.
+ */
 const KEPT_COMMITS = 12;
 
 export class Bisect implements History<string> {
@@ -32,9 +35,12 @@ export class Bisect implements History<string> {
   readonly #range: ReturnType<typeof lineOf>;
   readonly #search: Search<string>;
   readonly #prepared = new Set<string>();
-  /** The first rough comparison of the two ends. */
+  /** The first, rough comparison of the range's first commit with its last commit. */
   #rough: Run | undefined;
-  /** For each task, the best comparison so far between its first commit and the last commit. */
+  /**
+   * For each task, the most precise comparison so far over the whole range: from the first commit
+   * at which the task runs to the last commit.
+   */
   readonly #whole = new Map<string, Omit<TaskHistory, "points">>();
   readonly #untouched = new Map<string, TaskName>();
   #pace = { comparisons: 0, seconds: 0 };
@@ -128,8 +134,9 @@ export class Bisect implements History<string> {
         if (!(thrown instanceof UsageError)) throw thrown;
       },
     );
-    // A changed module beside the benchmarks may be their input, and not the code under test. Only
-    // the user can tell, so the comparison carries a note.
+    // A module in a benchmark or test folder may differ between the two commits. That module may be
+    // the benchmarks' input, and not the code under test. Only the user can tell, so the comparison
+    // carries a note.
     const helpers = run?.warnings?.find(({ code }) => code === "helpers");
     const note = helpers && { note: helpers.message, noteCode: helpers.code };
     return new Map<string, Comparison | "untouched">([
@@ -225,8 +232,8 @@ export class Bisect implements History<string> {
         ...schedule,
         rough: how === "rough",
         profile: how === "explained" && canProfile,
-        // A confirmation only has to show that the step exists, so its threshold is low. The
-        // estimated ratio then says whether the step is large enough.
+        // A measurement that confirms a change only has to show that the time changed at all, so
+        // its threshold is low. The estimated ratio then says whether the change is large enough.
         threshold: how === "rough" ? this.#threshold : Math.min(1, this.#threshold),
       },
     };

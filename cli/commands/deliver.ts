@@ -79,8 +79,9 @@ export async function deliver(
   }
   const run = underGate(found, flags);
   const named = withFiles(run);
-  // In text, failures are diagnostics. The other formats also carry them as data.
   const text = flags.format === "text";
+  // Failures go to stderr below, so the text format leaves them out. The other formats also carry
+  // them as data.
   const printed = {
     ...named,
     failures: [],
@@ -93,8 +94,9 @@ export async function deliver(
     if (text) await print(runText(printed, { width: 80, ...options }));
     else await print((await import("../../report.ts")).renderRun(run, options));
   }
-  // The report only says how many processes ran. A user of the command can ask for more processes,
-  // so this warning is printed too.
+  // Without --verbose, the report omits the warning that only one process ran, and just gives the
+  // number of processes. A user of the command can ask for more processes, so the warning is
+  // printed here.
   const single = run.warnings?.find(({ code }) => code === "one-process");
   if (text && single && !flags.measure.verbose && !hasOwnRuns) {
     await print(paragraph("warning: ", withManualEntry(single), renderOptions("text").width ?? 80));

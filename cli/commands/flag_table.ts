@@ -96,7 +96,10 @@ export function wordsOf(args: readonly string[]): Words {
   return { command, named, inputs: positionals.slice(named ? 1 : 0), values, rest };
 }
 
-/** Pairs of flags that conflict. If one half is typed, settings for the other half are ignored. */
+/**
+ * Pairs of lists of flags that conflict. If a flag from one list is on the command line, the
+ * settings for the other list are ignored. For example, `--reps` cancels the setting `minSecs`.
+ */
 const OPPOSITES = [
   ["reps", "min-reps max-reps min-secs max-secs batch"],
   ["build", "no-build"],
@@ -178,8 +181,9 @@ function isFlag(word: string, after: string): boolean {
 
 /**
  * Whether the words after `--` are inputs, and not the task file's own arguments. This lets an
- * input's name start with a dash. They are inputs if the command still lacks its inputs, and always
- * for `report` and `log`.
+ * input's name start with a dash. For `report` and `log`, the words are always inputs. For the
+ * other commands, they are inputs if the command still lacks its inputs. `run` also requires that
+ * each word is a URL, a folder, or the name of a JavaScript or TypeScript file.
  */
 function endsFlagsOnly([first, ...more]: string[], rest: string[], base: boolean): boolean {
   if (first === "report" || first === "log") return true;

@@ -36,7 +36,7 @@ export interface Flags {
   filters: string[];
   groups: string[];
   taskSettings: TaskSetting[];
-  /** The tasks that may be over their lines. */
+  /** `--accept`: the tasks that are allowed to exceed the gate's lines. */
   accept: string[];
   list: boolean;
   snippets: Snippets;

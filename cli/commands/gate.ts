@@ -1,4 +1,4 @@
-/** `--fail-above`: says why a gate fails or stays open, and gives its exit code. */
+/** `--fail-above`: says why a gate fails or is undecided, and gives its exit code. */
 
 import fs from "node:fs";
 import { doubtsOn } from "../../lab/analysis/doubts.ts";
@@ -16,8 +16,9 @@ import { complain, print } from "../io/terminal.ts";
 const LISTED = 10;
 
 /**
- * Explains the gate's outcome, then prints the conclusion. With `text`, the conclusion goes to
- * stdout. With a gate, it goes to stderr. Returns the exit code.
+ * Explains the gate's outcome, then prints the conclusion, and returns the exit code. The
+ * conclusion goes to stdout if `text` is set, and to stderr if the run has a gate. If both hold, it
+ * goes to both, unless they are the same terminal or file.
  */
 export async function conclude(run: Judged, text: boolean): Promise<number> {
   const code = run.gate ? explain(run) : 0;

@@ -58,13 +58,16 @@ export async function execute(flags: Flags): Promise<number> {
   checkFound(later, summary, flags, "");
   if (before) checkFound(earlier!, before, flags, " in the earlier log");
   warnOfMissingTags(summary, analysis.by);
-  // In text, warnings are diagnostics. The other formats also carry them as data.
+  // The warnings have gone to stderr, so the text format leaves them out. The other formats also
+  // carry them as data.
   await print(
     renderLog(format === "text" ? { ...summary, warnings: [] } : summary, renderOptions(format)),
   );
   if (interrupt.signal.aborted) return EXIT_INTERRUPTED;
   if (!gate) return 0;
-  // The time outside all steps is often too short to judge, and the check of `tot` includes it.
+  // `OTHER` is a request's time outside all its steps. That time is often too short to judge, and
+  // the gate checks it anyway as part of the total, `tot`. So it is gated by itself only if it is
+  // surely slower.
   const gated = summary.comparisons!.filter((c) => c.name !== OTHER || c.verdict === "slower");
   const comparisons = gated.map((c) => ({
     ...c,

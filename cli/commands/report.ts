@@ -24,7 +24,8 @@ export async function execute(flags: Flags): Promise<number> {
   // are compared with one another.
   const hasSides = run.base !== undefined || run.results.some(({ side }) => side);
   if (gate && (hasSides || flags.given.includes("fail-above"))) return deliver({ run }, flags);
-  // Each shard saw only some of the tasks, so apply their gate to the joined run.
+  // Each shard saw only some of the tasks. So if the shards ran with a gate, that gate is applied
+  // again, to the joined run.
   if (areShards && run.gate) return deliver({ run }, { ...flags, gate: run.gate });
   await print(renderRun(withAccepted(run, flags.accept, "--accept"), renderOptions(format)));
   // A growth failure may appear only after joining, if each shard had too few of a sweep's sizes.

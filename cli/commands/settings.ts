@@ -13,7 +13,10 @@ import type { TaskSetting } from "../request.ts";
 import { UsageError } from "../usage_error.ts";
 import { FLAGS, linesOf, REPEATABLE, type Settings, SWITCHES } from "./flag_table.ts";
 
-/** Maps each settings key to its flag. `--eval`, `--setup` and `--input` can only be typed. */
+/**
+ * Maps each settings key to its flag. `--eval`, `--setup` and `--input` have no key, and can be
+ * given only on the command line.
+ */
 const FLAG_OF = new Map(
   [...FLAGS.run, ...FLAGS.compare, "format", "json"].filter((name) =>
     !/^(?:eval|setup|input)$/.test(name)

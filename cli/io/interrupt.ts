@@ -12,7 +12,10 @@ const EXIT_HUNG_UP = 129;
 
 type Listener = (signal: string) => void;
 
-/** Listeners that stop their work in good order. While any exists, an interrupt does not exit. */
+/**
+ * The listeners from `onInterrupt`, which stop their work in an orderly way. While there is such a
+ * listener, an interrupt does not end the process.
+ */
 const windingDown = new Set<Listener>();
 
 function listen(listener: Listener, signals: string[]): () => void {
@@ -35,8 +38,9 @@ export function onInterrupt(listener: Listener): () => void {
 }
 
 /**
- * Runs `cleanUp` when the process exits, also after a signal, and returns a function that cancels
- * this. A signal that nothing listens for would end the process without its exit handlers.
+ * Runs `cleanUp` when the process exits, and returns a function that cancels this. It also listens
+ * for signals and turns them into an exit, because a signal with no listener would end the process
+ * without running its exit handlers.
  */
 export function cleanUpAtExit(cleanUp: () => void): () => void {
   const stops = [

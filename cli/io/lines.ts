@@ -54,8 +54,9 @@ export async function* readLines(input: string): AsyncGenerator<string> {
     const bytes = buffer.subarray(0, size);
     // A final CR is held back, as its LF may be in the next chunk.
     let end = bytes.lastIndexOf(LF) + 1 || bytes.subarray(0, -1).lastIndexOf(CR) + 1;
-    // If a line is too long even at three bytes a character, only its start is yielded. The reader
-    // then refuses that line.
+    // `MAX_LINE_LENGTH` counts characters, and a character takes at most three bytes. So a line
+    // with this many bytes is surely too long. Only its start is yielded, and the reader then
+    // refuses it.
     if (end === 0 && size > MAX_LINE_LENGTH * 3 + 3) [end, overlong] = [size, true];
     if (end > 0) yield linesOf(bytes.subarray(0, end));
     buffer.copyWithin(0, end, size);

@@ -56,7 +56,10 @@ function replaceableContentsOf(path: string): Contents {
   );
 }
 
-/** Finds out before measuring that the run could not be saved, or would replace the wrong file. */
+/**
+ * Throws if the run could not be saved at `path`, or would replace the wrong file. It is called
+ * before measuring, so that the user finds out early.
+ */
 export function checkSavePath(path: string, inputs: string[]): void {
   writing(path, () => {
     if (inputs.some((input) => isReadAs(path, input))) {

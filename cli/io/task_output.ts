@@ -11,7 +11,7 @@ type Stream = "stdout" | "stderr";
 const MOST_LINES = 20;
 
 export class TaskOutput {
-  /** Whether the limit applies. */
+  /** Whether output is limited to `MOST_LINES`. */
   limited = false;
 
   readonly #printTo: Stream;

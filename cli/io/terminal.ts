@@ -16,8 +16,9 @@ const COLOURS = { good: "green", bad: "red", caution: "yellow", quiet: "dim" } a
 let printing = false;
 
 /**
- * Whether `print` is writing at this moment. Deno passes that write through its public API, where
- * `divertStdout` must let it pass.
+ * Whether `print` is writing at this moment. On Deno, that write goes through `Deno.stdout`, whose
+ * methods `divertStdout` replaces. The replacements check this, so that they do not divert
+ * benchlab's own output.
  */
 export function isPrinting(): boolean {
   return printing;
