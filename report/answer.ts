@@ -16,15 +16,18 @@ import { formatBytes, formatFactor } from "../platform/units.ts";
 export interface Answer {
   text: string;
   verdict: Comparison["verdict"];
-  /** The functions that account for it, as the cells of a table. */
+  /** The functions that account for the difference, as the cells of a table. */
   causes?: string[][];
-  /** The source lines that account for it, which are shown in the functions' place. */
+  /** The source lines that account for the difference. If there are any, they replace `causes`. */
   changedLines?: Comparison["changedLines"];
   /** Says that profiles were taken, but showed no cause. */
   caveat?: string;
 }
 
-/** A sentence for each comparison. A group of several starts with its winner, and goes by speed. */
+/**
+ * A sentence for each comparison, with the fastest task of each group first. A group of three or
+ * more tasks starts with an extra sentence that names its winner.
+ */
 export function answersOf(rows: ResultRow[]): Answer[] {
   const onRuntimes = groupBy(
     rows.filter((row) => row.onItsRuntime),
@@ -40,7 +43,10 @@ export function answersOf(rows: ResultRow[]): Answer[] {
   ];
 }
 
-/** A sentence for each task whose heap goes on growing. What a first call keeps is no leak. */
+/**
+ * A sentence for each task whose heap goes on growing. A `cold` result is skipped: it measures only
+ * the first call in a process, and memory that a first call keeps is not a leak.
+ */
 export function leaksIn(rows: ResultRow[]): Answer[] {
   return rows.flatMap((row): Answer[] => {
     const { label, against, comparison, result: { name, side, cold, ranges, warnings } } = row;
@@ -71,8 +77,9 @@ function comparisonsIn(rows: ResultRow[]): Answer[] {
 }
 
 /**
- * Names the fastest of a group. All its intervals are against one baseline, so a task is surely
- * faster than another if their intervals do not overlap.
+ * Names the fastest task of a group, given the rows with the fastest first. All the group's
+ * intervals are against one baseline, so a task is surely faster than another if their intervals do
+ * not overlap.
  */
 function winnerOf([first, ...rest]: ResultRow[]): Answer {
   const reach = first.comparison?.high ?? 1;
@@ -191,14 +198,17 @@ function answerOf(row: ResultRow): Answer {
 /** An interval that includes 1, and whose ends are this factor apart, tells the reader nothing. */
 const TOO_WIDE = 10;
 
-/** Under this factor, another metric's difference is left to the table. */
+/**
+ * A metric other than time gets a sentence only if it surely differs by at least this factor. A
+ * smaller difference shows only in the table.
+ */
 const WORTH_SAYING = 1.03;
 
-/** A sentence for each other metric that surely differs. */
+/** A sentence for each metric other than time that surely differs. */
 function otherAnswersOf({ comparison, against, label, result, group }: ResultRow): Answer[] {
   return OTHER_METRICS.flatMap((metric): Answer[] => {
     const change = comparison![metric];
-    // Among several tasks, the table says it better.
+    // With three or more tasks, the table is clearer than a sentence for each task.
     if (
       group.length > 2 || !change || change.low < WORTH_SAYING && change.high > 1 / WORTH_SAYING
     ) return [];

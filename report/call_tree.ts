@@ -9,7 +9,10 @@ export interface Call {
   self: number;
   total: number;
   depth: number;
-  /** The total of the calls drawn to its left. */
+  /**
+   * Where the call starts in a flame graph: its caller's offset, plus the totals of that caller's
+   * earlier callees.
+   */
   offset: number;
 }
 

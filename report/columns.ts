@@ -23,7 +23,10 @@ export interface ResultColumn {
   cell(row: ResultRow): string;
   /** Whether a run with these results shows the column. By default every run does. */
   isShown?(results: Result[]): boolean;
-  /** Limits where the column is shown. "if there is room" lets text drop it to fit the width. */
+  /**
+   * Limits where the column is shown. With "if there is room", the text format may drop the column
+   * to fit the width. With "in HTML", no other format shows it.
+   */
   need?: "if there is room" | "in HTML";
 }
 
@@ -70,7 +73,9 @@ export function shownFigure(
   return compared ?? readingsOf(result)[metric]?.value;
 }
 
-/** The same for every table of a run. */
+/**
+ * The columns to show. They depend on the whole run, so all of a run's tables have the same ones.
+ */
 export function columnsFor({ results }: Run, html = false): ResultColumn[] {
   return COLUMNS.filter(({ isShown, need }) =>
     (html || need !== "in HTML") && (isShown?.(results) ?? true)

@@ -19,7 +19,10 @@ import { WORDS } from "./metrics.ts";
 import { baseName, namesOf } from "./names.ts";
 import { plural } from "../platform/units.ts";
 
-/** Empty unless the run has a gate, a git ref, untouched tasks, or identical code on both sides. */
+/**
+ * Returns an empty string unless the run has a gate, a git ref, tasks that `--changed` left out
+ * (`untouched`), or identical code on both sides.
+ */
 export function conclusionOf(run: Judged): string {
   const { gate, base, untouched, unloaded, sameCode, warnings = [] } = run;
   if (!gate && !base && !untouched && !sameCode) return "";

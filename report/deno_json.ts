@@ -52,7 +52,10 @@ function errorOf({ kind: name = "Error", message, stack }: Failure): object {
 /** Deno times each call separately if it takes longer than this many seconds: "high precision". */
 const HIGH_PRECISION = 10e-6;
 
-/** `n` counts samples, which for short calls are batches, as Deno's are. */
+/**
+ * `n` is the number of samples, not of calls. If calls are short, one sample is a batch of calls,
+ * as it is in `deno bench`.
+ */
 function statistics({ timing, mean, explicitTimers }: Result): object {
   const ranked = sorted(timing);
   const at = (permille: number) =>

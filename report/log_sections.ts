@@ -28,7 +28,10 @@ export function groupTitle({ tags, count }: LogGroup, { groups }: LogSummary): s
   return name && `${name} (${plural(count, "record")})`;
 }
 
-/** The step's sum over the total's. Parallel steps overlap, so shares may add up to more than 1. */
+/**
+ * The step's summed time, divided by the summed time of the group's requests. Parallel steps
+ * overlap, so shares may add up to more than 1.
+ */
 export function shareOf(step: StepSummary, { steps: [total] }: LogGroup): number {
   return total.sum > 0 ? step.sum / total.sum : 0;
 }
@@ -89,7 +92,10 @@ export function groupsTable({ groups }: LogSummary): LogTable | undefined {
  */
 const TAIL = { steps: 4, share: 0.05 };
 
-/** Why a group's slow requests are slow, and what repeats in them. */
+/**
+ * Sentences about a group: which steps take longer in its slowest requests, and which steps occur
+ * more than once in a request.
+ */
 export function findingsOf({ tail = [], steps }: LogGroup): string[] {
   const named = tail.slice(0, TAIL.steps).filter(({ extra }) =>
     extra >= Math.max(1e-6, tail[0].extra * TAIL.share)
@@ -106,8 +112,9 @@ export function findingsOf({ tail = [], steps }: LogGroup): string[] {
 }
 
 /**
- * Comparisons without a sure change fill the table up to this many rows. It is also the most added
- * or removed steps that are listed.
+ * The table of comparisons has every sure change. If those are fewer than this, other comparisons
+ * fill the table up to this many rows. The list of added and removed steps is also cut at this
+ * length.
  */
 const LISTED = 10;
 

@@ -21,7 +21,10 @@ import { formatTime } from "../platform/units.ts";
 /** GitHub refuses a comment of more than 65,536 characters. */
 const LONGEST_COMMENT = 65_000;
 
-/** A zero-width space keeps mentions, issue numbers, emoji codes and addresses from becoming links. */
+/**
+ * Escapes plain text for Markdown. It also inserts zero-width spaces, so that GitHub does not turn
+ * `@name`, `#12` or an address into a link, or `:smile:` into an emoji.
+ */
 export function text(value: string): string {
   return harmless(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")
     .replace(/[\\`*_[\]|~$#!]/g, "\\$&")

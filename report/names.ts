@@ -48,7 +48,7 @@ export function withFiles(run: Run): Run {
   };
 }
 
-/** A task's name, followed by what tells its sides apart. */
+/** A task's name, with any side or runtime in brackets, as in `sort (working tree)`. */
 export function withSide(name: string, ...sides: (string | undefined)[]): string {
   return sides.some(Boolean) ? `${name} (${sides.filter(Boolean).join(", ")})` : name;
 }
@@ -90,7 +90,10 @@ export function namesOf(names: string[], most = 6): string {
   return names.slice(0, more ? most - 1 : most).join(", ") + more;
 }
 
-/** The smallest factor by which the two times differ. An unbounded interval can say no more. */
+/**
+ * The smallest factor by which the two times differ, according to the interval. Reports show it if
+ * the interval is unbounded, because only the end nearer to 1 then means anything.
+ */
 export function leastFactorOf({ low, high }: Ratio): string {
   return formatFactor(Math.max(low, 1 / high), Math.floor);
 }

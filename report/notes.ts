@@ -12,7 +12,10 @@ import { describeEnvironment, namesOf, sideName, subjectOf, withSide } from "./n
 import { sectionsOf } from "./sections.ts";
 import { formatCalls, formatCount, formatTime, plural } from "../platform/units.ts";
 
-/** Only the spread between enough processes can vouch for an interval. */
+/**
+ * Says how far the intervals can be trusted. An interval has a stated confidence only if it comes
+ * from the spread between enough processes.
+ */
 function confidenceOf(comparisons: Comparison[]): string {
   const several = comparisons.filter(({ processes = 1 }) => processes > 1);
   if (several.length === 0) {
@@ -72,16 +75,19 @@ export function notesOf(comparisons: Comparison[], verbose = false): string[] {
     namesOf(alike.map((one) => withSide(fullNameOf(one), one.runtime)));
   const withModes = comparisons.filter(({ modes, unrelated }) => modes && !unrelated);
   const isAnswered = (one: Comparison): boolean =>
-    // Two modes explain a wide interval better than its own note does.
+    // A task has two modes if it runs fast in some processes and slowly in others. The note on
+    // those modes explains a wide interval better than the comparison's own note does.
     /^(?:noise|means|short)/.test(one.noteCode ?? "") && (!!one.modes || isClose(one));
   const noted = comparisons.filter((one) =>
-    // A doubt is told among the warnings, and no further trial would settle it.
+    // A comparison whose time is in doubt gets no note. The warnings state the doubt, and a note's
+    // advice to measure longer would not remove it.
     one.note && !one.unrelated && doubtsOn(one, "time").length === 0 &&
     (verbose || !ON_METHOD.includes(one.noteCode ?? "") && !isAnswered(one))
   );
   const reached = comparisons.filter(({ reachedBy }) => reachedBy);
   return [
-    // On several runtimes a task is in two comparisons, which may both find its modes.
+    // With several runtimes, a task is in two comparisons, and both may find the task's modes. The
+    // Set drops the repeated note.
     ...new Set(withModes.map((one) => `${about([one])}: ${modesNote(one)}`)),
     ...groupedBy(noted, (c) => `${c.noteCode ?? c.note} ${c.processes === 1}`).map((
       alike,
@@ -124,14 +130,17 @@ export function describeUnreached({ unreached = [] }: Run): string[] {
   return unreached.map(({ name, location }) => `${name} (${location})`);
 }
 
-/** Where it was measured, and in how many processes each comparison was. */
+/**
+ * Where the run was measured, and how many trials its comparisons had. For example:
+ * `Bun 1.5.0, linux x64, AMD EPYC; 4 trials`.
+ */
 export function footerOf(run: Run): string {
   const counts = run.comparisons.flatMap(({ processes, unrelated }) =>
     unrelated ? [] : processes ?? []
   )
     .sort((a, b) => a - b);
   const range = [...new Set([counts[0], counts.at(-1)])].join(" to ");
-  // Several runtimes are named in the table.
+  // If the run has several runtimes, the table names them, so the footer names none.
   const runtime = run.results.some(({ runtime }) => runtime) ? "" : run.environment.runtime;
   const cold = run.results.filter(({ cold }) => cold);
   const first = cold.length === 0
@@ -195,7 +204,10 @@ export function warningsOf(run: Run, verbose = false): string[] {
 /** In the order that a reviewer wants them. */
 const VERDICTS: Comparison["verdict"][] = ["slower", "faster", "unsure", "same"];
 
-/** The answer, if a run has just one. Two sides are counted: `5 tasks measured: 1 slower`. */
+/**
+ * If the run is a single group of tasks, with no sides and no failures, the headline is the first
+ * sentence of its answer. Otherwise the headline gives counts: `5 tasks measured: 1 slower`.
+ */
 export function headlineOf(run: Run): string {
   const { comparisons, failures, results } = run;
   const rows = sectionsOf(run).flatMap(({ rows }) => rows);
@@ -205,7 +217,8 @@ export function headlineOf(run: Run): string {
   ) {
     return answersOf(rows)[0].text;
   }
-  // Between tasks, one that is slower than another is no regression.
+  // Verdicts are counted only if the run compares two sides. A task that is slower than a different
+  // task is not a regression.
   const counts = VERDICTS.map((verdict) => [
     hasSides ? comparisons.filter((c) => c.verdict === verdict).length : 0,
     verdict,

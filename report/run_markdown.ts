@@ -88,7 +88,10 @@ interface Finding {
   result: typeof RESULTS[number];
 }
 
-/** In the order that a reviewer wants them. The last two are folded away. */
+/**
+ * In the order that a reviewer wants them. Findings with the last two results go in the folded
+ * table, which is inside a `<details>` element.
+ */
 const RESULTS = [
   "failed",
   "undecided",

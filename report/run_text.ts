@@ -131,8 +131,8 @@ function causesText({ causes = [], caveat }: Answer): string {
 const BARS = " ▁▂▃▄▅▆▇█";
 
 /**
- * On a logarithmic scale from its group's lowest 1st percentile to the highest 99th. Any bin with a
- * sample shows.
+ * Draws a row's samples for the Shape column. The scale is logarithmic, and runs from the lowest
+ * 1st percentile in the row's group to the highest 99th. A bin with even one sample gets a bar.
  */
 function histogram({ result, group }: ResultRow, width: number): string {
   const log = (time: number): number => Math.log(Math.max(time, LEAST_SECONDS));
@@ -171,8 +171,9 @@ function whyText(row: ResultRow, layout: Layout): string {
 }
 
 /**
- * A table's titles and rows, with no borders. Code in the last column may take a second line. A long
- * place in the source loses its start, so that its line number stays whole.
+ * A table's titles and rows, with no borders. Code in the last column may take a second line. If a
+ * location such as `parse.ts:12` is too long, its start is cut off, so that the line number stays
+ * whole.
  */
 function plainTable({ titles, align, rows }: Table, width: number): string[] {
   const all = [titles, ...rows];

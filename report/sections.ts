@@ -20,13 +20,19 @@ export interface ResultRow {
   group: ResultRow[];
   /** Seconds per call. Within a group, these times have the ratios that the comparisons found. */
   time: number;
-  /** In a run with several runtimes: this task's row as compared with the tasks on its runtime. */
+  /**
+   * A second row for the same result, in a run with several runtimes. The main row compares the
+   * task across runtimes. The second row compares it with the other tasks on its own runtime.
+   */
   onItsRuntime?: ResultRow;
 }
 
 /** The rows of one file and group. */
 export interface Section {
-  /** Empty when the run has nothing to tell apart. */
+  /**
+   * `file: group`. The file is left out if the run has only one, and the group if it has no name.
+   * So the title may be empty.
+   */
   title: string;
   rows: ResultRow[];
 }

@@ -43,7 +43,10 @@ function totalsTable(rows: readonly Omit<StatsRow, "rollup">[], width: number): 
   );
 }
 
-/** Eight characters and a unit, as Catalyst has it, except that whole seconds are never cut. */
+/**
+ * Cuts the number to eight characters, as Catalyst::Stats does: `0.012345s`, `12.34567s`. Digits
+ * before the decimal point are never cut, even if there are more than eight.
+ */
 function seconds(time: number): string {
   const digits = time.toFixed(6);
   return `${digits.slice(0, Math.max(8, digits.indexOf("."))).replace(/\.$/, "")}s`;

@@ -1,4 +1,7 @@
-/** The Catalyst table, which serves stats, timers, logs and benchmark results. */
+/**
+ * Draws a text table with borders, in the style of Perl's Catalyst::Stats. The reports of stats,
+ * timers, logs and benchmarks all use it.
+ */
 
 import { quote } from "../platform/errors.ts";
 import { harmless, widthOf, wrap } from "../platform/text.ts";
@@ -23,7 +26,7 @@ export interface Layout {
   width: number;
   /** Lets the first column be no wider than its cells. */
   shrink?: boolean;
-  /** Lets a shrinking table overflow, so that no name is folded. */
+  /** With `shrink`, lets the table exceed `width`, so that no name in the first column wraps. */
   wholeNames?: boolean;
   paint?: Paint;
   verbose?: boolean;

@@ -21,7 +21,7 @@ export interface Why {
   title: string;
   /** Why the figures are rough, or missing. */
   caveat?: string;
-  /** With the remarks on each row. */
+  /** The hottest source lines. `remarks[i]` holds the remarks on `rows[i]`. */
   lines: Table & { remarks: string[][] };
   functions: Table;
   /** A sentence on how the task reaches its hottest function. */
@@ -83,7 +83,10 @@ function leading<Item extends { share: number }>(items: Item[]): Item[] {
   return items.filter(({ share }, i) => i === 0 || i < SHOWN.rows && share >= SHOWN.share);
 }
 
-/** A count that is no whole number is a mean over calls that differ, and so only an estimate. */
+/**
+ * `calls` is how often a function is called in one call of the task. If it is not a whole number,
+ * it is the mean of counts that varied, so a `~` marks it as an estimate.
+ */
 function callsText(calls: number | undefined): string {
   if (calls === undefined) return "";
   return Number.isInteger(calls)
@@ -113,7 +116,11 @@ function caveatOf({ profile }: Result): string | undefined {
   return `${found} Raise --min-secs, or do more work in each call.`;
 }
 
-/** The rows whose own profile is shown. For two sides, what changed says more than both profiles. */
+/**
+ * The rows whose own profile is shown. If two sides are compared, the explanation of what changed
+ * says more than the two profiles do. So the earlier side's profile is never shown. The later
+ * side's is shown only if there is no explanation, or if `--why` found no changed line.
+ */
 export function profiledRows(rows: ResultRow[]): ResultRow[] {
   return rows.filter(({ result, comparison }) =>
     result.profile && result.side !== "before" &&

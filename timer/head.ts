@@ -1,6 +1,7 @@
 /**
- * Reads the text before a line's stamp: a logger's prefix, then the tags. One `Head` is reused from
- * line to line.
+ * Reads the text before a line's stamp, which is the field with the start time. That text is a
+ * logger's prefix, then the tags. In `INFO type=Lookup; 0=12:34:56.123; tot=0.504`, the prefix is
+ * `INFO` and the only tag is `type`. One `Head` is reused from line to line.
  */
 
 import { unescape } from "./escape.ts";
@@ -20,8 +21,8 @@ export class Head {
   #count = 0;
 
   /**
-   * `at` is the index of the stamp. `prefixed` says that a logger's prefix may come first. Without
-   * it, a tag's name may hold spaces, as Profile::Log allows.
+   * `at` is the index of the stamp. `prefixed` says that a logger's prefix may come first. If
+   * `prefixed` is false, a tag's name may hold spaces, as Perl's Profile::Log allows.
    */
   read(line: string, at: number, prefixed: boolean): this {
     const starts = this.#starts;
@@ -38,7 +39,8 @@ export class Head {
     this.#line = line;
     this.#count = count;
     let first = count;
-    // Text that runs straight into the stamp leaves no room for tags.
+    // A line has tags only if "; " comes right before the stamp, which makes `start` equal `at`. In
+    // `INFO 0=12:34:56.123`, for example, all the text before the stamp is the prefix.
     while (start === at && first > 0) {
       const whole = this.#isTag(first - 1, prefixed);
       if (whole) first--;

@@ -19,7 +19,10 @@ export interface Line {
   entries: Entry[];
 }
 
-/** An interval as text, alone or with the seconds that rounding lost. */
+/**
+ * A duration as text. The text may come with its rounding error in seconds, which `writeLine` adds
+ * to the next step.
+ */
 export type FormattedInterval = string | [text: string, error: number];
 
 export function writeLine(
@@ -65,8 +68,8 @@ export function sortedKeys(tags: Map<string, string>): string[] {
 }
 
 /**
- * Caches the texts of times under a millisecond. Most blocks are that short, and the cost of
- * writing a line grows with the number of strings that are joined.
+ * Caches the texts of times under a millisecond. Most steps in a server's line are that short, and
+ * the cost of writing a line grows with the number of strings that are joined.
  */
 const underAMilli: (string | undefined)[] = Array(1000).fill(undefined);
 
@@ -83,7 +86,8 @@ function withError(seconds: number, interval: (seconds: number) => FormattedInte
   if (typeof formatted !== "string") {
     return [formatted[0], formatted[1] + Math.min(0, seconds)] as const;
   }
-  // Text in another unit, such as "20ms" or "20", says nothing about seconds lost.
+  // The rounding error can be worked out only if the text is in decimal seconds. For text in
+  // another unit, such as "20ms" or "20", the error is taken to be 0.
   const error = seconds - Number(formatted);
   return [formatted, formatted.includes(".") && Math.abs(error) < 0.1 ? error : 0] as const;
 }
@@ -126,7 +130,10 @@ export function readLine(text: string, prefixed: boolean): Line & { prefix: stri
   };
 }
 
-/** Places the scanned lengths on the time axis. */
+/**
+ * Turns the scanned fields into entries. A line gives only each step's length, so this works out
+ * where each step starts.
+ */
 export function entriesOf(scanner: Scanner): Entry[] {
   const marks: number[] = [];
   let latest = 0;

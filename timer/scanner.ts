@@ -31,13 +31,17 @@ const SEMICOLON = 59;
 /** Labels past this many are not remembered, so that odd logs cannot fill the memory. */
 const MAX_LABELS = 10_000;
 const MAX_FOLLOWERS = 8;
-/** What may precede the first field: a space, a quote, or a line break as rsyslog writes it. */
+/**
+ * Matches the stamp and the name of the total: `0=12:34:56.123; tot=`. The stamp must start the
+ * line, or follow a space, a quote, or `#012`, which is how rsyslog writes a line break.
+ */
 const ANCHOR = /(?<=^|[\s"']|#012)0=(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{3,6}; tot(?:=|: )/y;
 /** Microseconds in a unit of the last decimal, by the number of decimals. */
 const MICROS = [1e6, 1e5, 1e4, 1e3, 100, 10, 1, 0.1, 0.01, 0.001];
 
 /**
- * The index of a line's first stamp field, or -1 unless it is a valid stamp and a total follows.
+ * The index of a line's first stamp field. Returns -1 if there is none, if that stamp is not valid,
+ * or if no total follows it.
  */
 export function findStamp(line: string): number {
   for (let at = line.indexOf("0="); at >= 0; at = line.indexOf("0=", at + 2)) {
@@ -95,9 +99,9 @@ export class Scanner {
   };
 
   /**
-   * Reads the fields from the stamp at index `at` on. Returns what is wrong with them, if anything.
-   * A caller that already has the character codes passes `codes`, in which the line starts at
-   * `base`.
+   * Reads the fields that follow the stamp, which is at index `at`. Returns what is wrong with the
+   * fields, if anything. A caller that already has the character codes passes `codes`, in which the
+   * line starts at index `base`.
    */
   scan(line: string, at: number, codes = this.#codes.of(line), base = 0): string | undefined {
     const { labels, lengths, marks, relative } = this;
@@ -111,7 +115,8 @@ export class Scanner {
     let expected = 3;
     // The total is field -1.
     for (let count = -1;; count++) {
-      // The manual of Profile::Log writes `minor: 0.020`, and its rounding can leave `-0.000`.
+      // Skips one character in two forms from Perl's Profile::Log: the space in `minor: 0.020`,
+      // which its manual shows, and the sign in `-0.000`, which its rounding can produce.
       if (codes[i] < ZERO) {
         if (line.startsWith(": ", i - base - 1) || line.startsWith("-0.000", i - base)) i++;
       }
@@ -142,7 +147,9 @@ export class Scanner {
       if (codes[i] !== SEMICOLON) {
         this.count = count + 1;
         this.end = i - base;
-        // Losing digits leaves a valid number, but one with fewer decimals than the total.
+        // A line that is cut within its last number may still end in a valid number, such as `0.4`
+        // for `0.450`. So the last number must have three decimals, or as many as the total if the
+        // total has fewer.
         return decimals < expected ? "it is cut short" : undefined;
       }
       if (count < 0 && decimals < 3) expected = decimals;

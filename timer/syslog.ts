@@ -93,7 +93,8 @@ function withDecimals(whole: number, decimals: string): Moment {
 function classicMoment(match: RegExpExecArray, now: number): Moment | undefined {
   const [day, hours, minutes, seconds] = match.slice(2, 6).map(Number);
   if (hours > 23 || minutes > 59 || seconds > 60) return undefined;
-  // A day's slack allows for a writer in a zone ahead of ours; 29 February may be 8 years back.
+  // The date may be up to a day after `now`, because the writer's time zone may be ahead of ours.
+  // The search goes back 8 years, because the latest 29 February can be that long ago.
   const latest = new Date(now + DAY).getFullYear();
   for (let year = latest; year >= latest - 8; year--) {
     const date = new Date(

@@ -12,7 +12,10 @@ export interface Step {
   length: number;
 }
 
-/** A step with its place among the marks. */
+/**
+ * A step, with the mark that it sets or counts from. A mark is a named moment from which later
+ * steps can be timed, as steps that run at once need. A line's marks are numbered from 0.
+ */
 export interface Entry extends Step {
   /** The number of the mark that it sets or counts from, or `PLAIN`, or `FROM_START`. */
   mark: number;
@@ -26,7 +29,10 @@ export const FROM_START = -2;
 
 /** A mark with this name only holds a position. It is not shown as a step or in a step's name. */
 export const POSITION = "(at)";
-/** The step that holds a request's time outside all its blocks. */
+/**
+ * The name of the step that holds a request's time outside all the blocks that `Stats` timed. It is
+ * also the tag value of the group that takes the records of a log with too many groups.
+ */
 export const OTHER = "(other)";
 
 /** The name of a step that counts from a mark. */
@@ -73,8 +79,9 @@ export interface LogGroup {
 }
 
 /**
- * Comparing two logs needs this many requests. A smaller log too often has no example of a slow kind of
- * request that makes up a seventh of the traffic.
+ * To be compared, a group needs this many requests in each of the two logs. With fewer, it is too
+ * likely that a log misses a slow kind of request altogether, even a kind that makes up a seventh
+ * of the traffic.
  */
 export const FEWEST_REQUESTS = 30;
 
@@ -84,9 +91,9 @@ export interface LogComparison extends Pick<Comparison, "ratio" | "low" | "high"
   tags: Record<string, string>;
   /** A step, `tot`, or a percentile of the total such as `tot p95`. */
   name: string;
-  /** Seconds a request in the earlier log. */
+  /** Seconds per request in the earlier log. */
   before: number;
-  /** Seconds a request in the later log. */
+  /** Seconds per request in the later log. */
   after: number;
   /** Set if the logs differ in their mix of HTTP statuses. A slowdown then cannot be ruled out. */
   statusShift?: boolean;

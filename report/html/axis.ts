@@ -1,4 +1,7 @@
-/** Scales, and rows of plots that share one. Positions are percentages, so text never stretches. */
+/**
+ * Axes, and rows of plots that share an axis. Positions are percentages, so a plot can fill any
+ * width without stretching its text.
+ */
 
 import { formatTime } from "../../platform/units.ts";
 import { type Content, type Markup, markup } from "./markup.ts";
@@ -91,7 +94,7 @@ export function plotRows(axis: Axis, format: (tick: number) => string, rows: Plo
   );
 }
 
-/** Stretches a path drawn in a square of 100 over the whole plot. */
+/** Stretches a path over the whole plot. The path's x and y both run from 0 to 100. */
 export function stretched(kind: string, path: string): Markup {
   return markup`<svg viewBox="0 0 100 100" preserveAspectRatio="none"><path class="${kind}" d="${path}"/></svg>`;
 }

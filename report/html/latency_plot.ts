@@ -11,7 +11,7 @@ export function latencyPlot({ timeline }: LogSummary): Content {
   const axis = axisFor([0, ...spans.map(({ p95 }) => p95)], 0.08);
   const curve = (key: "p50" | "p95"): string =>
     spans.map((span, i) => {
-      // A long silence is left blank.
+      // The curve has a gap where the log has no records for a long time.
       const joined = i > 0 &&
         span.start - spans[i - 1].start <= Math.max(length, (last - first) / 10);
       const x = (span.start - first) / (last - first) * 100;

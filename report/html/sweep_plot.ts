@@ -54,7 +54,10 @@ export function sweepPlots(rows: ResultRow[]): Content {
 /** A fitted curve is drawn as this many straight segments. */
 const FITTED_POINTS = 24;
 
-/** The power law through the middle of the points. */
+/**
+ * Points on the fitted curve `time = c * size ** exponent`. The exponent comes from `growth`, and
+ * `c` is chosen so that the curve runs through the middle of the measured points.
+ */
 function fitOf({ points, growth }: Plotted): Point[] {
   if (!growth || growth.bends) return [];
   const sized = points.filter(({ value }) => Number(value) > 0);

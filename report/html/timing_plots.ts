@@ -76,7 +76,10 @@ export function distributionPlot(rows: ResultRow[]): Content {
     root of the count.</p>${plotRows(axis, tickTime, plots)}</section>`;
 }
 
-/** A longer series is thinned to the fastest and slowest sample of each stretch. */
+/**
+ * If a task has more samples than this, they are cut into at most this many stretches. Only the
+ * fastest and the slowest sample of each stretch are drawn.
+ */
 const MOST_DOTS = 600;
 
 export function samplePlots(rows: ResultRow[]): Content {

@@ -85,7 +85,8 @@ export class Bins {
 
   /** The time in seconds below which `share` of the counts lie. The bins must be coarse bins. */
   quantile(share: number): number {
-    // Use the same record as the exact percentiles do. Its neighbour may have a very different time.
+    // Aims at the middle of the record with rank `floor(share * count)`, which is the record that
+    // the exact percentiles use. The record next to it may have a very different time.
     const count = this.above(0);
     return timeAt(this.placeOf((Math.floor(share * count) + 0.5) / count) * 4) / 1e6;
   }

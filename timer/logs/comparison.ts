@@ -19,7 +19,10 @@ import { statusShift } from "./statuses.ts";
 const BLOCKS = 6;
 /** Percentiles of the total to compare. Each needs ten or more records above it in both logs. */
 const PERCENTILES = [50, 95, 99];
-/** The width of the bins that percentiles come from. */
+/**
+ * The relative width of the bins that percentiles come from. A percentile's interval extends at
+ * least this far each way.
+ */
 const BIN_ERROR = 0.03;
 /** The most seconds that rounding to milliseconds takes off a time, or adds. */
 const ROUNDING = 0.0005;
@@ -37,7 +40,11 @@ interface Level {
   reach(critical: number): number[];
 }
 
-/** The standard error of `sum(values) / sum(counts)`. Of three block sizes, the worst counts. */
+/**
+ * The standard error of `sum(values) / sum(counts)`, where both arrays have one entry for each
+ * block. The error is estimated three times: with the blocks merged into 6, merged into 12, and as
+ * they are. The largest estimate is returned.
+ */
 function errorOf(values: number[], counts: number[]): number {
   const mean = sum(values) / sum(counts);
   const residuals = counts.map((count, i) => values[i] - mean * count);
@@ -119,7 +126,8 @@ export function compareLogs(
     weight: number;
   }[] = [];
 
-  // Requests that fail may not get as far as a route, and so land in another group.
+  // A request that fails may not get as far as a route, and then lands in another group. So the
+  // share of 5xx statuses is also compared over all groups together.
   const overall = statusShift(
     [before, after].map(({ all }) =>
       [0, 1, 2, 3, 4, 5].map((i) => sum(all.map(({ statuses }) => statuses[i])))
@@ -177,7 +185,8 @@ export function compareLogs(
     }
   }
 
-  // Two logs give between one and two times the degrees of freedom of one.
+  // One log has `BLOCKS - 1` degrees of freedom. The difference of two logs has between that many
+  // and twice that many, so a number near the middle is used.
   const asked = questions.filter(({ enough }) => enough).length;
   const critical = studentCritical(RUN_ALPHA / Math.max(1, asked), BLOCKS - 1 + BLOCKS / 2);
   const judged = questions.map(({ tags, name, levels: [old, now], enough, shift, weight }) => {

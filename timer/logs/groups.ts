@@ -16,13 +16,17 @@ const MAX_STEP_NAMES = 1000;
  */
 const MAX_SERIES = 40_000;
 /**
- * Percentiles are exact until all series together hold this many distinct times. Whole milliseconds
- * that a series only counts are not included.
+ * Percentiles are exact until all series together hold this many distinct times. Times that are a
+ * whole number of milliseconds below `COUNTED` (see series.ts) are not included, because a series
+ * keeps only a counter for each of those.
  */
 const MAX_EXACT_TIMES = 50_000;
 /** When a group has this many blocks of consecutive requests, neighbours are merged. */
 const MAX_BLOCKS = 64;
-/** A group's tail is its slowest `share` of records. A group with fewer `records` has no tail. */
+/**
+ * A group's tail is the slowest `TAIL.share` of its records. A group with fewer than `TAIL.records`
+ * records has no tail.
+ */
 const TAIL = { share: 0.05, records: 20 };
 
 const STATUS = tagName("status");
@@ -32,8 +36,9 @@ export interface Group {
   total: Series;
   steps: Map<string, Series>;
   /**
-   * A cache by label id: the series that the label's time last went to, and the mark that the step
-   * then counted from.
+   * Caches the series for each step label, by the label's id. The same label, such as `m0:db`, can
+   * count from different marks in different lines. So an entry applies only if the step counts from
+   * the mark in `since`.
    */
   recent: ({ series: Series; since: Label | undefined } | undefined)[];
   /**

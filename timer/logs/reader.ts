@@ -92,8 +92,9 @@ export class LogReader {
   #add(line: string, plain: boolean, codes?: Uint8Array, base?: number): void {
     this.#line++;
     try {
-      // Most lines end with the timer's last number. Such a line is scanned as it is, and its
-      // envelopes are parsed only if something asks for them.
+      // Most lines end with the timer's last number. Such a line is scanned as it is. Its envelopes
+      // (what a logger, syslog or a container put around the timer's text) are parsed only if
+      // something asks for them.
       const bare = line.length <= MAX_LINE_LENGTH && this.#pieces.size === 0 &&
         (plain || isPlain(line));
       const at = bare ? findStamp(line) : -1;

@@ -34,8 +34,9 @@ export class LogRecord {
   #headRead = false;
   #outer: Context | undefined;
   #context: (Context & { comment: string }) | undefined;
-  /** The latest line's stamp in seconds since midnight. `#midnight` is that midnight's time. */
+  /** The latest line's stamp, in seconds since midnight. */
   #second = NaN;
+  /** The midnight that `#second` counts from, in seconds on the scale of `roughStart`. */
   #midnight = 0;
   /** Whether any line has had a date. */
   dated = false;
@@ -142,7 +143,10 @@ export class LogRecord {
     return this.#midnight + second;
   }
 
-  /** The next line may be of any day. */
+  /**
+   * Makes `roughStart` look up the next line's date, instead of inferring the day from the line
+   * before. Call this when a new file starts.
+   */
   forgetDay(): void {
     this.#second = NaN;
   }

@@ -13,7 +13,8 @@ export interface TracedLine {
 }
 
 export function traceRows(lines: TracedLine[]): TraceRow[] {
-  // Dates tell hosts in different zones apart, but only if every line has one.
+  // A line's stamp is in its host's local time. If every line has a date from its logger, hosts in
+  // different time zones can be lined up. Otherwise only the times of day are compared.
   const dated = lines.every(({ moment }) => moment);
   const starts = lines.map(({ timeOfDay, moment }) =>
     dated ? latestStart(timeOfDay, moment!) : aroundTheClock(timeOfDay, lines[0].timeOfDay)
