@@ -48,7 +48,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   );
   const tasks = [own, { ...base, baseline: true }];
   // `claim.measure` may spend 1.5 times its `maxSecs` on each task, to see whether more compiling
-  // would speed the task up. So a third of the time left is as much as each task can be given.
+  // would speed the task up. Two tasks can thus take 3 times `maxSecs`, so `maxSecs` is a third of
+  // the time left.
   const takeTurns = (eager: boolean): Promise<Run> =>
     claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100, eager });
   const judge = (run: Run): Finding => judgeLead(run, by);
@@ -56,7 +57,8 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   // If a task was still being optimised, or noise made it seem so, a second try may tell more.
   if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
     // If the tasks are about equally fast, the claim must fail, and not stay undecided. So the
-    // second try is then `eager`, which drops the doubt that a task is not yet fully optimised.
+    // second try then sets `eager`. With that option, the interval is not widened to allow for a
+    // task that may still get faster.
     const { ratio } = inTurns.comparisons[0];
     const again = await takeTurns(isClose({ low: ratio, high: ratio }));
     if (judge(again).holds !== undefined || again.failures.length > 0) inTurns = again;
@@ -89,7 +91,8 @@ function judgeLead({ comparisons: [comparison], results }: Run, by: number): Fin
   const interval = `${formatRatio(least, Math.floor)} to ${formatRatio(most, Math.ceil)}`;
   const times = results.map(({ percentiles }) => formatTime(percentiles[50])).join(" against ");
   const figures = `It is ${formatRatio(lead)}× as fast (${interval}). A call takes ${times}.`;
-  // Using up its input only makes a task look faster. So a `used-up` doubt counts only if it is
+  // A `used-up` doubt says that a task's first call may have left less work for later calls, as a
+  // sort in place does. That can only make the task look faster. So the doubt counts only if it is
   // about the winner.
   const winner = quote(results[lead >= by ? 0 : 1].name);
   const doubt = doubtsOn(comparison, "time")
@@ -183,8 +186,10 @@ export async function assertGrowth<Context = Record<string, unknown>>(
     return !(overallExponentOf(first) > atMost);
   };
   const second = needsSecondMeasurement() ? await measureAt("further") : undefined;
-  // Use the first measurement if the second ran out of time. Also use it if it showed the claim to
-  // be false, and the second is undecided with an exponent of at least the first one's lower bound.
+  // The second measurement replaces the first, except in two cases:
+  // - The second ran out of time.
+  // - The first showed the claim to be false, and the second is undecided but does not contradict
+  //   the first. That is, the second's exponent is at least the lower end of the first's interval.
   const isNoBetter = holds === false && second?.growth && judge(second).holds === undefined &&
     second.growth[0].exponent >= first.growth![0].low;
   const isUsable = second && (second.growth && !isNoBetter || second.failures.length > 0);

@@ -14,7 +14,10 @@ import { MAX_BATCH } from "./batches.ts";
 
 /** Seconds for one task in one trial. A trial times both tasks, one after the other. */
 const ALONE_SECS = 0.15;
-/** In much shorter batches, a task that allocates reads a third slower than in a plain loop. */
+/**
+ * Seconds for one batch of calls. In much shorter batches, a task that allocates seems a third
+ * slower than in a plain loop.
+ */
 const BATCH_SECS = 0.002;
 const LEAST_TRIALS = leastTrials(RUN_ALPHA);
 
@@ -52,7 +55,8 @@ export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run
     secondsNeeded = secondsBefore - claim.secondsLeft();
     checked = runOf(trials, inTurns);
     agrees = claim.seemsToHold(checked) === claim.holds(inTurns);
-    // A failure breaks the user's build, so it takes more than one noisy trial to confirm it.
+    // One trial that agrees is enough to confirm a true claim. A false claim breaks the user's
+    // build, so it is not confirmed by one trial, which may be noisy.
     if (agrees && (claim.holds(inTurns) || trials.length >= LEAST_TRIALS)) return inTurns;
     if (claim.holds(checked) !== undefined) break;
   }

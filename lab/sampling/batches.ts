@@ -91,6 +91,7 @@ export function emptyLimit(clock: Clock): number {
     cost = median(spans.slice(-100)) / calls;
     emptyCalls.set(clock, cost);
   }
-  // Loops around such empty tasks differ by a few cycles a call, and by at most a nanosecond.
+  // The limit has a margin, because the loops around two empty tasks can differ in speed. They
+  // differ by a few processor cycles a call, and by at most a nanosecond.
   return Math.min(cost * 2.5, cost + 1e-6);
 }

@@ -5,7 +5,11 @@ export interface Around {
   after(): void;
 }
 
-/** The readings of `b.start()` and `b.end()` in one sample; NaN when not called. */
+/**
+ * A `Deno.bench` task gets an argument `b`, and may call `b.start()` and `b.end()` to time only
+ * part of its work. This class holds the clock's time at those two calls in one sample. A time is
+ * NaN if its method was not called.
+ */
 export class BenchTimer {
   start = NaN;
   end = NaN;

@@ -1,4 +1,4 @@
-/** A task that ends the process with code 0 would pass for a successful run. */
+/** Stops a task from ending the process. An exit with code 0 would look like a successful run. */
 
 type Exit = (code?: number) => never;
 

@@ -18,8 +18,9 @@ interface Watched {
   read(): unknown;
   /** True for a variable of a file, which may collect results instead of being an input. */
   mayBeOutput: boolean;
-  /** The contents when the running sample began, and after the previous sample changed them. */
+  /** The contents when the running sample began. */
   before?: Contents;
+  /** The contents after the previous sample. Undefined if that sample did not change them. */
   changedTo?: Contents;
   /** Whether the running sample began with `changedTo` intact. Hooks may have undone the change. */
   foundChanged?: boolean;
@@ -49,8 +50,8 @@ export class InputWatch {
           mayBeOutput: holder === variables && form !== "snippet",
         }))
     );
-    // With `b.start()` and `b.end()`, `before` and `after` each run twice. Only the inner pair is
-    // used.
+    // If a `Deno.bench` task calls `b.start()` and `b.end()`, then `before` and `after` each run
+    // twice: around the whole call, and around its timed part. Only the inner pair is used.
     if (this.#watched.length > 0) {
       task.around = { before: () => this.#before(), after: () => this.#after() };
     }
@@ -101,8 +102,9 @@ export class InputWatch {
     if (isStillChanging) return mayBeOutput;
     // No cache can hold the results for fresh inputs.
     if (this.#task.inputs) return true;
-    // A list that every call refills does not seem to change, just like a full cache. The list
-    // counts as a cache only if the task returned one of its items.
+    // If every call refills a list with the same items, the list seems to have stopped changing,
+    // just like a full cache. So a list counts as a cache only if the task returned one of its
+    // items.
     const { lastValue } = this.#task;
     return Array.isArray(before!.value) && (lastValue === undefined || !before!.had(lastValue));
   }

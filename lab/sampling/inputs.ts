@@ -5,8 +5,8 @@ import { builtin } from "../../platform/runtime.ts";
 import { isThenable } from "../../platform/values.ts";
 
 /**
- * Milliseconds that it may take to make a batch's values. `most` applies if a smaller batch would
- * be too short for the clock.
+ * Milliseconds that it may take to make a batch's values. The limit is normally `usual`. It rises
+ * as far as `most` if the batch would otherwise be too short for the clock to time.
  */
 const MAKING = { usual: 1, most: 20 };
 /** Steps of the clock that a batch must last for its time to be known well. */
@@ -31,7 +31,7 @@ export class FreshInputs {
    * last.
    */
   readonly values: unknown[] = [null];
-  /** The index of the next value. */
+  /** How many values have been made in all. It is also the index that `freshInput` gets next. */
   made = 0;
   /** Milliseconds that a value of the latest batch took to make. */
   pace = 0;

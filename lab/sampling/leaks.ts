@@ -30,8 +30,9 @@ export interface Patience {
 }
 
 /**
- * A leak may come in lumps, as wasm's pages do, so the watch needs this many `calls`. A task that
- * is too slow to make them gets `patience` times the usual time limit.
+ * A leak may come in lumps, as WebAssembly memory grows by whole pages. So the task must be called
+ * at least `calls` times. If the task is too slow for that, the time limit is multiplied by
+ * `patience`.
  */
 const LEAST_CALLS = { calls: 100, patience: 4 };
 /**

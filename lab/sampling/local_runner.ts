@@ -132,7 +132,7 @@ export class LocalRunner implements TaskRunner {
       returned.push({ ...call, value: snapshotOf(value) });
       if (!task.inputs || task.calls >= CHECKED_INPUTS) task.onInput = task.onValue = undefined;
     };
-    // A batch would show only its last result.
+    // Make the calls one by one, because `onValue` gets only the last result of a batch.
     while (mayAddCalls && task.inputs && task.calls < CHECKED_INPUTS) {
       await task.call(1);
       await this.#watchdog.breathe();
@@ -153,8 +153,9 @@ export class LocalRunner implements TaskRunner {
     task.timesSingleCalls ||= kind === "tail";
     if (task.perCall) batch = 1;
     task.batch = batch;
-    // A profile needs the harness's frames. And the promises of `onEmptyStack` would be counted as
-    // a first call's memory.
+    // Two cases cannot use an empty stack. A profile needs the harness's frames on the stack. And
+    // if a first call's memory is being counted, the promises that `onEmptyStack` makes would count
+    // as the task's.
     task.usesEmptyStack = !this.#recorder && !this.#firstCallMemory;
     const calibration = calibrationOf(this.#clock);
     // Reading the clock is cheaper once warm-up has got it compiled, so measure the cost again.
@@ -173,7 +174,8 @@ export class LocalRunner implements TaskRunner {
       const from = isReal ? harnessClock.now() : 0;
       const pending = kind === "warm-up" ? task.warmUp(batch) : task.call(batch);
       if (pending) await pending;
-      // A time that the task reports itself may be from any clock, or for many operations.
+      // A task that times itself may use another clock, or report one time for many operations.
+      // Time lost to other programs cannot be subtracted from such a time.
       const isPlain = this.#mark && !task.report?.external && (task.report?.operations ?? 1) === 1;
       const span = isPlain
         ? this.#lostTime.correct(task.lastSpan, harnessClock.now() - from, batch)
@@ -190,8 +192,8 @@ export class LocalRunner implements TaskRunner {
     this.#pace = wall / spans.length / batch;
     const shares = before ? sharesBetween(before, usageNow()!, wall) : isReal ? UNKNOWN : ALL_OWN;
     this.#waits = shares.waiting > WAITING;
-    // The profile drops samples up to the end of warm-up, and any batch in which the task used
-    // timers.
+    // Warm-up is left out of the profile. And if the task has just turned out to time itself, as
+    // with `b.start()`, its batches so far timed too much, so the profile drops them too.
     if (kind === "warm-up") this.#recorder?.discardWarmUp();
     else if (task.perCall && batch > 1) this.#recorder?.discard();
     const breath = this.#watchdog.breathe();

@@ -47,8 +47,8 @@ function plainLoop(
 ): Loop {
   const { span, number } = state;
   const { awaits, inputs } = calling;
-  // V8 optimises away the test of a captured boolean. Testing a captured `undefined` would cost 2
-  // ns in every call.
+  // The loop tests these two in every call, so both are made booleans. V8 optimises away the test
+  // of a captured boolean, but testing a captured `undefined` would cost 2 ns a call.
   const withoutContext = calling.withoutContext === true;
   const hasInputs = inputs !== undefined;
 
@@ -58,7 +58,8 @@ function plainLoop(
     benchlabTimedCalls(count: number): Promise<void> | undefined {
       for (let left = state.idleTurns; left > 0; left--);
       span[0] = now();
-      // JavaScriptCore treats the result of a division as a float, which costs 3 ns a call.
+      // `| 0` makes the counter an integer. `count` may come from a division, and JavaScriptCore
+      // treats such a result as a float, which costs 3 ns a call.
       for (let left = count | 0; left > 0; left--) {
         if (hasInputs) (context as { input: unknown }).input = inputs[left];
         const value = withoutContext
@@ -80,7 +81,8 @@ function plainLoop(
 
     async benchlabTimedAwaits(count: number, pending?: unknown): Promise<void> {
       if (pending !== undefined) state.hasAwaited = true;
-      // With nothing pending, this lets the callers finish their own work before the clock starts.
+      // Even with nothing pending, the `await` is needed. It lets this function's callers finish
+      // their own work before the clock starts.
       const first = await pending;
       if (pending !== undefined) state.value = first;
       if (pending === undefined) {
@@ -126,7 +128,8 @@ export function createLoop(
 
 /**
  * V8 would in time inline the loop into its caller, and compile it there with less knowledge of the
- * task. Arithmetic then reads four times too slow. No engine inlines a call to a proxy.
+ * task. A task that does arithmetic then seems four times slower than it is. No engine inlines a
+ * call to a proxy.
  */
 function neverInlined(run: Loop["run"]): Loop["run"] {
   return new Proxy(run, {});
@@ -145,10 +148,11 @@ export function onEmptyStack(run: Loop["run"], count: number): Promise<void> {
 
 /**
  * Hides a task from the loop's compiler, so that V8 cannot inline it. A loop around a slow task
- * runs too seldom to reach the top tier, and would hold an inlined task back too.
+ * runs too seldom to be fully optimised. If the task were inlined into that loop, the task would
+ * not be fully optimised either.
  */
 function hidden(task: Phase<unknown>, self: unknown, withoutContext: boolean): Phase<unknown> {
-  // Engines treat a captured variable as a constant, but not an element.
+  // Engines treat a captured variable as a constant, but not an element of an array.
   const held = [task];
   return {
     benchlabTimedCall(context: unknown): unknown {
@@ -159,8 +163,8 @@ function hidden(task: Phase<unknown>, self: unknown, withoutContext: boolean): P
 
 /**
  * Wraps a task in a function with an empty loop. Engines count loop iterations, so the wrapper soon
- * reaches the last compiler, which then inlines the task and its callees. This function is copied
- * as text, so it must not refer to anything outside itself.
+ * reaches the engine's last, most optimising compiler. That compiler then inlines the task and its
+ * callees. This function is copied as text, so it must not refer to anything outside itself.
  */
 export function hurried(task: Phase<unknown>, self: unknown, bare: boolean): Phase<unknown> {
   return {

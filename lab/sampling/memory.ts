@@ -18,7 +18,10 @@ import type { Watchdog } from "./watchdog.ts";
 
 export type Memory = Readings & Partial<Omit<Watched, "kept">>;
 
-/** Milliseconds of calls for a first count, and between two turns of the event loop. */
+/**
+ * Calls are made in chunks of this many milliseconds, and the event loop may run between chunks.
+ * The first count of allocations also lasts one chunk.
+ */
 const COUNTING = 12;
 /** Milliseconds of calls within which a cache is expected to fill. */
 const FILLING = 200;
@@ -27,9 +30,16 @@ const FEWEST_HEAP_READINGS = 26;
 const HARNESS_WARM_UP = 5000;
 /** On Bun, a count is taken again with more calls, to bring its relative error down to this. */
 const PRECISE = 0.01;
-/** On Bun, hooks may allocate this share more or less around an empty task than the real task. */
+/**
+ * On Bun, the hooks' bytes are measured around an empty task, the "twin". Around the real task, the
+ * hooks may allocate more or less, by up to this share.
+ */
 const TWIN_ERROR = 0.01;
-/** On V8: the fewest readings, and the most single calls that are read. */
+/**
+ * `READINGS` is the fewest readings of the allocation counter that are taken for one figure. On V8,
+ * a task that is timed call by call has at most `MOST_SINGLE_CALLS` of its calls read for one
+ * figure.
+ */
 const [READINGS, MOST_SINGLE_CALLS] = [4, 200];
 /** The number of calls made to measure the bytes that an `await` allocates. */
 const EMPTY_AWAITS = 2000;
@@ -65,8 +75,10 @@ export async function memoryOf(
   };
   const { kept, ...watched } = await watchForLeaks(
     async (calls) => {
-      // Count only the growth during the calls. Between them, compiling the watcher grows the heap.
-      // But if the heap is slow to read, there is time for only one reading in each step.
+      // Read the heap before and after the calls, and count only the growth in between. At other
+      // times the heap grows because the engine compiles `watchForLeaks`. But if the heap is slow
+      // to read, there is time for only one reading in each step, so the previous reading serves as
+      // "before".
       live -= readingTime > patience.most / FEWEST_HEAP_READINGS ? latest : readLiveBytes();
       await callMany(task, calls);
       // Timers and promises that the task has started hold their memory until they have run.
@@ -139,9 +151,9 @@ async function exactly(task: TimedTask, all: number): Promise<number> {
   const heap = (heapOf(own) - loop) / calls - awaiting;
   const outside = Math.max(...own.map(({ external }) => external)) / calls;
   if (outside < 1) return heap;
-  // A reading of bytes outside the heap can be too low but not too high, so use the upper quartile.
   const few = Math.min(calls, Math.ceil(SHORT_READING / outside));
   const short = await read(task, few, 2 * READINGS);
+  // A reading of bytes outside the heap can be too low but not too high, so use the upper quartile.
   return heap + percentilesOf(short.map(({ external }) => external))[75] / few;
 }
 
@@ -156,7 +168,8 @@ function recordAround(task: TimedTask, size = (): number => 0): Span[] {
   const spans: Span[] = [];
   let stop: (() => Allocated) | undefined;
   let sizeBefore = 0;
-  // With `b.start()` and `b.end()`, `before` and `after` each run twice. The inner span counts.
+  // If a `Deno.bench` task calls `b.start()` and `b.end()`, then `before` and `after` each run
+  // twice: around the whole call, and around its timed part. Only the inner span is recorded.
   task.around = {
     before(): void {
       stop?.();

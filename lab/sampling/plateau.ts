@@ -1,12 +1,17 @@
 /**
- * Tests whether the engine's last compiler would make a task much faster. The test is for tasks
- * that have had too few calls to reach that compiler.
+ * An engine has several compilers, and uses the last, most optimising one only after many calls.
+ * Until then, a task's time can stay flat at a high level: a plateau. This module tests whether the
+ * last compiler would make a task much faster. The test is for tasks that have had too few calls to
+ * reach that compiler.
  */
 
 import { median } from "../analysis/summary.ts";
 import type { TimedTask } from "./timed_task.ts";
 
-/** The calls that get `hurried` compiled on V8, and the pairs of calls that are then compared. */
+/**
+ * On V8, `HURRIED_CALLS` calls get the task's `hurried` wrapper (see loop.ts) compiled. Then
+ * `PAIRS` pairs of calls are compared, each with one usual call and one call through the wrapper.
+ */
 const [HURRIED_CALLS, PAIRS] = [200, 15];
 /** The total number of calls that `isOnPlateau` makes. */
 export const PLATEAU_CALLS: number = HURRIED_CALLS + 2 * PAIRS;

@@ -68,9 +68,10 @@ export class Sizes {
       // A sudden rise ends the search, so make sure that it was not a pause of the machine.
       if (time > before * SUDDEN) time = await this.#timeAt(size, true);
       fixedCost = Math.min(fixedCost, time);
-      // This predicts the time at the next size. With exponential growth, the next doubling costs
-      // the last factor squared. Compiling can hide one doubling's growth, so the factor before it
-      // counts too.
+      // `next` predicts the time at the next size. With exponential growth, each doubling squares
+      // the factor: if this doubling made a call 20 times slower, the next makes it 400 times
+      // slower. Compiling can hide one doubling's growth, so the prediction uses `earlierFactor` if
+      // that is larger.
       const factor = time / before;
       const next = time * Math.max(earlierFactor, factor > SUDDEN ? factor ** 2 : factor);
       earlierFactor = factor;
@@ -115,7 +116,9 @@ export class Sizes {
     return time;
   }
 
-  /** Returns 0 if the call is too short for the clock, which `runExactly` reports as a RangeError. */
+  /**
+   * Returns 0 if the call is too short for the clock, which `runExactly` reports as a RangeError.
+   */
   async #timeOneCall(task: LoadedTask): Promise<number> {
     try {
       return await this.#quickestOf(task, 0, 1);

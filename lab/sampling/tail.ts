@@ -4,8 +4,8 @@ import { FOR_THE_TAIL } from "../schedule/budgets.ts";
 import type { TaskRunner, TurnTimes } from "./task_runner.ts";
 
 /**
- * In milliseconds. One turn lasts `turn`. All turns together last at least `least`, and go on up to
- * `most` to reach `wishedReps` calls.
+ * In milliseconds. One turn lasts `turn`. All turns together last at least `least`. If they have
+ * not made `FOR_THE_TAIL.wishedReps` calls by then, they go on for up to `most` in all.
  */
 const LENGTH = { turn: 4, least: 100, most: 1200 };
 /** Every call that is timed alone is stored, so a very short task stops after this many calls. */
@@ -43,8 +43,9 @@ export class Tail {
   }
 
   async turn(): Promise<void> {
-    // A turn's first call finds the caches as another task left them, which would pass for a tail.
-    // Turns vary in length, so that a slow call that comes at fixed intervals is not always first.
+    // A turn's first call is dropped. It finds the processor's caches as another task left them, so
+    // it is slow and would be mistaken for part of the tail. Turns vary in length, so that a slow
+    // call that comes at fixed intervals is not always the dropped one.
     const skipsFirst = this.#stride > FEW_CALLS;
     const samples = this.#stride + (skipsFirst ? this.#turns++ % 3 : 0);
     const times = await this.#runner.takeTurn({ kind: "tail", samples, batch: 1 });

@@ -8,7 +8,10 @@ import type { Calibration } from "./batches.ts";
 
 export interface Turn {
   samples: number;
-  /** Calls a sample. A task with hooks or timers ignores this and makes one call a sample. */
+  /**
+   * The number of calls in a sample. A task that must be timed call by call ignores this number and
+   * makes one call. That applies if it has `beforeTask` or `afterTask`, or times itself.
+   */
   batch: number;
   /**
    * A `long` turn pauses so that the event loop can start any garbage collection that is due. It
@@ -60,7 +63,10 @@ export interface TaskEnd {
   returned?: Returned[];
   /** The names of the strings and numbers that were hidden from the compiler. */
   constants?: string[];
-  /** Whether the engine's last compiler would make the task much faster. See `looksForPlateau`. */
+  /**
+   * Whether the engine's last, most optimising compiler would make the task much faster. This is
+   * tested only if `finish` is called with `looksForPlateau`.
+   */
   onPlateau?: boolean;
   failures: Failure[];
 }

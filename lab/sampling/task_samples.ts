@@ -17,11 +17,14 @@ import type { TaskRunner, Turn, TurnTimes } from "./task_runner.ts";
 import { WarmUp } from "./warm_up.ts";
 
 /**
- * A batch is resized if it is this many times too long or too short, in this many turns in a row.
- * Such a batch is called a misfit.
+ * This number has two uses. A batch is a "misfit" if it takes over 4 times its target time, or
+ * under a quarter of that time, in 4 turns in a row. A misfit is resized.
  */
 const MISFIT = 4;
-/** Late in a run, a misfit must also last this many milliseconds, to rule out a machine hiccup. */
+/**
+ * If the turns with a misfit are under half of all turns so far, they must also last this many
+ * milliseconds in all. That rules out a brief hiccup of the machine.
+ */
 const HICCUP = 150;
 /** A first call that is this many times as long as the next is a cold start, and not typical. */
 const COLD_START = 1000;
@@ -32,7 +35,10 @@ const HELPED = 0.5;
  * include the compilers' work.
  */
 const TELLING_TURNS = 32;
-/** Seconds a call. A task this slow would not reach the last compiler even in a long loop. */
+/**
+ * Seconds a call. Even in a long loop, a task this slow makes too few calls for the engine to
+ * optimise it fully.
+ */
 const NEVER_WARM = 0.005;
 
 export class TaskSamples {
@@ -40,14 +46,15 @@ export class TaskSamples {
   readonly runner: TaskRunner;
   readonly limits: Limits;
   warmUp: WarmUp;
-  /** Calls a sample, and samples a turn. */
+  /** The number of calls in a sample. */
   batch: number;
+  /** The number of samples in a turn. */
   stride = 1;
-  /** Milliseconds of wall time since setup. */
+  /** Total milliseconds of this task's turns, including warm-up. */
   wall = 0;
   /** Milliseconds of wall time that a sample takes, hooks included. */
   pace = 0;
-  /** Mean seconds a call in each round: the series that is paired with the baseline's. */
+  /** Mean seconds a call in each turn. A comparison pairs these with the baseline's turns. */
   turns: number[] = [];
   /** Seconds a call in each turn's median sample, which the system's interrupts hardly affect. */
   medians: number[] = [];
@@ -70,8 +77,9 @@ export class TaskSamples {
   #calibration: TurnTimes["calibration"] = { cost: 0, step: 0 };
   #spans: number[] = [];
   #latestShares: Shares[] = [];
-  /** The calls of warm-up, and the milliseconds that were spent only to reach their count. */
+  /** The number of calls made during warm-up. */
   #calls = 0;
+  /** Milliseconds of warm-up in which times were flat, spent only to reach `callsToWarm` calls. */
   #waited = 0;
   /** Milliseconds of warm-up that went to other programs, or to passing turns between processes. */
   #lostInWarmUp = 0;
@@ -222,8 +230,8 @@ export class TaskSamples {
     this.turns.push(this.#seconds(span));
     this.medians.push(this.#seconds(median(spans)));
     if (batch !== this.batch) {
-      // The task has just used `b.start()` or `b.end()` for the first time, so the earlier batches
-      // timed too much.
+      // A `Deno.bench` task has just used `b.start()` or `b.end()` for the first time. The earlier
+      // batches timed whole calls, and not only the part between those two, so they are dropped.
       this.#spans = [];
       this.#misfits.turns = Infinity;
       return;
@@ -283,7 +291,10 @@ export class TaskSamples {
     this.#spans = [];
   }
 
-  /** Seconds a call. The clock's cost matters only if hooks or inputs keep the batch short. */
+  /**
+   * Converts a sample's milliseconds to seconds a call. The cost of reading the clock is subtracted
+   * only if hooks or fresh inputs keep the batch short, as it does not matter otherwise.
+   */
   #seconds(span: number): number {
     const isShort = this.perCall || this.#inputPace !== undefined;
     const cost = isShort ? this.#calibration.cost / this.#operations : 0;

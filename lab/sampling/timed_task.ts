@@ -47,9 +47,9 @@ export class TimedTask {
   readonly loaded: LoadedTask;
   /** How often the task has been called. */
   calls = 0;
-  /** Calls a sample. */
+  /** The number of calls in a sample. */
   batch = 1;
-  /** Milliseconds a sample, whole batches, as the clock gave them. */
+  /** Milliseconds of each sample, as the clock gave them. They are not divided by `batch`. */
   spans: number[] = [];
   /** Milliseconds that the latest `call` timed. */
   lastSpan = 0;
@@ -88,8 +88,8 @@ export class TimedTask {
   readonly #timer: BenchTimer | undefined;
   #setUp = false;
   /**
-   * The previous call's result. It stays alive during the next call, as it does within a batch and in
-   * a plain loop. Without that, a slow task's garbage would be several times cheaper to collect.
+   * The previous call's result. It stays alive during the next call, as it does within a batch and
+   * in a plain loop. Without that, a slow task's garbage would be several times cheaper to collect.
    */
   #earlierValue: unknown;
 
@@ -261,8 +261,8 @@ export class TimedTask {
   /** Keeps the latest call as a sample. */
   keep(): void {
     if (this.perCall && this.batch > 1) {
-      // The task has just used `b.start()` or `b.end()` for the first time, so the earlier batches
-      // timed too much.
+      // A `Deno.bench` task has just used `b.start()` or `b.end()` for the first time. The earlier
+      // batches timed whole calls, and not only the part between those two, so they are dropped.
       this.batch = 1;
       this.discard();
       return;
@@ -310,7 +310,8 @@ export class TimedTask {
     running = this;
     const run = this.returnsThenables ? this.#loop.runAsync : this.#loop.run;
     // JavaScriptCore may store a computed whole number as a float. A loop that was compiled for
-    // integers would then drop to a slower tier in every batch, and the task could read twice as slow.
+    // integers would then fall back to less optimised code in every batch, and the task could seem
+    // twice as slow.
     const calls = count | 0;
     let pending: Pending;
     try {

@@ -28,11 +28,14 @@ export interface TrialRules {
     baseline: Measurement | undefined,
     options: TrialOptions,
   ): boolean;
-  /** Given if each runner has a process of its own. */
+  /** Called between warm-up and sampling. Set only if each runner has a process of its own. */
   onWarm?: Rules["onWarm"];
 }
 
-/** The largest speed-up that has been seen after a plateau, as a factor. */
+/**
+ * A task's time can stay flat, on a "plateau", until the engine optimises the task further. This is
+ * the largest factor by which a task has been seen to get faster after that.
+ */
 const PLATEAU = 20;
 
 /** Takes samples until the stop rule is met, and returns them with no verdict. */
@@ -110,8 +113,9 @@ export async function runTrial(
       log(task.info, `${task.reps} samples; teardown`);
       const sound = !task.error && task.reps > 0;
       const interrupted = signal?.aborted === true;
-      // Two cases need no warning. An injected clock does not show the engine's speed. An `eager`
-      // worker gets a task as warm as a loop of ten seconds would.
+      // A task with too few calls gets the warning `not-warm`, except in two cases. An injected
+      // clock does not show the engine's speed. And an `eager` worker compiles early, so its task
+      // is as warm as it would be after a loop of ten seconds.
       const notWarm = sound && clock === harnessClock && !options.eager && task.lacksCalls;
       const looks = notWarm && tasks.length > 1 &&
         task.wall + PLATEAU_CALLS * task.pace / task.batch < (options.maxSecs ?? Infinity) * 1500;
@@ -121,7 +125,8 @@ export async function runTrial(
       const result = end && sound
         ? taskResultOf(task.sampled, end, { interrupted, notWarm })
         : undefined;
-      // If the stop rule never settled a task, the final verdict counts as one more look.
+      // A "look" is one check of the stop rule, and more looks make the interval wider. If the stop
+      // rule never settled a task, the final verdict counts as one more look.
       const timed = measurementOf(task, turns.settled.get(task) ?? turns.looks + 1);
       const mayGetFaster = notWarm && (!looks || end?.onPlateau) && replica === undefined;
       if (mayGetFaster) timed.readings.time!.low /= PLATEAU;

@@ -34,13 +34,19 @@ export interface Rules {
   onWarm?(tasks: TaskSamples[]): Promise<void>;
 }
 
-/** Rounds before the first look: one for each block of the interval. */
+/**
+ * The fewest rounds before the first look. In a round, each task takes one turn. The interval is
+ * computed from 16 blocks of turns (`BLOCKS` in analysis/ratio.ts), and each block needs a round.
+ */
 const FIRST_LOOK_ROUNDS = 16;
 /** Milliseconds a turn. */
 const TURN = {
-  /** A turn must be long beside the time and cache misses of switching to another process. */
+  /**
+   * The shortest turn if each task has its own process. Switching processes costs time and cache
+   * misses, and a turn must be long compared with that cost.
+   */
   betweenProcesses: 2,
-  /** Beside a slow task, a fast one takes samples for this long. */
+  /** A fast task's turn grows to match one sample of the slowest task, but only up to this. */
   longest: 10,
   /**
    * In a shared heap, one task's garbage may be collected during another task's turn. When the cost
@@ -48,7 +54,10 @@ const TURN = {
    */
   withBursts: 12,
 };
-/** The most calls in a turn if each call is a sample, so that `MAX_SAMPLES` allows many rounds. */
+/**
+ * The most calls in a turn if each call is a sample, so that `MAX_SAMPLES` allows many rounds.
+ * `shared` applies if the tasks share a process, and `own` if each has its own.
+ */
 const MAX_UNBATCHED_STRIDE = { shared: 8, own: 200 };
 /** Without this limit, a task whose speed keeps changing would have its batch resized for ever. */
 const MAX_REFITS = 3;

@@ -11,20 +11,23 @@ const WINDOW = 10;
 /** Milliseconds that even a steady task gets, so that the optimising compilers can finish. */
 const LEAST = 30;
 /**
- * The time has fallen again if a reading is below this share of the time at the previous fall. A
- * smaller drop may be the machine's noise.
+ * A reading counts as a fall in the task's time if it is below this share of the last reading that
+ * counted as a fall. A smaller drop may be the machine's noise.
  */
 const FALL = 0.9;
 /** A task with this share of another task's calls counts as having had equally many. */
 const AS_MANY = 0.97;
 /**
- * After `calls` times the calls that the engine needs, no further compiler stage is expected. The
- * shorter `patience` here then replaces `Limits.patience`.
+ * Once a task has been called `calls` times as often as `callsToWarm`, no further compiler stage is
+ * expected. The shorter `patience` here then replaces `Limits.patience`.
  */
 const LONG_DONE = { calls: 5, patience: 1.25 };
 /** A task that has had under this `share` of `callsToWarm` will likely get `gain` times faster. */
 const EARLY = { share: 0.02, gain: 2 };
-/** Only a count of steps can end warm-up on a clock that does not move. */
+/**
+ * If the clock does not move, no time limit can end warm-up. It then ends after this many steps. A
+ * step is one call of `record`.
+ */
 const MAX_STILL_STEPS = 10_000;
 /** Tasks within this factor of each other are alike: they get equal calls, batches and turns. */
 export const ALIKE = 2;
@@ -81,7 +84,9 @@ export class WarmUp {
     if (this.wall - window.wall < WINDOW && !lastChance) return;
     this.level = median(window.times);
     if (this.level < this.#best * FALL) [this.#best, this.#lastFall] = [this.level, this.wall];
-    // Compilers work in stages with plateaus between, and the later the stage the longer the wait.
+    // An engine compiles in stages, and times stay flat between two stages. The later a stage is,
+    // the longer that flat stretch lasts. So the wait is a multiple of the time until the latest
+    // fall.
     const wait = this.calls > callsToWarm * LONG_DONE.calls ? LONG_DONE.patience : patience;
     const flat = spent || this.wall >= Math.max(LEAST, this.#lastFall * wait);
     this.#pace = Math.min(this.#pace, (this.wall - window.wall) / (this.calls - window.calls));

@@ -20,11 +20,12 @@ export class Watchdog {
   #waiting: { since: number; abortable: boolean; reject(reason: unknown): void } | undefined;
   #breathed = harnessClock.now();
 
-  /** The timer also keeps the process alive, which would otherwise exit on a stuck promise. */
   constructor(timeoutSecs: number, signal?: AbortSignal, onBeat?: () => void) {
     this.signal = signal;
     this.#timeout = timeoutSecs * 1000;
     this.#onBeat = onBeat;
+    // This timer also keeps the process alive. Without it, the process would exit while it awaits a
+    // promise that never settles.
     this.#timer = setInterval(() => this.#look(), Math.min(BEAT, this.#timeout));
   }
 

@@ -20,16 +20,17 @@ export const BUDGETS = {
   /** A gate is likely to fail, and must not end undecided for want of time. */
   overTheLine: { secs: 60, trials: MOST_TRIALS },
   /**
-   * The gate would trip within these trials if the estimate and spread stayed as they are. Only the
-   * interval's lower end can trip a gate by mistake, so the upper end's share of the risk pays for
-   * the extra looks.
+   * The gate would fail ("trip") within this many trials if the estimate and spread stayed as they
+   * are. The interval is checked after each trial, so the extra trials add to the risk of a wrong
+   * failure. There is room for that risk: half of an interval's risk is set aside for its upper
+   * end, but only the lower end can fail a gate by mistake.
    */
   nearATrip: { secs: 60, trials: 2 * MOST_TRIALS },
 } satisfies Record<string, Budget>;
 
 /**
- * The default `minSecs` if times will be compared with another run's. That needs more seconds than
- * a ratio within one run does.
+ * The default `minSecs` if the times will be compared with those of another run. Such a comparison
+ * needs longer measurements than a ratio within one run does.
  */
 export const SECS_WHEN_KEPT = 0.5;
 /** Seconds of profiling a task when no minimum is given: a few thousand profiler samples. */
@@ -39,13 +40,17 @@ export const WHY_SECS = 0.6;
 /** The profiled trials that explain a change, and the seconds that a side gets in each. */
 export const EXPLAINING = { trials: 5, seconds: 0.4 };
 
-/** Milliseconds to time each task for the figures that another tool's script reads between runs. */
+/**
+ * A script written for another benchmark tool may read its tasks' figures between two runs. Each
+ * task is timed for this many milliseconds to give the script those figures.
+ */
 export const FOR_A_SCRIPT = 50;
 
 /**
- * How long `--changed` watches a task on each side. If a function runs in one call of 500, this
- * many calls have a 98% chance to run it. If a task makes fewer calls in this time, benchlab
- * assumes that any function that the task names may run.
+ * After a minimum number of turns, `--changed` stops watching a task on each side at either of
+ * these limits. If a function runs in one call of 500, then 2,000 calls have a 98% chance to run
+ * it. If the time is up before the task has made that many calls, benchlab assumes that any
+ * function that the task's code mentions may run.
  */
 export const WATCH = { calls: 2000, milliseconds: 20 };
 
@@ -74,7 +79,11 @@ export interface TrialOptions extends MeasureOptions {
   thorough?: boolean;
   /** Set if all tasks must make equal calls: `warmUp` calls, then `samples` batches of `batch`. */
   equalCalls?: { warmUp: number; batch: number; samples: number };
-  /** Whether the workers' engine was told to compile early. */
+  /**
+   * Whether the workers' engine was told to compile early. Warm-up then waits for fewer calls, and
+   * no task gets the warning `not-warm`. The assertions can set this without workers, to get those
+   * two effects.
+   */
   eager?: boolean;
   /** Whether the trial runs in workers, which are fresh for each trial. */
   inWorker?: boolean;
@@ -129,7 +138,7 @@ export interface Limits {
   warmUpCalls?: number;
   /** Whether other trials repeat this one. */
   repeated: boolean;
-  /** Calls a sample. Undefined if benchlab is to choose. */
+  /** The number of calls in a sample. Undefined if benchlab is to choose. */
   batch?: number;
   /** Whether neighbouring samples may be joined. False if the number of samples was specified. */
   foldable: boolean;
@@ -169,9 +178,16 @@ export const COLD_TRIALS = 10;
 /** A `Deno.bench` task whose `n` is above the limit on samples takes this many batches. */
 const BATCHES_OF_LARGE_N = 10_000;
 
-/** Milliseconds of warm-up where only the ratio of two equally warm processes is wanted. */
+/**
+ * Milliseconds of warm-up in one trial of several, if each task has its own process. This can be
+ * short, because only the ratio is wanted, and the processes are equally warm.
+ */
 const PAIRED_WARM_UP = 300;
-/** A lone task gives a time and not a ratio, so its warm-up waits longer to outlast a plateau. */
+/**
+ * `patience` for a task with nothing to be compared with. Its result is a time and not a ratio, so
+ * its warm-up waits longer, to outlast a plateau. A plateau is a stretch in which the time stays
+ * flat before the engine optimises the task further.
+ */
 const LONE_PATIENCE = 5;
 
 /** What a trial's budget depends on. */
@@ -186,7 +202,7 @@ export interface TrialShape {
   eager: boolean;
 }
 
-/** The most milliseconds of warm-up to spend on getting a task to the last compiler. */
+/** The most milliseconds of warm-up to spend on the calls that get a task fully optimised. */
 const TIME_FOR_CALLS = { eager: 400, usual: 2500 };
 
 /** A slow task can lie on a plateau for its first hundred calls. Times are in milliseconds. */

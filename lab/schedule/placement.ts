@@ -111,7 +111,10 @@ export class Placement {
   }
 }
 
-/** A timeout in setup does not count: the task may be waiting for what another process holds. */
+/**
+ * A timeout in setup is not a hang: the task may be waiting for something that another process
+ * holds.
+ */
 function hangs({ code, phase }: Failure): boolean {
   return code === "timeout" && phase !== "setup";
 }
@@ -124,7 +127,8 @@ export function setsTakingTurns(
   workersThatFit = MOST_WORKERS,
 ): TaskInfo[][] {
   const most = Math.min(workersThatFit, MOST_WORKERS);
-  // Tasks on two sides have a worker each, even where each side's tasks share one.
+  // Two sides never share a worker. So if the tasks have sides, `shared` means one worker for each
+  // side, and not one in all.
   const hasOneWorker = shared && !isOnASide(tasks[0]);
   if (turns === "none" || most === 1 && !hasOneWorker) return tasks.map((task) => [task]);
   if (turns === "namesakes") return [...groupBy(tasks, ({ name }) => name).values()];

@@ -82,8 +82,9 @@ export interface Where {
   turns: "all" | "namesakes" | "none";
   /** Whether no other trial may run beside this group's trial. */
   alone: boolean;
-  /** Whether the members share a worker, and whether they may share after failing apart. */
+  /** Whether the members share a worker. */
   shared: boolean;
+  /** Whether the members may be moved to a shared worker if they fail in separate workers. */
   mayShare: boolean;
   /** False if the user has said that two of the group's workers must never be set up at once. */
   mayCoexist: boolean;

@@ -164,7 +164,8 @@ async function runUntilSettled(
     const seconds = (executor.now() - start) / 1000;
     if (!trial) schedule.abandon();
     else if (!signal?.aborted) schedule.end(next, trial, seconds, [...beside]);
-    // A trial that was cut short is better than none, but would spoil whole ones.
+    // An interrupted trial is kept only if the group has no other trial. It is better than nothing,
+    // but it would spoil the results of complete trials.
     else if (schedule.trials.length === 0) schedule.add(trial, seconds);
   };
   const fit = (together: Schedule[]): boolean =>
@@ -271,7 +272,8 @@ function chooseNext(all: Schedule[], running: Schedule[]): Schedule | undefined 
     .sort((a, b) => a.rank.map((value, i) => value - b.rank[i]).find(Boolean) ?? 0);
   for (const { schedule } of ranked) {
     if (running.every((other) => mayRunTogether(schedule, other))) return schedule;
-    // Nothing new may start, or a group that needs the machine would never get it.
+    // This group needs the machine to itself, so start nothing until the running trials have ended.
+    // If other groups kept starting trials, the machine would never be free.
     if (schedule.placement.alone) return undefined;
   }
 }

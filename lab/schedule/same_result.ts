@@ -46,7 +46,8 @@ export async function checkResults(
         "such as an iterator or private fields.";
       found.warnings.push(warningOf("no-result", message));
     }
-    // Two versions make different numbers of calls, so their last results cannot be compared yet.
+    // Two sides make different numbers of calls, so their last results cannot be compared directly.
+    // But it is suspect if one side always returned the same value and the other side did not.
     const isSuspect = firstDifference(first) ||
       isOnASide(task) && isSteady(first[0]) !== isSteady(first[1]);
     const again = hasWorkers && isSuspect && await onEqualData(pair, first, callAgain);
@@ -60,7 +61,9 @@ export async function checkResults(
 function returnedIn(trials: Trial[], tasks: TaskInfo[]): Returned[][] | undefined {
   const all = tasks.map((task) => partsOf(task, trials).find(({ result }) => result)?.returned);
   if (all.includes(undefined)) return undefined;
-  // A task may change data that a rival only reads, so rivals may differ after the first call.
+  // One task may change data that another task only reads, so their results may rightly differ
+  // after the first call. Later calls are therefore kept only if they got a fresh input, or if the
+  // same task is compared on two sides.
   return (all as Returned[][]).map((calls) =>
     calls.filter(({ index, input }) => !index || input || isOnASide(tasks[0]))
   );
@@ -105,9 +108,9 @@ async function onEqualData(
     const baseAgain = await callSeeded(baseline);
     if (baseAgain && !firstDifference([base, baseAgain])) return [own, base];
   }
-  // The baseline disagrees with itself, as when its data comes from `crypto` or the date. Only a
-  // shared worker gives both tasks the same data. It is the last resort, because one task can
-  // change the other's data.
+  // Either a seeded call gave no result, or the baseline disagrees with itself, as when its data
+  // comes from `crypto` or the date. Only a shared worker then gives both tasks the same data. A
+  // shared worker is the last resort, because one task can change the other's data.
   return isOnASide(task) ? undefined : returnedIn([await callAgain(pair, options, true)], pair);
 }
 

@@ -179,7 +179,8 @@ export class Schedule {
     const options = {
       ...given,
       memory: memory && this.#wantsMemory(done),
-      // Either of two trials that run side by side may be the first to end.
+      // The values that the tasks return are needed from only one trial. But of two trials that run
+      // side by side, either may end first. So every trial records the values until one has ended.
       sameResult: sameResult && this.#wholeTrials === 0,
       replica: related && trials !== 1 ? this.#begun : given.replica,
       longTurns: partsOf(members[0], this.trials)[0]?.measurement?.longTurns,

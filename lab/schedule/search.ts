@@ -1,4 +1,10 @@
-/** Finds the commits at which tasks changed. It only ever asks for two commits to be compared. */
+/**
+ * Finds the commits at which tasks' times changed. The search measures nothing itself: it only asks
+ * a `History` to compare two commits at a time.
+ *
+ * In this file, a "line" is a list of consecutive commits, oldest first. A "step" is the change in
+ * a task's time between two commits, as the logarithm of the ratio. So neighbouring steps add up.
+ */
 
 import { verdictOf } from "../analysis/verdict.ts";
 import type { Commit, CommitChange, Point } from "../run/bisection.ts";
@@ -198,8 +204,9 @@ export class Search<Task> {
   }
 
   /**
-   * Adds the commit `at` to the task's points. If the halves do not add up to the whole, each takes
-   * half of the error. Otherwise the whole error would show as a step in the second half.
+   * Adds the commit `at` to the task's points. `halves` has the steps before and after that commit.
+   * If they do not add up to the whole range's step, the difference is split equally between them.
+   * Otherwise all of the difference would show as a step in the second half.
    */
   #place(task: Task, from: number, at: number, halves: number[], measured?: Comparison): void {
     const points = this.points.get(task)!.filter((point) => point.at !== at);

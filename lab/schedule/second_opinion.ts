@@ -30,8 +30,9 @@ export interface Opinion {
 export type RunPlans = (plans: Plan[]) => Promise<Trial[][]>;
 
 /**
- * Two times differ much if they are this factor and this many seconds apart. To measure again costs
- * only time, but a warning must be rare, so `slower` has the higher thresholds.
+ * A copy is much faster or slower if its time differs by more than `factor`, and also by more than
+ * `gap` seconds. `slower` has the higher thresholds, because it can lead to a warning, and warnings
+ * must be rare. `faster` only makes benchlab measure again, which costs nothing but time.
  */
 const MUCH = { faster: { factor: 1.5, gap: 1e-9 }, slower: { factor: 2, gap: 2e-9 } };
 

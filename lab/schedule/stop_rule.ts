@@ -1,6 +1,6 @@
 /**
- * Decides when there is enough evidence for a verdict, a gate or a search. Each rule returns the
- * budget for a question that is still open, or undefined once the question is settled.
+ * Decides when there is enough evidence for a verdict, a gate or the search of `bisect`. Each rule
+ * returns the budget for a question that is still open, or undefined once the question is settled.
  */
 
 import {
@@ -55,7 +55,10 @@ function edgeOf({ threshold = DEFAULT_THRESHOLD }: Asked): number {
   return Math.log(1 + threshold / 100);
 }
 
-/** The odds favour a difference if an interval with this risk shows one. */
+/**
+ * The risk for a loose interval, with 80% confidence. If that interval shows a difference, a real
+ * difference is likely, and the comparison gets a larger budget.
+ */
 const LEANING = 0.2;
 
 function forVerdict(evidence: Evidence, asked: Asked): Budget | undefined {
@@ -83,10 +86,12 @@ function forGate(evidence: Evidence, line: number, asked: Asked): Budget | undef
     (centre - low) * Math.sqrt(evidence.processes / trials);
   if (centre - marginAfter(BUDGETS.nearATrip) > limit) return BUDGETS.nearATrip;
   if (centre > limit) return BUDGETS.overTheLine;
-  // With this spread even equal sides would end far from a pass, so more trials would be wasted.
+  // The trials may differ so much that, even for equal sides and with the whole budget, the
+  // interval would still reach far over the line. More trials would then be wasted.
   const isTooNoisy = evidence.processes >= TRIALS_TO_SEE_RARE_MODE &&
     Math.min(centre, 0) + marginAfter(BUDGETS.promising) > 2 * limit;
-  // With `requireFaster`, one undecided task would keep the gain from being accepted.
+  // With `requireFaster`, one undecided task would keep the gain from being accepted. So the task
+  // gets a large budget, however noisy it is.
   if (asked.gate!.requireFaster !== undefined) return BUDGETS.overTheLine;
   if (isTooNoisy) return undefined;
   return asked.gate!.failUnsure ? BUDGETS.overTheLine : BUDGETS.promising;
