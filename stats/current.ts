@@ -1,4 +1,7 @@
-/** Which stats the running code belongs to, across awaits where the runtime can tell. */
+/**
+ * Tracks which stats object the running code records in. If the runtime has AsyncLocalStorage, that
+ * link survives an `await`.
+ */
 
 import { builtin } from "../platform/runtime.ts";
 import type { StatsLike } from "./types.ts";

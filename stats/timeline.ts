@@ -1,4 +1,7 @@
-/** Puts any stats object on a time axis, for grafting, spans and log lines. */
+/**
+ * Gives start times to the nodes of any stats object. They are needed to copy the nodes into
+ * another tree, and to write spans and log lines.
+ */
 
 import type { StatsBranch, StatsLike, StatsNode, StatsValue } from "./types.ts";
 
@@ -11,7 +14,10 @@ export function rootValue(stats: StatsLike): StatsValue {
   return (stats as { getNodeValue?(): StatsValue }).getNodeValue?.() ?? {};
 }
 
-/** The nodes, each before its children. A class without `traverse` has its rows laid end to end. */
+/**
+ * The nodes, each before its children. Stats without `traverse` give no start times, so each row is
+ * taken to start where its previous sibling ended, or else where its parent started.
+ */
 export function nodesOf(stats: StatsLike): StatsNode[] {
   const nodes: StatsNode[] = [];
   if (stats.traverse) {

@@ -25,8 +25,10 @@ export interface Point {
   /** The parent that the caller chose. The point's time then counts from that parent's start. */
   parent: Point | undefined;
   /**
-   * `scoped` is a block of `time` or `block`, which is sure to end. `view` is the root of the stats
-   * of a server wrapper that runs inside another wrapper. A view has no row of its own.
+   * `scoped` is a block that `Stats.time` or `Stats.block` opened, and that is therefore sure to
+   * end. `view` occurs when one server wrapper, such as `withStats`, runs inside another. The inner
+   * wrapper's stats then record in the outer tree, with a `view` point as their root. A view has no
+   * row of its own.
    */
   kind: "plain" | "scoped" | "view";
 }

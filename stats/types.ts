@@ -42,7 +42,9 @@ export interface StatsValue {
   elapsed?: number;
 }
 
-/** A subtree to graft. A {@linkcode StatsNode} is one. */
+/**
+ * A subtree that `addChild` can copy into a stats tree. A {@linkcode StatsNode} is such a subtree.
+ */
 export interface StatsBranch extends StatsValue {
   /**
    * Seconds from the creation of the stats to the branch's start. By default the branch ends now.
@@ -58,13 +60,13 @@ export interface StatsNode extends StatsBranch {
   uid: Uid;
   /** 0 at the top level. */
   depth: number;
-  /** Seconds from the creation of the stats to the start of its time. */
+  /** Seconds from the creation of the stats to the moment from which `elapsed` counts. */
   start: number;
   /** The time shown for it. */
   elapsed: number;
   /** Set if a block of `time` or `block` is still running. `elapsed` is then its time so far. */
   unfinished?: boolean;
-  /** The name of what a block of `time` threw. */
+  /** If the function given to `time` threw, the name of the error. */
   error?: string;
   /** What happened inside it. */
   children: StatsNode[];
@@ -96,7 +98,10 @@ export interface StatsLike {
   tag?(name: string, value?: string | number | boolean): string | undefined;
   /** The names of the tags. */
   readonly tags?: string[];
-  /** Gives spans and log lines true start times. Without it, rows are laid end to end. */
+  /**
+   * Calls `fn` for each node, parents first. Spans and log lines take their start times from these
+   * nodes. Without this method, each row is taken to start where its previous sibling ended.
+   */
   traverse?(fn: (node: StatsNode) => void): void;
 }
 

@@ -8,9 +8,10 @@ import { SHAPES } from "./warnings.ts";
 /** A machine is busy if other programs use this share of all its cores. */
 const OF_THE_MACHINE = 0.35;
 /**
- * A machine is also busy if tasks lost a share of their time waiting for a core. `toOthers` is that
- * share when other programs used more than `leastCores`. `toAnyone` applies when their use is
- * unknown. It is higher, because trials also take time from one another.
+ * A machine is also busy if tasks lost too large a share of their time waiting for a core. The
+ * limit is `toOthers` if other programs kept more than `leastCores` cores busy. If their use of the
+ * cores is unknown, the limit is `toAnyone`. That limit is higher, because benchlab's own trials
+ * also take time from one another.
  */
 const LOST = { toOthers: 0.1, toAnyone: 0.25, leastCores: 0.3 };
 

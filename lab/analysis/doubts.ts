@@ -28,7 +28,7 @@ export function differentInputs(files: string): Doubt {
   return { code: "inputs", message };
 }
 
-/** The warnings on a task that are also doubts on its comparisons. They share their codes. */
+/** The doubts that a task's warnings put on its comparisons. Each doubt has its warning's code. */
 const FROM_WARNINGS: Doubt[] = [
   { code: "not-cold", message: "Warm calls were timed in place of the first call." },
   {
@@ -63,7 +63,8 @@ function unfairDoubt(name: string, code: string): Doubt {
 export function doubtsFromWarnings(results: Result[]): Doubt[] {
   const codes = results.flatMap(({ warnings }) => warnings.map(({ code }) => code));
   const areRivals = results.some(({ name }) => name !== results[0].name);
-  // `doubtsFromConstants` judges constant inputs, because their effect has been measured.
+  // `constant-input` is left to `doubtsFromConstants`, which knows from a measurement how much the
+  // constants changed the ratio.
   const isUnfair = (warning: Doubt): boolean =>
     areRivals
       ? isAboutInput(warning) && warning.code !== "constant-input"
@@ -76,9 +77,10 @@ export function doubtsFromWarnings(results: Result[]): Doubt[] {
 }
 
 /**
- * The answer is in doubt if hiding constants from the compiler shrinks the winner's lead below this
- * factor. The margin is wide because only one trial measures that lead, and varied inputs can be
- * slower still.
+ * The winner's lead is the factor by which it is faster. The answer is in doubt if hiding constants
+ * from the compiler shrinks that lead, and leaves it below `CLEAR_LEAD`. The margin is wide because
+ * only one trial measures the shrunken lead, and inputs that vary can be slower still than hidden
+ * constants.
  */
 const CLEAR_LEAD = 4;
 

@@ -24,7 +24,7 @@ export interface Evidence {
   blur: Blur;
   /** The spread to expect between trials. It is 0 if no trial found a byte on either side. */
   usualSpread: number;
-  /** In a single trial, the log of the ratio that the luck of compilation could explain. */
+  /** In a single trial, how much of the ratio's log may be due to chance. See `LUCK`. */
   luck: number;
   /** In a single trial, how often benchlab checked the turns so far to decide whether to stop. */
   looks: number;
@@ -78,17 +78,21 @@ function middleOf(readings: Reading[]): number {
 }
 
 /**
- * If code allocates or awaits, two copies of it are compiled and collected differently for the life
- * of a process. Their times commonly differ by `share`, and sometimes by far more. Such code is
- * recognised by the ratios of its pairs of turns: the middle half of them spans at least `scatter`.
- * For plain arithmetic, that span is 0.1%.
+ * The luck of compilation. If code allocates or awaits, the engine compiles two copies of that code
+ * differently and collects their garbage differently, for the life of a process. The logs of the
+ * two copies' times commonly differ by `share`, and sometimes by far more.
+ *
+ * To recognise such code, benchlab takes the log of the ratio for each pair of turns. The code
+ * counts as such if the middle half of those logs spans at least `scatter`. For plain arithmetic,
+ * that span is 0.1%.
  */
 const LUCK = { share: Math.log(1.05), scatter: 0.025 };
 
 /**
- * How far the speed of unchanged code moves between two measurements. The samples of a single
- * measurement cannot show this. Steady code moves by `least`. Code whose samples vary, as when it
- * allocates, moves by up to `perRange` times the range from its p10 to its p90.
+ * How far the time of unchanged code moves between two measurements, as a logarithm. The samples of
+ * a single measurement cannot show this. Steady code moves by `least`. If the samples vary, as when
+ * the code allocates, the time moves by up to `perRange` multiplied by the range between the
+ * samples' 10th and 90th percentiles.
  */
 const DRIFT = { least: Math.log(1.1), perRange: 1.5 };
 
@@ -112,22 +116,24 @@ function withRisksOfOneTrial(evidence: Evidence, { task, baseline, tookTurns }: 
 
 /** How sure a comparison must be. */
 export interface Standard {
-  /** The comparison's share of the run's risk. */
+  /** The risk that the comparison's intervals miss. It is a share of the whole run's risk. */
   alpha: number;
   /** Set if the number of trials was chosen beforehand, so that they are looked at only once. */
   fixed?: boolean;
 }
 
 /**
- * The interval is checked after each trial, and each check can be wrong. The checks share data, so
- * together they risk less than this many independent checks would. A test confirms that.
+ * The interval is checked after each trial, and each check can be wrong. So a comparison's risk is
+ * divided by this number. There may be more checks than this, but they share data, so together they
+ * risk less than this many independent checks would. A test confirms that.
  */
 const CHANCES = 9;
 
 /**
- * The fewest trials for a stated confidence. A few trials may all have had the same luck, which
- * their spread then does not show. If luck favours each side in one trial out of four, the chance
- * that this many trials all favour the same side is at most half of `alpha`.
+ * The fewest trials for a stated confidence. A few trials may all be off in the same direction by
+ * luck, and the spread between them does not show that. Suppose that luck favours the task in one
+ * trial out of four, and the baseline in another one out of four. Then the chance that this many
+ * trials all favour the same one of the two is at most half of `alpha`.
  */
 export function leastTrials(alpha: number): number {
   return Math.ceil(Math.log(4 / alpha) / Math.log(4));
@@ -140,19 +146,22 @@ export function hasTooFewTrials({ processes }: Evidence, { alpha }: Standard): b
 /** How far a ratio is commonly off when a few trials all had the same luck. */
 const SHARED_LUCK = Math.log(1.1);
 
-/** The estimate for a verdict, before it is widened by the blur. */
+/**
+ * The estimate for a verdict, before `ratioOf` widens its interval to allow for coarse readings.
+ */
 export function sureEstimateOf(evidence: Evidence, standard: Standard): Estimate {
   const { metric, replicates, processes, usualSpread, looks } = evidence;
   // A single reading shows no spread and claims no confidence, so the likely range is enough.
   if (processes === 1 && metric !== "time") return likelyEstimateOf(evidence, 0.05);
   const few = hasTooFewTrials(evidence, standard);
-  // Within one trial, each check has twice the turns of the check before, and half its risk.
+  // Within one trial, each check sees twice as many turns as the check before, and is allowed half
+  // as much risk as that check.
   const chances = processes === 1 ? 2 ** looks : standard.fixed ? 1 : CHANCES;
   const estimate = estimateOf(
     replicates,
     standard.alpha * METRICS[metric].risk / chances,
-    // With enough trials, time uses its measured spread. For plain arithmetic, that is far below
-    // the usual spread.
+    // With enough trials, the interval for time rests on the measured spread alone. For plain
+    // arithmetic, the measured spread is far below `usualSpread`.
     metric === "time" && !few ? undefined : usualSpread,
   );
   // Luck stretches the interval towards a ratio of 1, but never past 1.
@@ -165,7 +174,11 @@ export function sureEstimateOf(evidence: Evidence, standard: Standard): Estimate
   };
 }
 
-/** The estimate for decisions that cannot raise a false alarm. `risk` applies to each end. */
+/**
+ * The estimate for decisions that cannot raise a false alarm, such as whether to run another trial.
+ * `risk` is the chance that the true value is below `low`, and also the chance that it is above
+ * `high`.
+ */
 export function likelyEstimateOf({ replicates, usualSpread }: Evidence, risk: number): Estimate {
   return estimateOf(replicates, risk * 2, usualSpread);
 }
@@ -191,13 +204,17 @@ export function ratioOf({ centre, low, high }: Omit<Estimate, "basis">, [down, u
 }
 
 /**
- * The risk that `atMost` is too low. A fixed number of trials uses `once`. Otherwise the check
- * after n trials uses `repeated / n`. A test shows that all those checks together risk no more than
- * `once`.
+ * The risk that `atMost`, the upper bound that `changeOf` gives a gate, is below the true ratio. If
+ * the number of trials is fixed, the risk is `once`. Otherwise the bound is checked after each
+ * trial, and the check after n trials has the risk `repeated / n`. A test shows that all those
+ * checks together risk no more than `once`.
  */
 const AT_MOST_RISK = { once: 0.05, repeated: 0.06 };
 
-/** A gated metric also gets `atMost`, a bound that lets it pass before its interval is narrow. */
+/**
+ * If a gate judges the metric, the result also has `atMost`. That upper bound on the ratio lets a
+ * task pass the gate before its interval is narrow.
+ */
 export function changeOf(evidence: Evidence, standard: Standard, isGated: boolean): Change {
   const { before, after, processes, blur } = evidence;
   const change = { before, after, ...ratioOf(sureEstimateOf(evidence, standard), blur), processes };

@@ -37,9 +37,11 @@ export interface GateResult {
     | "tripped"
     | "failed"
     | "incomplete";
-  /** The checks that are surely over their line, that may be over it, and that have no figure. */
+  /** The checks that are surely over their line. */
   tripped: Check[];
+  /** The checks that may be over their line, or that a doubt keeps from passing. */
   open: Check[];
+  /** The checks whose metric the run did not measure. */
   lacking: Check[];
   /** The names of the sweeps that may be over their `growsAtMost`. */
   growing: string[];
@@ -47,10 +49,10 @@ export interface GateResult {
 }
 
 /**
- * Whether the upper end of the interval can be trusted as the worst case. That takes enough
- * processes to have seen a rare slow mode. This does not apply to logs, which have no count of
- * processes. Nor does it apply to two runs from different times (`apart`), whose interval allows
- * for drift.
+ * Whether the upper end of the interval can be trusted as the worst case. Code may be slow in only
+ * a few of its processes, so enough processes must have run to include such a slow one. Two kinds
+ * of comparison are exempt: logs, which have no count of processes, and two runs from different
+ * times (`apart`), whose interval already allows for drift.
  */
 export function rulesOut({ processes = Infinity }: Found, apart = false): boolean {
   return apart || processes >= TRIALS_TO_SEE_RARE_MODE;
@@ -84,7 +86,10 @@ export function checksOf(of: Gated, gate: Gate): Check[] {
   });
 }
 
-/** A task is a gain only if its whole interval is below this ratio. For 25%, the ratio is 0.8. */
+/**
+ * A task counts as a gain only if its whole interval is below this ratio. If `requireFaster` is 25
+ * (percent), the ratio is 0.8.
+ */
 export function gainLimitOf({ requireFaster = 0 }: Gate): number {
   return 1 / (1 + requireFaster / 100);
 }

@@ -40,7 +40,8 @@ export function curvesOf(results: Result[]): Curve[] {
 function nameWithout(param: string, { name, params }: Result): string {
   const { [param]: value, ...others } = params!;
   const rest = Object.keys(others).length > 0 ? paramsSuffix(others) : "";
-  // Another tool's title may have the value in it.
+  // A task that was written for another tool may have the value anywhere in its name. For example,
+  // `sort 100` becomes `sort $n`.
   return name.includes(paramsSuffix(params))
     ? name.replace(paramsSuffix(params), () => rest)
     : name.split(/([\w.]+)/).map((word) => word === String(value) ? `$${param}` : word).join("");
@@ -94,11 +95,15 @@ export function growthOf({ name, param, results }: Curve): Growth | undefined {
 
 /**
  * Once an input outgrows the processor's caches, each item costs more, so linear code can seem to
- * grow almost as a square. The interval's lower end allows for that. It assumes that each doubling
- * of the size past `items` may have added `seconds` to every item. Hash tables come near that.
+ * grow almost as a square. The lower end of the exponent's interval allows for that. It assumes
+ * that each doubling of the size beyond `items` may have added `seconds` to the cost of every item.
+ * In hash tables, the real cost comes near that assumption.
  */
 const CACHES = { items: 8192, seconds: 100e-9 };
-/** The lower end also allows for garbage, which may have multiplied a larger size's time by this. */
+/**
+ * The lower end of the exponent's interval also allows for garbage collection, which may have
+ * multiplied a larger size's time by this factor.
+ */
 const GARBAGE = 1.1;
 /** If the largest size takes at most this many times as long as the smallest, nothing grows. */
 const FLAT = 1.25;
@@ -114,16 +119,20 @@ export function isFlat({ comparisons }: Run): boolean {
 
 /**
  * Finds the exponent of growth for `assertGrowth`. The run has one task at several sizes, smallest
- * first, and the sizes took turns. The exponent is for the step from the baseline's size to the
- * largest size. Unless the time hardly grows, it leaves out any fixed cost, which does not depend
- * on the size.
+ * first, and the sizes took turns. The baseline is one of the sizes in between.
+ *
+ * The exponent describes the step from the baseline's size to the largest size. It leaves out the
+ * fixed cost, which is the part of the time that does not depend on the size. If the time hardly
+ * grows, the exponent instead covers all sizes, with the fixed cost left in.
  */
 export function exponentOf(run: Run): Growth {
   const { results, comparisons } = run;
   const [small, large] = [comparisons[0], comparisons.at(-1)!];
   const baseline = results.find(({ baseline }) => baseline)!;
   const [first, middle, last] = [results[0], baseline, results.at(-1)!].map(sizeOf);
-  // Times are relative to the baseline's. A fixed cost cancels out when two times are subtracted.
+  // Finds the power for which `fixedCost + k * size ** power` fits the times at the three sizes.
+  // The times are relative to the baseline's, so the middle time is 1. The fixed cost cancels out
+  // when one time is subtracted from another.
   const withoutFixedCost = (smallTime: number, largeTime: number, factor: number): number =>
     smallTime >= 1 ? Infinity : solve(
       (power) => (last ** power - first ** power) / (middle ** power - first ** power),

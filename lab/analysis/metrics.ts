@@ -10,12 +10,15 @@ export const LEAST_SECONDS = 1e-12;
 interface Traits {
   /** The gate's line that applies to this metric. */
   line: keyof Lines;
-  /** A smaller figure counts as this, so that a rise from no bytes at all has a ratio. */
+  /**
+   * A smaller reading is raised to this value, so that a rise from zero bytes has a finite ratio.
+   */
   least: number;
-  /** By how much its ratio commonly differs between trials, as a standard deviation of the log. */
+  /** How much the ratio commonly differs between trials: the standard deviation of its log. */
   spread: number;
   /**
-   * Its share of a comparison's risk. The shares are fixed, so that measuring one more metric never
+   * A comparison is allowed some risk that one of its intervals misses the true ratio. This is the
+   * metric's share of that risk. The shares are fixed, so that measuring one more metric never
    * changes the verdict on another.
    */
   risk: number;
@@ -46,7 +49,11 @@ export function readingOf(value: number, resolution: number): Reading {
   return { value, low: Math.max(0, value - resolution), high: value + resolution };
 }
 
-/** The place of compiled code in memory can cost one cycle a call. Each side gets half of that. */
+/**
+ * The seconds by which any time may be off. The same compiled code can take one processor cycle
+ * more a call if it lies at another address. This is half a cycle, as the task's time and the
+ * baseline's each get this margin.
+ */
 export const LAYOUT_RESOLUTION = 0.15e-9;
 
 export function isBelowResolution({ warnings }: Pick<Result, "warnings">): boolean {

@@ -1,4 +1,8 @@
-/** Tells whether the trials of a comparison fall into two modes, and which task is the cause. */
+/**
+ * Tells whether the trials of a comparison fall into two modes, and which task is the cause. A mode
+ * is a cluster of trials with similar ratios. Two modes arise if a task runs fast in some processes
+ * and slowly in others.
+ */
 
 import type { Comparison } from "../run/types.ts";
 import { timeReplicatesOf } from "./evidence.ts";
@@ -22,7 +26,10 @@ const EXPLAINED = 0.7;
 /** With fewer trials, a split into two groups may be mere noise. */
 const LEAST_TRIALS = 4;
 
-/** Looks for modes in the ratios, as a change in the machine's speed moves both times alike. */
+/**
+ * Looks for modes in the ratios and not in the times. A change in the machine's speed moves the
+ * times of both tasks alike, and so leaves their ratio as it was.
+ */
 export function modesOf(pairs: Pair[]): Comparison["modes"] {
   const isUntimed = pairs.some(({ task, baseline }) =>
     task.readings.time!.low === 0 || baseline.readings.time!.low === 0

@@ -1,6 +1,7 @@
 /**
- * The one estimator of a ratio. It takes replicates, which are trials or blocks of one trial's
- * turns. All ratios here are logarithms. docs/verdicts.md gives the method.
+ * The one estimator of a ratio. It works from replicates, which are independent estimates of the
+ * ratio. A replicate is either a whole trial, or a block of consecutive turns of a single trial.
+ * All ratios here are logarithms. docs/method.md gives the method.
  */
 
 import { type Interval, meanInterval, pooledInterval, trimmedInterval } from "./intervals.ts";
@@ -13,20 +14,29 @@ import { blocksOf, hasBursts, mean, median } from "./summary.ts";
  * known to have bursts, `typical` is left out and `sums` decides.
  */
 export interface Replicate {
-  /** From the typical pair of turns, going by each turn's median sample. */
+  /** Like `typical`, but a turn's time is its median sample. */
   steady?: number;
-  /** From the typical pair of whole turns. */
+  /**
+   * The median ratio of a task's turn to the baseline's turn in the same round. If the two did not
+   * take turns, it is the ratio of their median times.
+   */
   typical?: number;
-  /** From all the time spent. */
+  /** From the ratio of the mean times, in which all the time spent counts. */
   sums: number;
 }
 
 export interface Estimate extends Interval {
-  /** The estimate that was used. `disputed` means that `typical` and `sums` may disagree. */
+  /**
+   * The estimate that was used. `disputed` means that `typical` and `sums` may disagree. The centre
+   * then comes from `typical`, and the interval is stretched to include the centre of `sums`.
+   */
   basis: "typical" | "sums" | "disputed";
 }
 
-/** Neighbouring samples are not independent, so one trial's replicates are this many blocks. */
+/**
+ * A single trial is cut into this many blocks, and each block is a replicate. Single samples cannot
+ * be replicates, because neighbouring samples are not independent.
+ */
 export const BLOCKS = 16;
 
 /**
@@ -35,10 +45,16 @@ export const BLOCKS = 16;
  */
 export const TRIALS_TO_SEE_RARE_MODE = 9;
 
-/** A metric's usual spread has the weight of this many replicates. */
+/**
+ * When a metric's usual spread is pooled with the measured spread, the usual spread counts as much
+ * as this many replicates.
+ */
 const WEIGHT_OF_USUAL_SPREAD = 4;
 
-/** `steady` is used if it is this near `typical`. `typical` is used if it is this near `sums`. */
+/**
+ * `steady` replaces `typical` if the two differ by less than `AGREEMENT.steady`. The chosen one is
+ * used without further checks if it differs from `sums` by less than `AGREEMENT.typical`.
+ */
 const AGREEMENT = { steady: Math.log(1.01), typical: Math.log(1.02) };
 
 export function logTime(seconds: number): number {
@@ -73,12 +89,14 @@ export function replicatesOf(
 }
 
 /**
- * `alpha` is the risk that the interval misses. A `usualSpread` is pooled with the measured spread,
- * so that a few replicates give a usable interval. The sums decide if they differ consistently from
- * the typical pair.
+ * `alpha` is the risk that the interval misses the true ratio. `usualSpread` is the standard
+ * deviation to expect between replicates. It is pooled with the measured spread, so that a few
+ * replicates give a usable interval. If the replicates' `sums` differ consistently from their
+ * `typical`, the estimate comes from `sums`.
  */
 export function estimateOf(replicates: Replicate[], alpha: number, usualSpread?: number): Estimate {
-  // Outliers are dropped only if there are enough replicates for a real mode to have shown twice.
+  // Outliers are dropped only if there are so many replicates that a rare slow mode would have
+  // shown twice. With fewer, an extreme replicate may be the only sign of such a mode.
   const cut = Math.max(0, Math.floor(replicates.length / TRIALS_TO_SEE_RARE_MODE) - 1);
   const intervalOf = (values: number[]): Interval =>
     usualSpread !== undefined && cut === 0
@@ -100,7 +118,7 @@ export function estimateOf(replicates: Replicate[], alpha: number, usualSpread?:
   return { centre: typical.centre, low, high, basis: isStretched ? "disputed" : "typical" };
 }
 
-/** Whether part of the cost of either series comes in bursts, which a typical pair misses. */
+/** Whether part of the cost of either series comes in bursts, which a median would miss. */
 export function showsBursts(task: number[], baseline: number[]): boolean {
   const replicates = replicatesOf([task, baseline], BLOCKS, { tookTurns: true });
   return hasBursts(task) || hasBursts(baseline) || estimateOf(replicates, 0.05).basis === "sums";

@@ -59,7 +59,10 @@ export function joinSamples(timing: number[], size: number): number[] {
   );
 }
 
-/** Doubles the batch until few enough samples are left. */
+/**
+ * Joins neighbouring samples, which doubles the batch size each time, until at most `KEPT_SAMPLES`
+ * are left.
+ */
 export function fold(timing: number[], batch: number): Pick<Result, "timing" | "batch"> {
   const size = 2 ** Math.max(0, Math.ceil(Math.log2(timing.length / KEPT_SAMPLES)));
   return { timing: joinSamples(timing, size), batch: batch * size };

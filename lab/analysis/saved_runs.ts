@@ -43,7 +43,10 @@ export function compareRuns(before: Run, after: Run, threshold: number): Run {
   };
 }
 
-/** A first call, a single call and a batch's average are three different things. */
+/**
+ * `--cold` times first calls, `--tail` times single calls, and otherwise a sample is the average of
+ * a batch. Times of different kinds cannot be compared.
+ */
 function differentSettings(old: Result, now: Result): Doubt[] {
   return (["cold", "tail"] as const).filter((flag) => !old[flag] !== !now[flag]).map((flag) =>
     warningOf(
@@ -53,7 +56,10 @@ function differentSettings(old: Result, now: Result): Doubt[] {
   );
 }
 
-/** Another processor hides any change. Another runtime is fine: people mean to compare those. */
+/**
+ * A difference between processors would hide any change in the code, so it is a doubt. A difference
+ * between runtimes is not a doubt, because people compare runtimes on purpose.
+ */
 function differentProcessors(before: Run, after: Run): Doubt[] {
   const [old, now] = [before, after].map(({ environment }) => environment.cpu);
   const message = "The runs were measured on different processors.";

@@ -23,7 +23,10 @@ export interface Returned {
 
 const KEPT_CHARACTERS = 100_000;
 
-/** How an iterator, a weak collection, a blob or an instance with no public field is printed. */
+/**
+ * Matches what `inspect` prints for a value whose contents it cannot show: an iterator, a weak
+ * collection, a blob, a stream, or an instance with no public field.
+ */
 const UNSEEN =
   /(?:Iterator\]|Generator\]|\b[A-Z]\w*) \{\}|<items unknown>|\bBlob \{|ReadableStream \{/;
 

@@ -40,11 +40,12 @@ export interface TaskTrial {
   constants?: string[];
   /** The number of calls up to the end of timing, warm-up included. */
   calls?: number;
-  /** Whether something must stay off the clock in every call, which rules out batches. */
+  /** Whether each call needs work that must not be timed, so that calls cannot be batched. */
   perCall?: boolean;
   /**
-   * How many times slower its last turns were than its quickest time in warm-up (`inAll`), and than
-   * its first turns (`whileSampled`).
+   * How much the task slowed down. `inAll` is its time in its last turns, divided by its quickest
+   * time in warm-up. `whileSampled` is its time in its last turns, divided by its time in its first
+   * turns.
    */
   slowdown?: { inAll: number; whileSampled: number };
   /** Whether its single calls were too short for the clock, so that it has no p99. */
@@ -81,8 +82,9 @@ export function hasFailures(trial: Trial): boolean {
 }
 
 /**
- * What each trial found of the task. A baseline can be in several sets of one trial. A set in which
- * it failed is then preferred.
+ * What each trial found of the task. A baseline can be in several sets of one trial. If the
+ * baseline failed in one of those sets, the finding of that set is used. Otherwise that of the
+ * first set is used.
  */
 export function partsOf(task: TaskInfo, trials: Trial[]): TaskTrial[] {
   return trials.flatMap((trial) => {
@@ -104,7 +106,8 @@ export function pairsIn(trials: Trial[], compared: TaskInfo[]): Pair[] {
 
 /**
  * Merges a task's samples from all trials into one result. A task that failed in any trial has no
- * result, unless it failed only in teardown or profiling. `exact` keeps every sample as taken.
+ * result, unless it failed only in teardown or profiling. With `exact`, all samples are kept,
+ * however many there are.
  */
 export function mergedResult(trials: TaskTrial[], exact: boolean): Result | undefined {
   const called = ({ phase }: Failure): boolean => phase !== "teardown" && phase !== "profile";

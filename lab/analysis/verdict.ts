@@ -93,7 +93,10 @@ export function comparisonOf(
   return withDoubts(comparison, doubtsFromWarnings([task, baseline]));
 }
 
-/** Says what would settle an `unsure`, or why means decided and not medians. */
+/**
+ * The note says what would settle an `unsure` verdict, or why the ratio comes from mean times and
+ * not from median times.
+ */
 function noteOn(
   change: Change,
   time: Evidence,

@@ -65,12 +65,13 @@ export function runWarnings(
 
 /** With fewer samples than this, each quartile would depend on only two samples. */
 const ENOUGH_SAMPLES = 10;
-/** Shapes are not judged on fewer samples than this. */
+/** With fewer samples than this, there is no warning of drift, two modes or a heavy tail. */
 const ENOUGH_FOR_SHAPE = 40;
 
 /**
- * Compiling and loading make any first call slow, by up to some milliseconds. A first call is
- * suspect if it did real work and later calls do almost none, or if it was slower than any cold
+ * Whether the first call seems to have used up the task's input. Compiling and loading make any
+ * first call slow, by up to some milliseconds, so a slow first call is not enough. Either the first
+ * call did real work and later calls do almost none, or the first call was slower than any cold
  * start could explain.
  */
 export function isUsedUp(firstSeconds: number, medianSeconds: number): boolean {
@@ -78,7 +79,11 @@ export function isUsedUp(firstSeconds: number, medianSeconds: number): boolean {
   return firstSeconds > 1e-3 && factor > (medianSeconds < 100e-9 ? 20_000 : 200_000);
 }
 
-/** A task that `loads` a module finds it cached in later calls, which takes microseconds. */
+/**
+ * Whether the task did nearly all its work in its first call. `loads` is set if the task's code
+ * calls `import` or `require`. The limits are then lower, because later calls still take
+ * microseconds to find the module in the cache.
+ */
 export function isMostlyLoading(
   firstSeconds: number,
   medianSeconds: number,
@@ -117,7 +122,11 @@ export function shapeWarnings(name: string, timing: number[]): Warning[] {
   });
 }
 
-/** Every fifth of the run moves the same way, by 2% or more, and by 15% or more in all. */
+/**
+ * Cuts the samples into five consecutive blocks. They drift if the median moves in the same
+ * direction from each block to the next, by about 2% or more at each step, and by about 15% or more
+ * in all.
+ */
 function drifts(timing: number[]): boolean {
   const levels = blocksOf(timing, 5).map((block) => Math.log(median(block)));
   const change = levels[4] - levels[0];
@@ -126,8 +135,10 @@ function drifts(timing: number[]): boolean {
 }
 
 /**
- * Looks for a gap between two modes. In a gap, 4% of the samples span a factor of 1.5 in time, and
- * a third of the whole range. The outer 8% at each end are ignored.
+ * Looks for a gap between two modes, by sliding a window of 4% of the sorted samples along them.
+ * The window holds a gap if its slowest sample takes over 1.5 times as long as its fastest, and if
+ * it also spans over a third of the samples' range. The outer 8% of the samples at each end are
+ * ignored.
  */
 function hasTwoModes(ranked: Float64Array): boolean {
   const at = (percent: number) => ranked[Math.floor(percent * ranked.length / 100)];

@@ -1,6 +1,8 @@
 /**
  * Finds the offset between our clock and a profiler's clock. V8's profiler counts from boot, and
- * Bun's counts from the epoch.
+ * Bun's counts from the epoch. To make that possible, the recorder runs a marker function in short
+ * bursts, at known times on our clock. The marker's samples show the same bursts on the profiler's
+ * clock.
  */
 
 import type { CpuProfile } from "../run/types.ts";
@@ -11,8 +13,9 @@ export interface Burst {
   end: number;
 }
 
-/** Microseconds: how far the first guess may be off, and how finely the search goes. */
+/** How far the first guess at the offset may be off, in microseconds. */
 const REACH = 8000;
+/** The distance between the offsets that the search tries, in microseconds. */
 const STEP = 5;
 
 /**

@@ -13,8 +13,8 @@ type Node = import("node:inspector").HeapProfiler.SamplingHeapProfileNode;
 /** The number of samples to aim for, and the fewest bytes between two samples. */
 const [SAMPLES, LEAST_INTERVAL] = [4000, 64];
 /**
- * A function must account for this share of a rise in bytes to be named as a cause. A fifth of this
- * share, of all bytes, is enough to be listed as an allocator.
+ * To be named as a cause of a rise in bytes, a function must account for this share of the rise. To
+ * be listed as an allocator, a function needs only a fifth of this share (1%) of all the bytes.
  */
 const LEAST_SHARE = 0.05;
 
@@ -29,7 +29,8 @@ export async function allocatorsOf(
   if (runtime === "bun") return undefined;
   const inspector = new Inspector();
   try {
-    // Counting calls turns inlining off. An inlined function's bytes would go to its caller.
+    // Coverage is started only because it turns inlining off. Otherwise the bytes of an inlined
+    // function would be counted under its caller.
     await inspector.post("Profiler.enable");
     await inspector.post("Profiler.startPreciseCoverage", { callCount: true });
     await inspector.post("HeapProfiler.startSampling", {
@@ -43,7 +44,8 @@ export async function allocatorsOf(
     );
     const all = byFunction(profile.head, hooks);
     const sampled = sum(all.map((one) => one.bytes));
-    // The sampler sees only the heap. If that is a small part, the rest is in array buffers.
+    // The sampler sees only the heap. If it saw less than half of the known bytes, the rest are
+    // taken to be in array buffers.
     const onHeap = sampled / calls < bytes / 2 ? sampled / calls : bytes;
     return [
       ...all.map((one) => ({ ...one, bytes: Math.round(onHeap * one.bytes / sampled) })),

@@ -34,16 +34,21 @@ interface Seen {
   /** How often each position in it was on a stack. */
   steps: Map<string, { step: Step; count: number }>;
   wasOptimised: boolean;
-  /** Its samples since it was first optimised, and how many of them ran unoptimised code. */
+  /** The number of samples taken in the function itself since it was first optimised. */
   later: number;
+  /** How many of the `later` samples ran unoptimised code. */
   unoptimised: number;
 }
 
-/** Milliseconds after which the stacks are taken from the engine, as their text is large. */
+/**
+ * The stacks are fetched from the engine after this many milliseconds. They must not pile up there,
+ * because their text is large.
+ */
 const LONGEST_WAIT = 250;
 /**
- * A function gets a note if, after it was optimised, at least this many of its samples, and this
- * share of them, ran unoptimised code.
+ * A function gets the note `recompiled` if it keeps running unoptimised code after it was
+ * optimised. Its `unoptimised` count must be at least `samples`, and at least `share` of its
+ * `later` count.
  */
 const RECOMPILED = { samples: 30, share: 0.3 };
 

@@ -22,11 +22,10 @@ export interface Stack {
   outer?: Stack;
 }
 
-/**
- * Where a node's samples go. `sure` is set if the stack shows that the timed loop made the call.
- */
+/** Where the samples of a node of the whole run's profile go in the task's profile. */
 interface Place {
   under: "nothing" | "harness" | "loop" | "task" | "clock";
+  /** Set if the stack shows that the timed loop made the call. */
   sure?: boolean;
   target?: ProfileNode;
   stack?: Stack;
@@ -35,7 +34,10 @@ interface Place {
 /** Chrome DevTools takes a start of zero for a missing one, and then draws nothing. */
 const START_TIME = 1_000_000;
 const NO_CODE = new Set(["(root)", "(program)", "(idle)"]);
-/** Frames of the runtime's event loop, above the user's continuation. */
+/**
+ * Matches the URLs of the runtime's own modules. After an `await`, frames of the runtime's event
+ * loop appear as the callers of the user's code.
+ */
 const PLUMBING = /^(?:ext:|node:|internal:)/;
 
 /** Gives the task's profile, and the microseconds that were sampled in each of its stacks. */

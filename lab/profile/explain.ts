@@ -29,7 +29,7 @@ interface Part {
 /** A `Part` on one side, with its share in each process. */
 type Cost = Omit<Part, "share"> & { shares: number[] };
 
-/** A task waits if the profiler saw less than this share of its time. */
+/** A task is taken to wait, as for I/O, if its profile covers less than this share of its time. */
 const WAITS_BELOW = 0.8;
 /** A part with less than this share of the whole change is not worth a row. */
 const LEAST_SHARE = 0.05;
@@ -111,7 +111,8 @@ export function explain(
 ): Explanation[] {
   const seen = ({ results }: ProfiledSide): number =>
     mean(results.map(({ profile, totalTime }) => sum(profile!.timeDeltas) / 1e6 / totalTime));
-  // On a busy machine the profiler also misses time in which the task did not choose to wait.
+  // A gap in the profile does not prove that the task waited, because a busy machine causes gaps
+  // too. So the caller must also say, with `mayWait`, that the task was seen to wait.
   const waits = mayWait && Math.min(seen(before), seen(after)) < WAITS_BELOW;
   return changesOf(
     comparison,
@@ -172,7 +173,8 @@ function changesOf(
     };
   }).filter(({ before, after }) => Math.abs(after - before) >= Math.abs(ratio - 1) * LEAST_SHARE);
   const critical = studentCritical(ALPHA / Math.max(1, changes.length), count * 2 - 2);
-  // An error in the ratio makes an unchanged part seem to change by the same factor.
+  // The later side's shares are multiplied by `ratio`. If `ratio` is off by some factor, an
+  // unchanged part seems to have changed by that factor. `slack` allows for that.
   const slack = Math.min(high - ratio, ratio - low) / ratio / 2;
   return changes
     .filter(({ before, after, error }) =>

@@ -30,14 +30,17 @@ export function functionsIn(tokens: Token[]): FoundFunction[] {
   return new Finder(tokens).all();
 }
 
-/** All its positions are indexes of tokens. */
+/** Every position that this class works with is an index into the list of tokens. */
 class Finder {
   readonly #tokens: Token[];
   /** For each bracket or template, its other end. */
   readonly #partner = new Map<number, number>();
   /** For each token, the bracket that encloses it. */
   readonly #enclosing: (number | undefined)[] = [];
-  /** Where the body of the latest function starts. Its return type can look like an arrow function. */
+  /**
+   * Where the body of the latest function starts. The search skips the tokens before that, because
+   * the function's return type can look like an arrow function.
+   */
   #latestBody = 0;
 
   constructor(tokens: Token[]) {
@@ -78,10 +81,11 @@ class Finder {
     const before = this.#at(start - 1);
     let ownName = "";
     if (isArrow) {
-      // That is a call in a condition, as in `a ? f(x) : y => z`.
+      // In `a ? f(x) : y => z`, the part `(x) : y =>` looks like an arrow function with a return
+      // type. The `f` before the bracket shows that it is a call.
       if (hasType && endsValue(before) && !/^(?:async|default)$/.test(before)) return undefined;
     } else {
-      // These are keywords only outside a class or an object.
+      // In a class or an object, these keywords can be the names of methods, as in `delete(key) {`.
       const isMember = /^(?:delete|return|throw|of|in|new)$/.test(before) &&
         !this.#tokens[body].onNewLine;
       const isMethod = (endsValue(before) || isMember) && !CONTROL.test(before) &&
@@ -126,7 +130,7 @@ class Finder {
     return -1;
   }
 
-  /** The `<` of `<T>(`, or else the bracket itself. */
+  /** If type parameters come before the bracket, as in `<T>(`, their `<`. Otherwise `bracket`. */
   #withTypeParameters(bracket: number): number {
     let angles = 0;
     for (let i = bracket - 1; i >= bracket - LONGEST_TYPE; i--) {

@@ -7,16 +7,20 @@ import type { Stack } from "./cut.ts";
 import { BUILT_IN, type Samples, type Step } from "./samples.ts";
 import { type Frame, hasSource, type OwnFunction, type Position, type Sources } from "./sources.ts";
 
-/** The most lines, functions and callers that a result keeps, and the least share that it keeps. */
+/**
+ * The most lines, functions and callers that a result keeps. A line or a function is also dropped
+ * if it has less than `share` of the task's time.
+ */
 const KEPT = { lines: 40, functions: 20, callers: 6, share: 0.005 };
 /** The 5 hottest functions keep their source, up to 80 lines around their hottest line. */
 const WITH_SOURCE = { functions: 5, lines: 80 };
-/** A line gets the engine's notes from this share on. */
+/** A line gets the engine's notes only if it has at least this share of the task's time. */
 const WORTH_A_NOTE = 0.05;
 /**
- * The least part of a line's time at which a built-in or a regular expression is named, or the line
- * is marked as uncertain. Much of a regular expression's cost is in the method that runs it, so its
- * own share is smaller.
+ * A line names a built-in or a regular expression (`pattern`) only if at least this share of the
+ * line's time was spent there. Likewise, a line is marked as uncertain only if this share of its
+ * time is uncertain. The limit for a regular expression is lower, because much of its cost shows
+ * under the method that runs it.
  */
 const WORTH_A_MENTION = { builtIn: 1 / 3, uncertain: 1 / 3, pattern: 1 / 8 };
 /**
@@ -122,7 +126,10 @@ function hotLineOf(own: Spot[], notes: Note[], sources: Sources): HotLine {
   };
 }
 
-/** The names of the functions above the one that these spots are in, on its heaviest stack. */
+/**
+ * The spots are all in one function. Of the chains of callers that led to that function, this gives
+ * the names in the chain with the most time, nearest caller first.
+ */
 function commonestCallers(own: Spot[]): string[] {
   const namesOf = ({ callers }: Spot): string[] =>
     [...new Set([...callers].slice(1).map(({ name }) => name))].slice(0, KEPT.callers);

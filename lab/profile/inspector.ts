@@ -70,8 +70,9 @@ export class InspectorSampler implements Sampler {
 }
 
 /**
- * Multiples of this number, modulo 1, spread evenly from 0 to 1. So any stretch of samples is dealt
- * out to the lines in proportion.
+ * The multiples of this number, modulo 1, spread evenly from 0 to 1. `withLines` uses them to pick
+ * a line for each sample. So in any stretch of samples, each line gets a share in proportion to its
+ * count of samples.
  */
 const GOLDEN_STEP = (Math.sqrt(5) - 1) / 2;
 

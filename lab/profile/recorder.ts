@@ -56,7 +56,10 @@ export class Recorder {
   readonly #realClock: boolean;
   /** Empty if `begin` has yet to start the recording. */
   #bursts: Burst[] = [];
-  /** The start and end of each kept sample on the system clock: `[start, end, start, end, …]`. */
+  /**
+   * The start and end of each timed span that is kept, in milliseconds on `harnessClock`:
+   * `[start, end, start, end, …]`.
+   */
   #windows: number[] = [];
   #latest: [number, number] = [0, 0];
   #markerName = "";
@@ -94,7 +97,8 @@ export class Recorder {
   async begin(): Promise<void> {
     if (this.#bursts.length > 0) return;
     await this.#sampler.restart?.();
-    // Bursts of uneven length, at known times, tie the profiler's clock to ours.
+    // The marker function runs in bursts of uneven length, at known times. `clockOffset` later
+    // finds those bursts in the profile, and so aligns the profiler's clock with ours.
     const marker = freshCopy(benchlabMarker);
     this.#markerName = marker.name;
     for (let burst = 0; burst < 24; burst++) {
@@ -135,7 +139,10 @@ export class Recorder {
     if (this.#sampler.restart) this.#bursts = [];
   }
 
-  /** Stops sampling, and returns what belongs to `doTask`. `waits` says that the task awaits I/O. */
+  /**
+   * Stops sampling, and returns the part of the profile that belongs to `doTask`. `waits` says that
+   * the task awaits I/O.
+   */
   async finish(
     loaded: LoadedTask,
     waits: boolean,

@@ -3,7 +3,10 @@
 import type { CpuProfile, Note, ProfileNode } from "../run/types.ts";
 import type { Frame } from "./sources.ts";
 
-/** One level of a stack: a function, and where in the engine's text of it the sample was taken. */
+/**
+ * One level of a stack: a function, and the position in it at which the sample was taken. The
+ * position is in the text that the engine ran, which may differ from the user's source.
+ */
 export interface Step {
   callFrame: Frame;
   /** From 0. */
@@ -28,14 +31,20 @@ export interface Sampler {
   close(): void;
 }
 
-/** Microseconds between the inspector's samples. It manages about half this rate. */
+/**
+ * The interval between samples that the inspector is asked for, in microseconds. The inspector
+ * really takes only about half as many samples.
+ */
 export const SAMPLING_INTERVAL = 100;
 
 export function bareFrame(functionName: string): Frame {
   return { functionName, scriptId: "0", url: "", lineNumber: -1, columnNumber: -1 };
 }
 
-/** The engine's own code, under a line that called it. A `.cpuprofile` counts it as that line. */
+/**
+ * Stands for the engine's own code in a stack. In a `.cpuprofile`, its samples count for the line
+ * that called that code.
+ */
 export const BUILT_IN: Step = { callFrame: bareFrame("(built-in)") };
 
 /** Joins stacks into a call tree. Equal steps must be the same object. */

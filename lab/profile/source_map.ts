@@ -1,6 +1,9 @@
 /** Reads the `mappings` of a source map. Lines and columns count from 0. */
 
-/** From `column` on, a generated line comes from this place in the source of that index. */
+/**
+ * A part of a generated line that starts at `column`. The part comes from `sourceLine` and
+ * `sourceColumn` of a source file. `source` is that file's index in the map's list of sources.
+ */
 export interface Segment {
   column: number;
   source: number;
@@ -29,7 +32,10 @@ export function segmentsOf(mappings: string): Segment[][] {
   });
 }
 
-/** A digit has five bits, and a sixth that says that more follow. A number's lowest bit is its sign. */
+/**
+ * Decodes base64 VLQ numbers. Each digit holds five bits of a number, and a sixth bit that says
+ * whether more digits follow. A number's lowest bit is its sign.
+ */
 function numbersIn(text: string): number[] {
   const numbers: number[] = [];
   let [value, weight] = [0, 1];
@@ -47,7 +53,10 @@ function numbersIn(text: string): number[] {
 /** Build tools misplace a few segments. More than this many show that the file has been edited. */
 const MOST_MISFITS = 3;
 
-/** Whether the map was made for these lines. After an edit, its segments miss their words. */
+/**
+ * Whether the map was made for these lines. If the file was edited later, segments point past the
+ * end of a line or into the middle of a name.
+ */
 export function fitsLines(segments: Segment[][], lines: string[]): boolean {
   const misfits = segments.flatMap((own, i) =>
     own.filter(({ column, isNamed }) => {

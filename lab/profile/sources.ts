@@ -1,6 +1,7 @@
 /**
- * From a position that the engine gives to the user's own source. There are two steps: the runtime
- * has transpiled the file that it loaded, and a build tool may have made that file from others.
+ * Maps a position that the engine gives to the user's own source, in two steps. `inLoadedFile`
+ * undoes the runtime's transpiling of the file that it loaded. If a build tool made that file from
+ * other files, `inOwnSource` then follows the file's source map.
  */
 
 import { decodeText } from "../../platform/encoding.ts";
@@ -67,12 +68,16 @@ export class SourceText {
     return this.functions.findLast(({ start, end }) => start <= offset && offset < end);
   }
 
-  /** Engines and source maps put a function's start at various tokens of its head. */
+  /**
+   * The function that starts at or near the position. The match cannot be exact, because engines
+   * and source maps put a function's start at various tokens of its head.
+   */
   functionStartingNear(position: Omit<Position, "url">): FoundFunction | undefined {
     const offset = this.offsetOf(position);
     const [from, to] = [this.#lineStarts[position.line], this.#lineStarts[position.line + 1]];
     const following = this.functions.find(({ start }) => start >= offset && !(start >= to));
-    // A name may come before the function, but no other code, such as a class's field.
+    // Only a name may lie between the position and the next function. If other code lies between
+    // them, such as a field of a class, the position is not that function's start.
     const next = /[;({]/.test(this.text.slice(offset, following?.start ?? offset))
       ? undefined
       : following;
@@ -103,7 +108,7 @@ interface SourceMap {
   urls: string[];
 }
 
-/** Reads each file once, so a new one is needed when files may have changed. */
+/** Reads each file once, so make a new instance whenever files may have changed. */
 export class Sources {
   readonly #texts = new Map<string, SourceText>();
   readonly #maps = new Map<string, SourceMap | undefined>();
@@ -234,12 +239,13 @@ function read(url: string): string | undefined {
 }
 
 /**
- * Deno's profiles give positions in the transpiled JavaScript, and Deno shares its source maps with
- * nothing but stack traces. So this takes a stack trace that claims to be at the position. Bun's
- * positions are mapped already.
+ * Deno's profiles give positions in the transpiled JavaScript, and Deno applies its source maps
+ * only to stack traces. So this runs a script that claims to be at the position, and reads the
+ * mapped position from that script's stack trace. Bun's positions are mapped already.
  */
 function beforeTranspiling(position: Position): Position {
-  // A built file's own map would give the line in a source file, under the built file's name.
+  // A JavaScript file is skipped, as it may be built and have its own source map. Deno would apply
+  // that map, and the result would pair a source file's line with the built file's URL.
   if (runtime !== "deno" || /\.[cm]?js(?:\?|$)/.test(position.url)) return position;
   const stack = builtin<typeof import("node:vm")>("node:vm")?.runInThisContext(
     "new Error().stack",

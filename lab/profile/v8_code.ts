@@ -18,17 +18,24 @@ export interface Code {
   label: string;
   own?: Compiled;
   isBytecode: boolean;
-  /** Pairs of an offset in the code and one in a script, with the inlined call that it belongs to. */
+  /**
+   * Maps offsets in the code to offsets in a script, and to the inlined call that each offset
+   * belongs to. `tableOf` describes the format.
+   */
   positions?: string;
-  /** The calls that were inlined, and the functions that those name by their index. */
+  /** The calls that were inlined, in the format that `tableOf` describes. */
   inlinedCalls?: string;
+  /** The inlined functions. `inlinedCalls` refers to them by their index in this list. */
   inlined?: (Compiled | undefined)[];
   table?: { offset: number; steps: Step[] }[];
 }
 
 /** The kinds of code that are the engine's own. */
 const ENGINE_CODE = /^(?:Builtin|BytecodeHandler|Handler|Stub|Callback)$/;
-/** The engine's code that makes a call or reads a property. Its time is the line's own. */
+/**
+ * Matches the engine's code that makes a call or reads a property. The time in such code counts for
+ * the user's line itself, and not for a built-in that the line calls.
+ */
 const OPERATOR_CODE = /^(?:Call|Construct|JS\w*Construct|FastNew|Interpreter|Baseline|\w*IC)/;
 
 export class CodeMap {
@@ -74,7 +81,7 @@ export class CodeMap {
     return lastAtOrBelow(this.#all, address, ({ start }) => start);
   }
 
-  /** Code that lay at these addresses before has been collected. */
+  /** Also removes any code that overlaps the new code, as V8 must have collected that code. */
   #insert(code: Code): void {
     const first = this.#indexAt(code.start) + (this.at(code.start) ? 0 : 1);
     const last = this.#indexAt(code.start + code.size - 1);
@@ -119,8 +126,9 @@ export class CodeMap {
 }
 
 /**
- * A position reads `C12O340I0`: from byte 12 on, the code is for offset 340 of a script, within
- * inlined call 0. Such a call reads `F2O88I1`: to function 2, from offset 88 within inlined call 1.
+ * An entry of `positions` looks like `C12O340I0`: from byte 12 on, the code is for offset 340 of a
+ * script, within inlined call 0. An entry of `inlinedCalls` looks like `F2O88I1`: a call to
+ * function 2, made from offset 88, within inlined call 1.
  */
 function tableOf(
   { own, positions = "", inlinedCalls = "", inlined }: Code,

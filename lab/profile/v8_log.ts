@@ -1,6 +1,7 @@
 /**
- * Samples from the log of a V8 that was started with `V8_LOG_FLAGS`. Unlike the inspector's profile,
- * the log has a time, a line and a column for every frame, and says what the compilers did.
+ * Reads samples from the log of a V8 that was started with `V8_LOG_FLAGS`. Unlike the inspector's
+ * profile, the log has a time, a line and a column for every frame, and says what the compilers
+ * did.
  */
 
 import { builtin } from "../../platform/runtime.ts";
@@ -8,7 +9,10 @@ import { groupBy } from "../../platform/values.ts";
 import { bareFrame, BUILT_IN, type Sampler, type Samples, Stacks, type Step } from "./samples.ts";
 import { CodeMap } from "./v8_code.ts";
 
-/** What the engine was doing at a sample. States above `lastOfTask` are idling and logging. */
+/**
+ * V8's numbers for what the engine was doing at a sample. A number above `lastOfTask` means that
+ * the engine was idle or was writing its log.
+ */
 const STATE = { collectingGarbage: 1, lastOfTask: 7 };
 const COLLECTOR: Step = { callFrame: bareFrame("(garbage collector)") };
 
@@ -25,12 +29,15 @@ export class V8Log {
   isUnderstood = false;
   readonly #code = new CodeMap();
   #stacks = new Stacks();
-  /** The accesses that have met too many shapes, with their property's name. */
+  /**
+   * The property accesses that have met objects of too many shapes, each with the property's name.
+   */
   readonly #manyShapes = new Map<Step, string>();
   #discarded: { frame: Step["callFrame"]; reason: string }[] = [];
   /**
-   * The latest sampled position in the function that a call site called. The key is the two
-   * innermost return addresses.
+   * For `#stepsOfTop`: the position of the latest sample that was taken in a JavaScript function.
+   * The key is the two innermost return addresses of that sample's stack, which tell where the
+   * function was called from.
    */
   readonly #latestAbove = new Map<string, Step[]>();
   /** The return addresses of calls to a built-in that has a frame. */

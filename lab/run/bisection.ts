@@ -43,7 +43,7 @@ export interface Bisection {
   tasks: TaskHistory[];
   /** Oldest first. */
   changes: CommitChange[];
-  /** The tasks that are untouched, or were shown to be within the threshold. */
+  /** The tasks that the commits cannot affect, or whose change is surely within the threshold. */
   unchanged: TaskName[];
   /** The tasks that were shown neither to have changed nor to be unchanged. */
   undecided: Comparison[];

@@ -75,7 +75,8 @@ export function pathWithin(
   for (const origin of origins) {
     while (!origin.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
   }
-  // No path may be the end of another. As a filter, `a.ts` would also match `sub/a.ts`.
+  // No shortened path may be the end of another task's path. As a filter, `a.ts` would also match
+  // `sub/a.ts`. In that case the paths keep more of their folders.
   const all = [...new Set(origins)];
   const isEndOfAnother = (origin: string): boolean =>
     all.some((other) => other !== origin && other.endsWith(`/${origin.slice(folder.length)}`));

@@ -27,11 +27,11 @@ export interface TaskName {
   name: string;
 }
 
-/** A task that the ref has, but that gave no time there. */
+/** A task that exists at the git ref of a comparison, but could not be timed there. */
 export interface Unmeasured extends TaskName {
   /** The cause and the remedy. */
   reason: string;
-  /** Set if the task's own code threw on the ref, as when the change fixes it. */
+  /** Set if the task's own code threw at the ref, as when the later side fixes that error. */
   threw?: boolean;
 }
 
@@ -73,7 +73,7 @@ export interface Result {
   totalTime: number;
   /** Timed calls: `timing.length * batch`. */
   iterations: number;
-  /** Calls a sample. */
+  /** The number of calls in each sample. */
   batch: number;
   /** Seconds a call for each sample, in the order taken. */
   timing: number[];
@@ -81,7 +81,7 @@ export interface Result {
   percentiles: Percentiles;
   /** Mean of `timing`. */
   mean: number;
-  /** Calls a second at the median. */
+  /** The number of calls in a second, at the median time. */
   medianRate: number;
   /** What weakens these numbers. */
   warnings: Warning[];
@@ -146,11 +146,17 @@ export interface Comparison {
   verdict: "faster" | "slower" | "same" | "unsure";
   /** Why it cannot be relied on, whatever its intervals. A metric in doubt never passes a gate. */
   doubts?: Doubt[];
-  /** What would settle an `unsure`, or why means decided and not medians. */
+  /**
+   * What would settle an `unsure` verdict, or why the ratio comes from mean times and not from
+   * median times.
+   */
   note?: string;
   /** The kind of note, for programs. */
   noteCode?: string;
-  /** The number of processes, or pairs of them, measured. With 1, no confidence is stated. */
+  /**
+   * The number of trials. Each trial ran in one process, or in one process for each of the two
+   * tasks. With 1, the interval has no stated confidence.
+   */
   processes?: number;
   /** Set if there were several processes, but too few for a stated confidence. */
   fewProcesses?: boolean;
@@ -182,7 +188,7 @@ export interface Comparison {
   p99?: Change;
   /** From `compare --profile`: the functions that allocate more, in bytes a call. */
   allocators?: Explanation[];
-  /** The task's own lines, which replace the gate's. */
+  /** The task's own limits for a gate. Each replaces the gate's line for the same metric. */
   lines?: Lines;
   /** Set if the task is allowed to exceed its lines without failing the gate. */
   accepted?: boolean;
@@ -327,7 +333,12 @@ export interface ChangedLine extends Explanation {
 export interface Failure {
   /** The task's name. */
   name: string;
-  /** The phase that failed, or `load`, `process`, `profile`, `result`, `tail`, `growth` or `only`. */
+  /**
+   * The phase of the task that failed, such as `setup`. Other failures have one of these values:
+   * `load` (the task's file), `process` (its worker), `profile`, `result` (`--same-result`), `tail`
+   * (calls too short to time singly), `growth` (over `growsAtMost`), or `only` (a benchmark has the
+   * `only` option).
+   */
   phase: string;
   /** What was thrown. */
   message: string;
@@ -377,7 +388,7 @@ export interface Run {
   added?: TaskName[];
   /** Tasks that only the earlier side has. */
   removed?: TaskName[];
-  /** Tasks that the ref has, but that gave no time there. */
+  /** Tasks that exist at the git ref, but could not be timed there. */
   unmeasured?: Unmeasured[];
   /** Tasks that `--changed` left out, as the change cannot reach them. */
   untouched?: TaskName[];

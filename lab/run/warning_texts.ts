@@ -123,7 +123,7 @@ export const TASK_WARNINGS = {
   ],
 } satisfies Record<string, Texts>;
 
-/** The messages of these name the files, tasks or errors that are concerned. */
+/** Each of these warnings has a message that names the files, tasks or errors concerned. */
 export const OTHER_WARNINGS = {
   "changes-input": [
     "A call changed an array or an object that later calls use, so later calls get different " +

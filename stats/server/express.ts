@@ -13,7 +13,7 @@ interface Match {
 
 /** What Express keeps for each middleware, router and handler. */
 interface Layer {
-  /** Older versions leave the match on the layer. */
+  /** Older versions of Express return a boolean, and store the `Match` fields on the layer. */
   match(path: string): boolean | Match;
   regexp?: RegExp;
   matchers?: { name: string }[];
@@ -61,7 +61,10 @@ export function watchExpress(incoming: object, onThrow: Watch["onThrow"]): { rou
   return watch;
 }
 
-/** All layers share a prototype. A request that is not being timed passes straight through. */
+/**
+ * Wraps the request handling of every layer at once, through the prototype that all layers share. A
+ * request that is not being timed passes straight through the wrapper.
+ */
 function watchLayers(first: Layer | undefined): void {
   const prototype: Layer | undefined = first && Object.getPrototypeOf(first);
   if (!prototype || watchedPrototypes.has(prototype)) return;

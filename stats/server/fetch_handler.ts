@@ -21,7 +21,8 @@ export function wrapHandler<Rest extends unknown[], Reply>(
   return function (this: unknown, request, ...rest) {
     const { method } = request;
     const record = new RequestRecord(request, method, () => request.url, options, kit);
-    // Deno only watches the client from when the signal is first read.
+    // `request.signal` is read now, because Deno notices that a client has left only after the
+    // signal has first been read.
     const signal = record.publishes ? request.signal : undefined;
 
     const succeed = (reply: unknown): unknown => {
@@ -57,7 +58,8 @@ function withHeader(
   record: RequestRecord<Request>,
   nodes: StatsNode[],
 ): Response {
-  // An upgrade must be the very object that the runtime made; `Response.error()` has no headers.
+  // The response to a WebSocket upgrade (status 101) must be the very object that the runtime made.
+  // `Response.error()` (status 0) has no headers.
   if (response.status === 101 || response.status === 0) return response;
   const { headers } = response;
   const own = ownHeader.get(response) === undefined

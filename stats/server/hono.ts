@@ -30,8 +30,10 @@ function isMiddleware({ 0: handler }: Entry): boolean {
 
 /**
  * Guesses whether a function that takes `next` is really a handler, as handlers may take `next`
- * too. It is if its path does not end in `*`, or is narrower than the wildcard route `soFar`. With
- * no route so far, it is if it was added for one HTTP method.
+ * too. `soFar` is the route that the request has been tagged with so far. A function whose path
+ * does not end in `*` counts as a handler. If the path does end in `*`, it must be narrower than a
+ * wildcard route `soFar`, as `/api/*` is narrower than `/*`. If there is no route yet, the function
+ * must instead have been added for one HTTP method.
  */
 function mayAnswer({ method, path }: Entry[1], soFar: string | undefined): boolean {
   if (!path.endsWith("*")) return true;
@@ -71,7 +73,7 @@ export function timeApp(
   timeFetch(app);
 }
 
-/** Wraps the router and not each route, so that routes are timed whenever they were added. */
+/** Wraps the router and not each route, so that routes that are added later are timed too. */
 function timeRoutes(app: HonoLike): void {
   const router = app.router as Router;
   const wrapped = new WeakMap<Entry, Entry>();

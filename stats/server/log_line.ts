@@ -22,9 +22,11 @@ interface Span {
 }
 
 /**
- * A line holds lengths, but no start times. A step starts where the previous field ended. If a step
- * cannot, as when blocks nest or overlap, it counts from a mark named `(at)`, which only holds a
- * position. Time outside every block becomes the step `(other)`.
+ * A log line holds the lengths of steps, but not their start times. A step normally starts where
+ * the previous field ended. That does not work for blocks that nest or overlap. Such a step counts
+ * from a mark, which is a numbered moment in the line: `m0:(at)=…` sets mark 0, and `m0:db=…` is a
+ * step that starts at that mark. The name `(at)` says that the mark is not itself a step. Time
+ * outside every block becomes the step `(other)`.
  */
 export function logLineOf(
   stats: StatsLike,

@@ -24,7 +24,7 @@ export interface ServerOptions<Incoming = Request> {
   log?: boolean | ((line: string) => unknown);
   /** Tags for the line besides `method`, `path` and `status`. An undefined value removes a tag. */
   tags?(request: Incoming): Record<string, string | number | boolean | undefined>;
-  /** Let the line wait until the body is sent, and give that time as the step `(body)`. */
+  /** Delay the log line until the body is sent, and log the sending as the step `(body)`. */
   waitForBody?: boolean;
   /** Receives the stats when the handler is done, for example to export spans. */
   done?(stats: StatsLike, request: Incoming): unknown;
@@ -46,12 +46,17 @@ export interface Outcome {
   status?: number;
   route?: string;
   aborted?: boolean;
-  /** Seconds from the start at which the body began, if the line waited for it. */
+  /**
+   * Seconds from the start of the request to the start of the body. Set only with `waitForBody`.
+   */
   bodyFrom?: number;
 }
 
 export const statsOfRequest: Attached<StatsLike> = new Attached();
-/** The tags of a finished request's line, and its URL's scheme, for its span. */
+/**
+ * For the stats of each finished request: the tags of its log line, and the scheme of its URL.
+ * `exportSpans` puts both on the request's span.
+ */
 export const finishedRequests: WeakMap<object, { tags: Map<string, string>; scheme: string }> =
   new WeakMap();
 
@@ -152,7 +157,8 @@ export class RequestRecord<Incoming extends object> {
     if (route !== undefined) tags.set("route", String(route));
     if (status !== undefined) tags.set("status", `${status}`);
     if (aborted) tags.set("aborted", "true");
-    // A framework turns a thrown error into a status, but the block that threw has its name.
+    // A framework may catch an error and answer with a 5xx status. The error's name is then taken
+    // from the block that threw.
     const error = this.error ??
       (status! >= 500 ? nodes.find((node) => node.error)?.error : undefined);
     if (error) tags.set("error", error);
