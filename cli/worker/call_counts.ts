@@ -17,8 +17,8 @@ const STRETCH = 50;
 const CALLS_FOR_A_MEAN = 1000;
 
 /**
- * The most characters by which two sources may disagree on where a function starts. One of them may
- * count keywords such as `static async ` as part of the function.
+ * The most characters by which the engine's coverage and benchlab's parser may disagree on where a
+ * function starts. One of them may count keywords such as `static async ` as part of the function.
  */
 const LONGEST_KEYWORDS = 16;
 
@@ -44,7 +44,9 @@ export async function countCalls(
   let calls: number;
   try {
     if (!loaded.cold) await callForAStretch(1);
-    // `b.start()` begins the timed span anew, and `b.end()` ends it before the call does.
+    // Only calls within the timed span count. If the task calls `b.start()`, `before` runs a second
+    // time and discards the counts so far. If it calls `b.end()`, `after` runs there and again when
+    // the task returns, and `isTiming` makes that second run do nothing.
     let isTiming = false;
     task.around = {
       before(): void {

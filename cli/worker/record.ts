@@ -32,7 +32,7 @@ export function moduleAt(url: string): string | undefined {
   return isRemote(path) || isAbsolute(path) && exists(path) ? path : undefined;
 }
 
-/** Undefined without the permission. */
+/** Returns a connected session, or undefined if Deno runs without `--allow-sys=inspector`. */
 export function openInspector(): Session | undefined {
   if (!allowed({ name: "sys", kind: "inspector" })) return undefined;
   const session = new (builtin<typeof import("node:inspector")>("node:inspector")!.Session)();
@@ -67,7 +67,11 @@ function startedScripts(): string[] {
   );
 }
 
-/** What is new since the last record. `parsed` saves asking the debugger a second time. */
+/**
+ * What the worker has loaded, read, written and started since the last record. If the caller
+ * already has the debugger's list of scripts, it passes that as `parsed`, and the debugger is not
+ * asked again.
+ */
 export async function takeRecord(
   { entry, transformed, last }: RecordRequest,
   parsed?: string[],

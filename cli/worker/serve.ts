@@ -18,7 +18,7 @@ export { Worker };
 /** Milliseconds between signs of life. */
 const PULSE = 200;
 
-// Taken before a task can replace them.
+// These functions are saved now, before a task can replace them.
 const { readSync, writeSync } = fs;
 const { parse, stringify } = JSON;
 const exit = process.exit.bind(process);
@@ -41,7 +41,10 @@ const inbox = new Uint8Array(1 << 16);
 const decoder = new TextDecoder();
 const encoder = new TextEncoder();
 
-/** Blocks, so that no code of the task file runs while the other side has its turn. */
+/**
+ * Reads the parent's next request. The read blocks, so that no code of the task file, such as a
+ * timer, runs while another worker has its turn.
+ */
 function receive(): Call {
   let text = "";
   while (!text.endsWith("\n")) {

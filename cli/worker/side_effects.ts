@@ -1,4 +1,7 @@
-/** What a task leaves in files and caches. Only a survey watches this, as watching is slow. */
+/**
+ * What a task leaves in files and caches. Watching for this is slow, so it is done only during the
+ * few calls that survey.ts makes.
+ */
 
 import { createHash } from "node:crypto";
 import fs from "node:fs";

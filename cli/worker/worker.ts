@@ -62,11 +62,15 @@ const INFO_FIELDS: (keyof ListedTask)[] = [
 ];
 const STRAY_EVENTS = ["unhandledRejection", "uncaughtException"] as const;
 
-/** Seconds to wait for a call in `tryOnce`. By then the task has asked for what it needs. */
+/**
+ * Seconds to wait for a call in `tryOnce`. The call need not finish: it is made to learn whether
+ * the task fails and which modules and files it needs, and by then the task has asked for those.
+ */
 const TRYING = 3;
 
 /**
- * Garbage from large setups would pile up, as the engine does not know how little memory is free.
+ * Collects garbage if the process has doubled in size since loading. Garbage from large setups
+ * would otherwise pile up, as the engine does not know how little memory is free.
  */
 function collectIfGrown(bytesAfterLoading: number): void {
   if (process.memoryUsage().rss > 2 * bytesAfterLoading) collectorOf()?.();
@@ -85,7 +89,8 @@ export class Worker implements Service {
   #stray: WorkerFault | undefined;
 
   /**
-   * `onBeat` is called several times a second while the worker measures and the event loop turns.
+   * `onBeat` is the worker's sign of life. It is called several times a second while the worker
+   * measures, unless a task blocks the event loop.
    */
   constructor(onBeat?: () => void) {
     this.#onBeat = onBeat;
@@ -208,7 +213,8 @@ export class Worker implements Service {
 
   async takeCalls(count: number): ReturnType<Service["takeCalls"]> {
     const total = { timed: 0, wall: 0, last: false };
-    // A task with hooks takes one call a sample, whatever the batch.
+    // A task with hooks around each call makes only one call per sample, whatever batch size is
+    // asked for. So several samples may be needed.
     for (let left = count; left > 0 && !total.last;) {
       const { spans, batch, wall, report } = await this.takeTurn({
         kind: "short",
@@ -284,7 +290,10 @@ export class Worker implements Service {
     throw thrown;
   }
 
-  /** A rejection is only reported when the event loop turns. */
+  /**
+   * Throws if there has been an uncaught error or an unhandled rejection. It yields to the event
+   * loop first, because the runtime reports a rejection only then.
+   */
   async #checkStrays(): Promise<void> {
     await this.#watchdog.pause();
     if (this.#stray) throw this.#stray;

@@ -117,7 +117,8 @@ function pasted(bench: Options, call: (task: Fn) => unknown): Work {
 
 /**
  * Chooses the error to report for a task that failed both when pasted and when called as it is.
- * Called as it is, a task cannot see its setup's variables, so a missing variable is then no news.
+ * Called as it is, a task cannot see its setup's variables. So a ReferenceError from that call is
+ * to be expected, and the error of the pasted code is more likely to be the cause.
  */
 function causeOf(whenPasted: unknown, whenCalled: unknown): unknown {
   if (!(whenCalled instanceof ReferenceError) || whenPasted === undefined) return whenCalled;
@@ -249,7 +250,8 @@ export function benchmarkJs(collector: Collector): Record<string, unknown> {
         setup: () => {
           this.reader = progress.reader;
           this.emit("start");
-          // A listener may have changed the code.
+          // A "start" listener may have replaced `fn`, `setup` or `teardown`, so read them only
+          // now.
           work = this.#work();
           phases.doTask = work.doTask;
           return work.prepare?.();

@@ -26,7 +26,10 @@ export interface PeerTask
   only?: boolean;
 }
 
-/** Thrown to stop a script at a synchronous run, or when it asks for figures too soon. */
+/**
+ * Thrown to stop a script: either in a synchronous call of `run` whose tasks are to be measured, or
+ * where the script reads figures of tasks that have not been timed.
+ */
 export class Halt extends Error {}
 
 export function unsupported(what: string): Error {
@@ -45,7 +48,10 @@ export function failing(what: string): Phases {
 export interface Script {
   /** The call of `run`, counted from 0, in which the script waits while its tasks are measured. */
   stage?: number;
-  /** Each run's figures, from an earlier worker. `"measure"` makes this worker measure them. */
+  /**
+   * The figures that an earlier worker measured: one list for each call of `run`, with one entry
+   * for each task. `"measure"` makes this worker measure them.
+   */
   figures?: (Figures | null)[][] | "measure";
 }
 
@@ -68,12 +74,11 @@ export class Collector {
    * tinybench itself, so the adapter must not collect more tasks.
    */
   loading = true;
-  /**
-   * `stages` counts the stages begun so far. `held` is set once the stage to measure has begun, and
-   * `ended` once its measuring is over.
-   */
+  /** The number of stages begun so far. */
   stages = 0;
+  /** Set once the script has begun the stage to measure, where it is made to wait. */
   held = false;
+  /** Set once the measuring is over. */
   ended = false;
   /** Why the script stopped after a stage, if it did. */
   stopped: Fault | undefined;
@@ -135,7 +140,8 @@ export class Collector {
   runSync(declared: PeerTask[]): Reader[] {
     const stage = this.#begin(declared);
     if (this.held && !this.ended) throw new Halt("benchlab stopped the script here, to measure");
-    // A synchronous run awaits nothing.
+    // Runs the generator to its end. A synchronous run cannot await, so the promises that the
+    // generator yields are ignored.
     for (const _ of this.#pass(declared, stage));
     return this.#readers(declared, stage);
   }
@@ -183,7 +189,8 @@ export class Collector {
     return {
       tasks: this.#declared.filter(runs).map(({ phases, skip: _, only: __, ...rest }) => ({
         ...loadTask(phases, rest.name),
-        // A setup may still replace the other phases.
+        // Keep the adapter's own object, and not the copy that `loadTask` makes, because `setup`
+        // may still replace the other phases in that object.
         phases,
         self: undefined,
         withoutContext: true,

@@ -7,7 +7,10 @@ import { FOR_A_SCRIPT } from "../schedule/budgets.ts";
 import type { LoadedTask } from "../tasks/load.ts";
 import type { PhaseName } from "../tasks/task.ts";
 
-/** Milliseconds a call. `moe` is the margin of the mean's error, and `rme` the same in percent. */
+/**
+ * Statistics of the time of one call, in milliseconds. `moe` is the margin of error of the mean,
+ * and `rme` is that margin as a percentage of the mean.
+ */
 export type Figures =
   & Record<"min" | "max" | "mean" | "variance" | "sd" | "sem" | "moe" | "rme", number>
   & Record<"p25" | "p50" | "p75" | "p99" | "p995" | "p999", number>

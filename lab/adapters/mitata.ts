@@ -13,7 +13,10 @@ type Values = Record<string, unknown>;
 type Yielded = Record<number, Fn> & { bench?: Fn; manual?: Fn; concurrency?: number };
 type Work = Pick<PeerTask, "phases" | "selfTimed" | "apart">;
 
-/** mitata times calls shorter than this many milliseconds in batches of this size. */
+/**
+ * If a call takes less than `below` milliseconds, mitata times it in batches of `calls` calls. With
+ * `gc("inner")`, garbage is then collected once per batch, and not before every call.
+ */
 const BATCHED = { below: 0.065, calls: 4096 };
 
 function fromGenerator(generator: Fn, values: Values): Work {
@@ -189,7 +192,7 @@ class Benchmark {
   }
 }
 
-/** In nanoseconds. A task that failed has none. */
+/** A task's figures as mitata's `stats`, in nanoseconds. Empty for a task that failed. */
 function statsOf(figures: Figures | null): object {
   if (!figures) return {};
   const { samples, mean: avg, min, max, p25, p50, p75, p99, p995, p999 } = figures;

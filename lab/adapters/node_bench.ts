@@ -39,7 +39,10 @@ function parse(args: unknown[]): Options & { name: string; fn: Fn } {
   return { ...args.find((arg) => typeof arg === "object") as Options, name, fn };
 }
 
-/** Calls `fn` with a fresh context for each sample, and tells what it timed. */
+/**
+ * Makes a task that calls `fn` with a fresh context for each sample. `fn` times itself through that
+ * context, with `start` and `end` or with `record`, and `selfTimed.read` gives that time.
+ */
 function sampled(fn: Fn, about: object): { doTask(): unknown; selfTimed: SelfTimed } {
   const counts = { warmup: 0, measurement: 0 };
   let report: Report | undefined;

@@ -9,7 +9,10 @@ import { parseBenchArguments } from "./deno_bench.ts";
 
 interface Registry {
   definitions: BenchDefinition[];
-  /** Set by the CLI while it loads a file, to learn of a script that measures by itself. */
+  /**
+   * Set by the CLI while it loads a file. If the file calls `measure` itself, this callback gets
+   * the promise of that run.
+   */
   onMeasure?: (run: Promise<Run>) => void;
   /** Set if the benchlab command runs in this process. The command then runs the definitions. */
   hasCommand?: boolean;

@@ -1,4 +1,7 @@
-/** vitest's benchmarks. Up to version 4, `bench` is imported. From 5, it is in a test's context. */
+/**
+ * The API of vitest's benchmarks. Up to version 4, a file imports `bench` from vitest. From version
+ * 5, a test gets `bench` from its context.
+ */
 
 import { builtin } from "../../platform/runtime.ts";
 import { warningOf } from "../run/warning_texts.ts";
@@ -179,8 +182,9 @@ export function vitest(collector: Collector): Record<string, unknown> {
 
   let entered: Promise<void> | undefined;
   /**
-   * Around an imported `bench`, vitest runs only the hooks for the whole file. This function runs
-   * the opening hooks once, and leaves the closing hooks for the worker's end.
+   * For benchmarks declared with the imported `bench` (up to version 4), vitest runs only the
+   * `beforeAll`, `afterAll` and `aroundAll` hooks at the file's top level. This function runs the
+   * opening hooks once, and leaves the closing hooks for the worker's end.
    */
   const enterFile = (): Promise<void> =>
     entered ??= new Promise((resolve, reject) => {

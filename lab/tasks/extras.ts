@@ -7,10 +7,10 @@ import { isObject } from "../../platform/values.ts";
 import type { Phases } from "./task.ts";
 
 export interface Extras {
-  /** Whether only its first call in each process is timed. */
+  /** Whether only the task's first call in each process is timed. */
   cold?: boolean;
   growsAtMost?: number;
-  /** Whether it seems to have a `growsAtMost` that is misspelled, or is no number. */
+  /** Whether the task seems to have a `growsAtMost` that is misspelled, or is not a number. */
   hasUnreadLimit?: boolean;
 }
 

@@ -11,24 +11,35 @@ import { type FreshInput, looksLikeGroup, looksPhased, type Phases, phasesOf } f
 /** One task to measure, as plain data that can pass between processes. */
 export interface TaskInfo extends Named, Extras, Pick<Result, "params" | "side"> {
   baseline: boolean;
-  /** The task's own gate lines, which replace those of the whole gate. */
+  /** The rises above which a gate fails this task. They replace those set for the whole gate. */
   lines?: Lines;
-  /** Which call of another tool's `run` it belongs to, from 0. */
+  /** For another tool's task: which of the script's calls of `run` it belongs to, from 0. */
   stage?: number;
-  /** The counts of calls that a `Deno.bench` task asks for. */
+  /**
+   * The numbers of timed calls (`n`) and untimed calls (`warmup`) that a `Deno.bench` task wants.
+   */
   n?: number;
   warmup?: number;
   /** Turns an attempt to end the process into a failure of this task. */
   guardExit?: boolean;
   /** Whether it has a teardown, which may put back what its setup has replaced. */
   hasTeardown?: boolean;
-  /** How its author wrote it, which decides the remedy in a warning. */
+  /**
+   * How the task is written: as an `-e` snippet, as a function that gets benchlab's context, or as
+   * one that does not. A warning about the task's input words its advice to match.
+   */
   form?: "snippet" | "with a context" | "without a context";
-  /** If this is a copy that is measured for a second opinion, the original task. */
+  /**
+   * Set on a copy of a task, which is measured to check the original's time: see
+   * lab/schedule/second_opinion.ts. This field is the original task.
+   */
   copyOf?: TaskInfo;
   /** Whether it is called in the simplest loop, after a long warm-up. */
   inPlainLoop?: boolean;
-  /** Whether its variables' strings and numbers are hidden from the compiler. */
+  /**
+   * Whether the compiler is kept from treating the strings and numbers in the task's `variables`
+   * and `context` as constants.
+   */
   hidesConstants?: boolean;
 }
 
@@ -56,14 +67,20 @@ export interface LoadedTask extends ListedTask, Calling {
   /** `this` for the phases. */
   self: unknown;
   context: unknown;
-  /** The variables at the top level of its file or of `--setup`, where they can be reached. */
+  /**
+   * The top-level variables of the task's file, or those of `--setup`. Set only if the module was
+   * loaded with getters for them.
+   */
   variables?: Record<string, unknown>;
   /** Set when the task is a `Deno.bench` definition. */
   bench?: BenchDefinition;
   selfTimed?: SelfTimed;
-  /** Runs before each sample of `count` calls, off the clock. `lastCall` is in milliseconds. */
+  /**
+   * Runs before each sample of `count` calls, and is not timed. `lastCall` estimates the
+   * milliseconds per call from the previous sample.
+   */
   beforeSample?(count: number, lastCall: number): void;
-  /** Runs after each sample, with the milliseconds a call in that sample. */
+  /** Runs after each sample, with that sample's milliseconds per call. */
   afterSample?(milliseconds: number): void;
   /** Receives what a phase threw, before `teardown` runs. */
   onFailure?(thrown: unknown): void;
@@ -71,7 +88,10 @@ export interface LoadedTask extends ListedTask, Calling {
 
 /** A task that may report its own time for a call. */
 export interface SelfTimed {
-  /** Gets what the call returned. If this gives undefined, the call is timed as usual. */
+  /**
+   * Takes the value that the call returned, and gives the time that the task reports. If `read`
+   * returns undefined, the call is timed as usual.
+   */
   read(value: unknown): Report | undefined;
   /** Set by the harness during warm-up. */
   warming?: boolean;

@@ -1,11 +1,14 @@
 import type { Clock } from "../../platform/clock.ts";
 import { quote } from "../../platform/errors.ts";
 
-/** The conditions of a benchmark. A repetition is one sample: one call, unless batched. */
+/**
+ * The conditions of a benchmark. A repetition is one sample: one call, unless batched. In the
+ * comments below, the values after `Lab` and `measure` are their defaults.
+ */
 export interface LabOptions {
   /** Run at least this long after setup. `Lab`: 0. */
   minSecs?: number;
-  /** Stop after this long, once the minimums are met. `Lab`: 300; `measure`: 1 a task. */
+  /** Stop after this long, once the minimums are met. `Lab`: 300; `measure`: 1 for each task. */
   maxSecs?: number;
   /** Take at least this many samples. `Lab`: 1. */
   minReps?: number;
@@ -15,7 +18,10 @@ export interface LabOptions {
   verbose?: boolean;
   /** Untimed calls before the first sample. `Lab`: 0; `measure`: until timings settle. */
   warmup?: number;
-  /** Calls a sample; `"auto"` fits them to the clock. `Lab`: 1; `measure`: `"auto"`. */
+  /**
+   * The number of calls in each sample. `"auto"` picks a number that the clock can time well.
+   * `Lab`: 1; `measure`: `"auto"`.
+   */
   batch?: number | "auto";
   /** Take a CPU profile of `doTask`, and stop once the minimums are met. */
   profile?: boolean;
@@ -40,7 +46,7 @@ export interface MeasureOptions<Context = Record<string, unknown>>
   freshInput?(index: number, context: Context): unknown;
   /** Run tasks one after another, for setups that cannot coexist. Verdicts get much coarser. */
   sequential?: boolean;
-  /** Also count the bytes allocated and kept a call. This takes extra calls. */
+  /** Also count the bytes that each call allocates, and those it keeps. This takes extra calls. */
   memory?: boolean;
   /** Time the calls one by one, and compare their 99th percentiles too. */
   tail?: boolean;
@@ -49,7 +55,7 @@ export interface MeasureOptions<Context = Record<string, unknown>>
 /** Seconds that `measure` and the command wait for a phase. */
 export const DEFAULT_TIMEOUT = 60;
 
-/** Samples one task may keep: 16 MB of numbers. */
+/** The most samples that one task may keep. They take 16 MB. */
 export const MAX_SAMPLES = 2_000_000;
 
 type Rule = [expected: string, holds: (value: unknown) => boolean];

@@ -19,7 +19,7 @@ export function matching(pattern: string): Matcher {
 /** Like `matching`, but a part of a name does not match. Use it where an extra match does harm. */
 export function matchingWhole(pattern: string): Matcher {
   const [regex, isNamed] = [regexOf(pattern), naming(pattern)];
-  // A sweep's own name stands for all its tasks.
+  // A sweep's name without its values matches all its tasks: `sort` matches `sort (size=10)`.
   const ofSweep = ({ name }: Named): string => name.replace(/ \([^()=]+=.*\)$/s, "");
   return (task) =>
     regex?.test(task.name) || isNamed(task) || isNamed({ ...task, name: ofSweep(task) });

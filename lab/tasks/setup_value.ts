@@ -4,9 +4,12 @@ import { isObject } from "../../platform/values.ts";
 import type { LoadedTask } from "./load.ts";
 
 /**
- * `fieldsBefore` counts the context's fields before `setup` ran. A `setup` has stored its value if
- * it added a field, or if it returns an assignment, as `() => list = []` does. Otherwise the value
- * is lost if it is a literal, or if `doTask` takes a context and that context is empty.
+ * `value` is what `setup` returned, and `fieldsBefore` counts the context's fields before `setup`
+ * ran. The value is taken to be stored if `setup` added a field to the context, or if it returns an
+ * assignment, as `() => list = []` does. Otherwise the value is lost in two cases:
+ *
+ * - `setup` returns an object or array literal, as `() => ({ list: [] })` does.
+ * - `doTask` takes a context, and that context is empty.
  */
 export function isSetupValueLost(
   value: unknown,

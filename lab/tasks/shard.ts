@@ -22,7 +22,8 @@ export function shardOf(
     names: group.filter(isLater).map((task) => fullNameOf({ ...task, file: path(task) })).sort(),
   })).sort((a, b) => a.names[0] < b.names[0] ? -1 : 1);
   const tasks = ranked.flatMap(({ names }) => names);
-  // FNV-1a. It only has to notice shards of different suites.
+  // An FNV-1a hash of all the tasks' names. A weak hash is enough: it only has to show whether two
+  // shards come from different suites.
   const hash = [...JSON.stringify(ranked.map(({ names }) => names))].reduce(
     (sum, char) => Math.imul(sum ^ char.charCodeAt(0), 0x01000193),
     0x811c9dc5,

@@ -14,11 +14,14 @@ export interface TaskParts<Context> {
   baseline?: boolean;
   /** Values to sweep. Each combination is a task, with its values in its own context. */
   params?: { [Key in keyof Context]?: readonly Context[Key][] };
-  /** With `true`, the command times its first call in each of several fresh processes. */
+  /** With `true`, the command times the task's first call in each of several fresh processes. */
   cold?: boolean;
   /** How much a call does, in one unit, as in `{ bytes: 1e6 }`. Results then give that rate. */
   throughput?: Record<string, number> | ((context: Context) => Record<string, number>);
-  /** Fails the task if, over a sweep's sizes, its time surely grows with a higher exponent. */
+  /**
+   * The highest exponent with which the time may grow over a sweep's sizes: 1 is linear, and 2 is
+   * quadratic. The task fails if its exponent is surely higher.
+   */
   growsAtMost?: number;
   /** Runs once, first. Not timed. */
   setup?(context: Context): unknown;
@@ -77,7 +80,7 @@ export function looksPhased(value: unknown): boolean {
   if (!isObject(value) && typeof value !== "function") return false;
   return keysOf(value).some((key) => {
     if (PHASES.some((phase) => SPELLINGS[phase].includes(key))) {
-      // In a record, a task may well be called "setup".
+      // An object under such a key is no phase: `{ setup: { doTask } }` has a task named "setup".
       return !isObject((value as Record<string, unknown>)[key]);
     }
     return resembledPhase(key) === "doTask";
@@ -163,7 +166,8 @@ function keysOf(value: object): string[] {
 
 function resembledPhase(key: string): PhaseName | undefined {
   const plain = key.toLowerCase().replace(/(?!^)[-_]/g, "");
-  // The first letter must match. Typos seldom change it, but `toTask` and `_setup` differ there.
+  // The first letter must match, as typos seldom change it. That keeps deliberate names such as
+  // `toTask` and `_setup` from being taken for typos of `doTask` and `setup`.
   return FOREIGN.get(plain) ??
     PHASES.find((phase) => phase[0] === plain[0] && oneSlipApart(plain, phase.toLowerCase()));
 }

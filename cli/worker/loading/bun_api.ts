@@ -45,7 +45,10 @@ interface BunApi {
 
 export const bun: BunApi = (globalThis as unknown as { Bun: BunApi }).Bun;
 
-/** Hands Bun a module that is not on disk. Coverage replaces `load`. */
+/**
+ * Hands Bun a module that is not on disk. While calls are counted, the class `Coverage` replaces
+ * `load` with its own function.
+ */
 export const textLoader = {
   load: (_path: string, contents: string): Loaded => asLoaded(contents, "ts"),
 };

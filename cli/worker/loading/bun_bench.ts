@@ -21,7 +21,9 @@ const USE =
 export function redirectDenoBench(source: string, loader: Loader): string {
   if (!source.includes("Deno") || source.search(USE) < 0) return source;
   Object.defineProperty(globalThis, STAND_IN, { value: { bench }, configurable: true });
-  // A match may be in a string or a comment. Bun's parser tells: `define` replaces only code.
+  // A match in a string or a comment must stay as it is. To find the matches that are code, give
+  // each match a unique name and ask Bun's transpiler to replace those names. Its `define` option
+  // replaces a name only in code.
   const define: Record<string, string> = {};
   const probe = source.replace(USE, (_, at) => {
     define[`$probe${at}`] = define[`globalThis.$probe${at}`] = `$code${at}$`;
@@ -63,7 +65,10 @@ export function isCommonJs(path: string, source: string): boolean {
 
 const visited = new Set<string>();
 
-/** Prepares a file, and the project's own files that it imports, to be imported. */
+/**
+ * Makes Bun load the rewritten text (see `prepared`) of each of these files. Call it with a file
+ * and the project's own files that it imports, before the file is imported.
+ */
 export function prepareLocalFiles(paths: string[]): void {
   for (const path of paths) {
     if (visited.has(path) || !MODULE_FILE.test(path)) continue;

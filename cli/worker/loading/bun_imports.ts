@@ -13,7 +13,9 @@ import { locate } from "./bun_remote.ts";
 import { addRedirect, type Redirect } from "./bun_resolve.ts";
 import { unrecorded } from "./reads.ts";
 
-/** `modules` are the project's own, each with the specifiers in it. */
+/**
+ * `modules` maps the path of each of the project's own modules to the specifiers that it imports.
+ */
 export function followDenoImports(
   { url, packagesFolder }: LoadRequest,
   modules: Map<string, string[]>,

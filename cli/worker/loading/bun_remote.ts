@@ -46,8 +46,8 @@ export function enableUrlsOnBun(policy: FetchPolicy): void {
               loader: "js",
             };
           }
-          // Bun would give the module a file: URL. The correction shares the module's first line,
-          // so that line numbers stay right.
+          // Bun would set `import.meta.url` to a file: URL. The statement that corrects it goes on
+          // the module's first line, so that line numbers stay right.
           const ownUrl = text.includes("import.meta")
             ? `Object.defineProperty(import.meta, "url", { value: ${JSON.stringify(url)} });`
             : "";

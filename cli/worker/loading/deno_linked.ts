@@ -30,7 +30,10 @@ const IMPORT_KEY = "benchlab-import";
 
 /** The blob: or file: URL that Deno knows each module by, once the blob or file has been made. */
 const places = new Map<RemoteModule, string>();
-/** Why each download failed. These were for calls of `import()`, which may never run. */
+/**
+ * The error message of each failed download, by URL. Only downloads for an `import()` call are
+ * here: that call may never run, so the error is not thrown until it does.
+ */
 const failures = new Map<string, string>();
 
 export async function importLinked(
@@ -139,7 +142,7 @@ function linkedText({ url, text, syntax }: RemoteModule): string {
       return `data:text/javascript,${encodeURIComponent(source)}`;
     },
   });
-  // This shares the module's first line, so that line numbers stay right.
+  // `ownUrl` goes on the module's first line, so that line numbers stay right.
   const ownUrl = text.includes("import.meta") ? `import.meta.url = ${stringify(url)};` : "";
   return `${ownUrl}${linked}\n//# sourceURL=${url}`;
 }

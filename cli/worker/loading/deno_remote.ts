@@ -41,7 +41,9 @@ export async function importOnDeno(
     try {
       return (await import(STAND_IN + url)).module;
     } catch (thrown) {
-      // Deno resolves npm: and jsr: packages only for imports that it sees for itself.
+      // Deno resolves npm: and jsr: packages only for imports that it sees for itself, and not for
+      // those in a module that a hook supplies. So if the error names such a package, import the
+      // packages directly from here, and then try again.
       const unresolved = [...packages].filter((specifier) => !resolved.has(specifier));
       const named = (specifier: string) =>
         String(thrown).includes(specifier.slice(4).split(/(?!^)@/)[0]);

@@ -28,7 +28,9 @@ function textToLoad({ url, code, hidesConstants = false }: LoadRequest): string 
   return withVariables(hasTypes ? withLenientImports(source) : source, true);
 }
 
-/** `modules` are the project's own, each with the specifiers in it. */
+/**
+ * `modules` maps the path of each of the project's own modules to the specifiers that it imports.
+ */
 export async function importModule(
   request: LoadRequest,
   modules: Map<string, string[]>,
@@ -42,8 +44,8 @@ export async function importModule(
       followDenoImports(request, modules);
       prepareLocalFiles([...modules.keys()]);
     });
-    // Otherwise the file's lists of numbers would be stored in a slower form: see
-    // platform/lists.ts.
+    // benchlab has called built-ins such as `map` on lists of objects. Unless Bun forgets that, the
+    // task file's lists of numbers are stored in a slower form: see platform/lists.ts.
     await forgetCompiledCode();
   } else if (runtime === "deno" && !can("moduleHooks") && (isRemote(url) || code !== undefined)) {
     const { importLinked } = await import("./deno_linked.ts");

@@ -33,7 +33,7 @@ export type Loaded =
   & { collector: Collector };
 type Module = Record<string, unknown>;
 
-// Taken before a file can fake them.
+// Saved now, before a task file can replace them with fake timers.
 const { setInterval, clearInterval, setTimeout } = globalThis;
 const now = performance.now.bind(performance);
 
@@ -67,11 +67,15 @@ function setArguments(args: string[]): void {
   if (runtime === "deno") Object.defineProperty(Deno, "args", { value: args, configurable: true });
 }
 
-/** Resolves when `enough` holds, or when nothing is left that could run. */
+/**
+ * `idle` resolves when `enough` returns true, or when the event loop has nothing left to run. It
+ * rejects if the signal aborts. `stop` removes the timer and the listeners that wait for this.
+ */
 function until(signal: AbortSignal, enough?: () => boolean): { idle: Promise<void>; stop(): void } {
   let stop!: () => void;
   const idle = new Promise<void>((resolve, reject) => {
-    // The new timer keeps the process alive for whoever waits here.
+    // At "beforeExit" the process is about to end. Resolving from a new timer keeps the process
+    // alive for the code that awaits `idle`.
     const drained = (): void => void setTimeout(resolve);
     const aborted = (): void => reject(signal.reason);
     const poll = enough && setInterval(() => enough() && resolve(), 5);
@@ -102,7 +106,8 @@ async function gather(
   const { log } = console;
   let printed = false;
   const unguard = guardExit(() => true);
-  // `Deno.bench` is never restored, so that a benchmark that is registered too late can be named.
+  // The real `Deno.bench` is never put back. So a benchmark that is registered too late to run
+  // still reaches the registry, and a warning can name it.
   if (runtime === "deno") (globalThis as unknown as { Deno: Module }).Deno.bench = register;
   registry().onMeasure = (run) => {
     measuring.push(run);
@@ -131,7 +136,7 @@ async function gather(
     };
     const module: Module = await Promise.race([
       importing().catch((thrown) => {
-        // A script that has measured may well end with an exit.
+        // A script may call `process.exit` after its `measure` or `run`. That is not an error.
         const measured = measuring.length + collector.stages > 0;
         if (collector.held || thrown instanceof ExitAttempt && measured) return {};
         if (collector.stages === 0) throw thrown;
@@ -166,7 +171,8 @@ async function gather(
       }).idle;
     }
     const ownRuns: Run[] = [];
-    // One measurement may lead to the next.
+    // The script may call `measure` again once a run has ended, so `measuring` can grow in this
+    // loop.
     for (const run of measuring) ownRuns.push(await run);
     const early = declared();
     for (const action of collector.afterLoad) await action();
@@ -229,7 +235,10 @@ function withUserPaths(name: string, { copy }: LoadRequest): string {
     .join(pathToFileURL(other).href);
 }
 
-/** Whether the source has just one call of `run`, at the top level. No second stage can follow. */
+/**
+ * Whether the source has just one call of another tool's `run`, `runSync` or `suite`, and that call
+ * is at the top level. If so, the script cannot have a second stage (see `Collector`).
+ */
 function hasOneRun(modules: Map<string, string[]>): boolean {
   const code = [...modules.keys()].filter((path) =>
     mayBeBenchmark(path) || modules.get(path)!.some(peerOf)
@@ -255,7 +264,10 @@ function stemOf(url: string): string {
   return path.replace(/^.*\/|\.\w+$/gs, "") || "task";
 }
 
-/** Gives the rest of a script up to a second. */
+/**
+ * Lets the code after a script's call of `run` finish. Waits until the event loop has nothing left
+ * to run, but for at most a second.
+ */
 export function untilQuiet(): Promise<void> {
   const end = now() + 1000;
   return until(new AbortController().signal, () => now() > end).idle;

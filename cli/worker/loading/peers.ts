@@ -97,7 +97,10 @@ async function makeStandIns(
   return standIns;
 }
 
-/** `modules` are the project's own, with their imports. Returns a function that undoes this. */
+/**
+ * `modules` maps the path of each of the project's own modules to the specifiers that it imports.
+ * Returns a function that ends the redirection. On Bun, that function does nothing.
+ */
 export async function redirectPeers(
   modules: Map<string, string[]>,
   collector: Collector,

@@ -10,7 +10,10 @@ import { RECORD_FLAG } from "../../protocol.ts";
 /** Absolute paths. The path of a folder that was listed ends in a slash. */
 export const reads = new Set<string>();
 export const writes = new Set<string>();
-/** Each word of the command lines, and each script of the threads, that the worker started. */
+/**
+ * What the worker has started: each word of a child process's command line, and the script of each
+ * thread. Every start also adds "", so that the set is not empty even if no word is known.
+ */
 export const started = new Set<string>();
 
 const FILE_READERS = "readFile readTextFile open createReadStream openAsBlob exists stat access " +
@@ -37,7 +40,10 @@ export function unrecorded<Value>(action: () => Value): Value {
   }
 }
 
-/** Whether Node's module loader is the reader. It uses the same functions as a task does. */
+/**
+ * Whether it is Node's module loader, and not a task, that is reading this file. Both use the same
+ * `node:fs` functions, so only the call stack tells them apart.
+ */
 function isLoader(path: string): boolean {
   if (runtime !== "node" || !/\.[cm]?[jt]s$/.test(path)) return false;
   const frames = new Error().stack!.split("\n").slice(1);

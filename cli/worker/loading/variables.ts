@@ -79,7 +79,7 @@ export function withLenientImports(source: string): string {
 
 /**
  * The names that are imported from the project's own modules. A name such as `User` is left out,
- * because it may be a type, and to read a type would keep the module from loading.
+ * because it may be a type. A getter that reads a type would keep the module from loading.
  */
 function importedData(source: string): string[] {
   const imports = withoutComments(source).matchAll(

@@ -146,7 +146,8 @@ export class PlainModules {
       } else if (
         text(i) === "import" && text(i + 2) === "meta" && Object.hasOwn(meta, text(i + 4))
       ) {
-        // Vite assigns an `env` of its own, which lacks vitest's variables.
+        // Vite adds `import.meta.env = {…}` with an object that lacks vitest's variables. That
+        // assignment becomes `void {…}`, which does nothing.
         if (text(i + 5) === "=") replace(i, i + 5, "void ");
         else replace(i, i + 4, meta[text(i + 4)]);
       } else if (text(i) === "__vite_ssr_import_meta__" && text(i + 2) === "env") {
