@@ -27,8 +27,9 @@ const { Bun, process } = globalThis as unknown as {
 };
 
 /**
- * Takes a label such as `Deno 2.8.3`. Deno 2.8 has module hooks, so a test for them would pass, but
- * they misread JSON modules and can hang.
+ * Whether a label such as `Deno 2.8.3` names a Deno without usable module hooks. This goes by
+ * version. Deno 2.8 has the hooks, so a test for them would pass, but they misread JSON modules and
+ * can hang.
  */
 export function isDenoWithoutHooks(label: string): boolean {
   const [name, version] = label.split(" ");
@@ -83,9 +84,12 @@ const ABILITIES = {
     test: () => new (builtin<Inspector>("node:inspector")!.Session)(),
     since: { Bun: "1.3.7" },
   },
-  /** On Bun this goes by version, as a trial count would spoil the real count that follows. */
+  /** On Bun this goes by version, as counting calls for a test would spoil the real count later. */
   countCalls: { test: () => runtime !== "bun" || isAtLeast("1.4"), since: { Bun: "1.4" } },
-  /** Before 2.4, Deno needs a permission to tell its own path. Trying would raise the prompt. */
+  /**
+   * Before 2.4, Deno needs read permission to tell the path of its own executable. This goes by
+   * version, as asking for the path would show a permission prompt.
+   */
   findOwnExecutable: {
     test: () => allowed({ name: "read" }) || isAtLeast("2.4"),
   },

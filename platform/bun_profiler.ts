@@ -7,11 +7,17 @@ import { builtin, environmentVariable, runtime } from "./runtime.ts";
 
 export const INLINE_MAP_VARIABLE = "BUN_JSC_alwaysGeneratePCToCodeOriginMap";
 
-/** Read at load, as setting the variable later does nothing. */
+/**
+ * Whether this is a Bun that was started without that option. The variable is read when this module
+ * loads, as setting it later has no effect on the engine.
+ */
 export const misplacesInlinedCode: boolean = runtime === "bun" &&
   !/^(?:1|true)$/.test(environmentVariable(INLINE_MAP_VARIABLE) ?? "");
 
-/** A tail call drops its caller's frame, and with it the line that made the call. */
+/**
+ * Turns tail calls off. A tail call drops its caller's frame from the stack, so a profile would
+ * lose the line that made the call.
+ */
 export const KEEP_FRAMES_VARIABLES: Record<string, string> = { BUN_JSC_useTailCalls: "0" };
 
 /**

@@ -10,7 +10,7 @@ export function detectEncoding(head: Uint8Array): Encoding {
   return "utf-8";
 }
 
-/** Decodes UTF-8 or UTF-16 and drops the BOM. Bytes that are not UTF-8 are read as Latin-1. */
+/** Decodes UTF-8 or UTF-16 and drops the BOM. Bytes that are not UTF-8 are read as Windows-1252. */
 export function decodeText(bytes: Uint8Array): string {
   const encoding = detectEncoding(bytes);
   if (encoding !== "utf-8") return new TextDecoder(encoding).decode(bytes);

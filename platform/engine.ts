@@ -7,7 +7,10 @@
 import { KEEP_FRAMES_VARIABLES } from "./bun_profiler.ts";
 import { builtin, runtime } from "./runtime.ts";
 
-/** Calls until a short function has reached the last compiler, with a margin. */
+/**
+ * How many calls a short function needs before the engine's last, most optimising compiler has
+ * compiled it. The numbers include a margin.
+ */
 export const CALLS_TO_WARM = {
   /** Measured: about 25,000 calls on V8, and 4,500 on JavaScriptCore. */
   usual: runtime === "bun" ? 6000 : 30_000,
@@ -16,8 +19,9 @@ export const CALLS_TO_WARM = {
 };
 
 /**
- * These lower how many calls V8 waits before it uses its middle compiler, before it uses its last
- * compiler, and after it has seen a new type.
+ * Each flag lowers a number of calls that V8 waits for. In order, these are the calls before V8
+ * uses its middle compiler (Maglev), the calls before it uses its last compiler (TurboFan), and the
+ * further calls after a function has met a new type.
  */
 export const EAGER_V8_FLAGS: string[] = [
   "--invocation-count-for-maglev=50",
@@ -33,8 +37,9 @@ export const EAGER_V8_FLAGS: string[] = [
 export const PLAIN_LOOP_V8_FLAGS: string[] = [...EAGER_V8_FLAGS, "--osr-to-tierup=30"];
 
 /**
- * With these, V8 logs its samples, the positions in its code, the code that it throws away, and the
- * shapes that each access meets. A sample is taken every 200 µs.
+ * With these flags, V8 logs its profiler's samples, the source positions of its compiled code, the
+ * compiled code that it throws away, and the object shapes that each property access meets. A
+ * sample is taken every 200 µs.
  */
 export const V8_LOG_FLAGS: string[] = [
   "--prof",
@@ -51,7 +56,10 @@ export const V8_LOG_FLAGS: string[] = [
  */
 export const COUNTING_V8_FLAGS: string[] = ["--no-opt", "--no-maglev"];
 
-/** The V8 of Node 20 lacks the `EAGER_V8_FLAGS`. It has one budget, in bytes of code run. */
+/**
+ * The V8 of Node 20 lacks the `EAGER_V8_FLAGS`. It has one setting instead: how many bytes of code
+ * a function must run before V8 considers optimising it.
+ */
 export const EAGER_OLD_V8_FLAGS: string[] = ["--interrupt-budget=3000"];
 
 /**
@@ -73,8 +81,8 @@ export const PLAIN_LOOP_BUN_VARIABLES: Record<string, string> = {
 };
 
 /**
- * Removes benchlab's JavaScriptCore variables from the environment, so that a task's subprocesses
- * do not inherit them. The engine has already read them.
+ * Removes the JavaScriptCore variables for early compiling and for tail calls from the environment,
+ * so that a task's subprocesses do not inherit them. The engine has already read them.
  */
 export function hideEagerBunVariables(): void {
   type Spawn = (command: unknown, options?: object) => unknown;

@@ -5,8 +5,9 @@
  */
 
 export type FaultCode =
-  /** An import leads to no module or, for "no-export", to a module without that export. */
+  /** An import leads to no module. */
   | "no-module"
+  /** An import leads to a module that lacks the export. */
   | "no-export"
   | "no-file"
   /** Deno refused a permission. */
@@ -44,7 +45,10 @@ const KNOWN: Record<string, FaultCode> = {
   NotCapable: "forbidden",
 };
 
-/** How Deno and Bun begin to say that an import failed, in a plain `TypeError` or `SyntaxError`. */
+/**
+ * Deno and Bun report some failed imports as a plain `TypeError` or `SyntaxError`, with no code.
+ * These patterns match the start of those errors' messages.
+ */
 const WORDS: [RegExp, FaultCode][] = [
   [
     /^(?:\[\w+\] )?(?:Module not found "|Loading unprepared module: |Unable to load \S+ imported)/,

@@ -12,7 +12,7 @@ export async function inLanes<Item, Value>(
   const running = new Set<Promise<unknown>>();
   for (const [i, item] of items.entries()) {
     while (running.size >= lanes()) await Promise.race(running);
-    // After an error no further item is begun, and none is left running.
+    // After an error, no further item starts. The running items are still awaited, below.
     if (errors.length > 0) break;
     const lane: Promise<unknown> = action(item)
       .then((value) => values[i] = value, (thrown) => errors.push(thrown))

@@ -117,7 +117,10 @@ export interface OtherWork {
   cores: number;
 }
 
-/** The fewest ticks a core that give a useful count. A tick of Linux is 10 ms. */
+/**
+ * Linux counts processor time in ticks of 10 ms. If fewer ticks than this have passed on each core,
+ * the count is too coarse to use.
+ */
 const LEAST_TICKS = 15;
 
 /**
@@ -129,7 +132,8 @@ export function watchOtherWork(): () => OtherWork | undefined {
   if (!machine || !own) return () => undefined;
   const total = (fields: string[]): number => fields.reduce((sum, field) => sum + Number(field), 0);
   const ticks = (): { all: number; others: number } => {
-    // User, nice, system, idle, waiting for a disk, two kinds of interrupt, and taken by the host.
+    // The first line of /proc/stat has the machine's ticks of each kind: user, nice, system, idle,
+    // waiting for a disk, two kinds of interrupt, and taken by the host of a virtual machine.
     const kinds = machine().split("\n")[0].split(/ +/).slice(1, 9);
     const ours = total(own().split(") ").at(-1)!.split(" ").slice(11, 15));
     return { all: total(kinds), others: total(kinds) - total(kinds.slice(3, 5)) - ours };

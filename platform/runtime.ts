@@ -44,7 +44,7 @@ export function runtimeLabel(): string {
   return runtime === "node" ? `Node ${versions?.node}` : "unknown";
 }
 
-/** Whether the permission is granted already, with no part denied. Only Deno has permissions. */
+/** Whether the permission is granted already, with no part denied. Always true outside Deno. */
 export function allowed(permission: Permission): boolean {
   return granted(permission, false);
 }
@@ -65,7 +65,10 @@ function granted(permission: Permission, orPartly: boolean): boolean {
   }
 }
 
-/** A `node:` module without an import, or undefined where there is none. */
+/**
+ * Gets a built-in module such as `node:fs` without importing it. Undefined if the runtime lacks the
+ * module.
+ */
 export function builtin<Module>(id: string): Module | undefined {
   // The first releases of Bun 1.2 have only `import.meta.require`.
   const get = globals.process?.getBuiltinModule ??

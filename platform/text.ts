@@ -22,7 +22,10 @@ export function withoutColour(text: string): string {
 /** Text in which each code unit is one column, so that no segmenter is needed. */
 const NARROW = /^[ -~±µ×–…·─-▟]*$/;
 const SEEN = /[^\p{Default_Ignorable_Code_Point}\p{Cc}\p{Cf}\p{Mn}\p{Me}]/u;
-/** Drawn as a picture: by default, by request, as a flag or keycap, or as a joined sequence. */
+/**
+ * Matches what a terminal draws as an emoji: a flag, a character that is an emoji by default, a
+ * keycap, or a symbol that is followed by U+FE0F, a skin tone or a joined symbol.
+ */
 const EMOJI =
   /^(?:\p{Regional_Indicator}{2}|(?!\p{Regional_Indicator})\p{Emoji_Presentation}|[#*\d]\ufe0f?\u20e3|\p{Extended_Pictographic}(?:\ufe0f|\p{Emoji_Modifier}|\u200d\p{Extended_Pictographic}))/u;
 /** The blocks that Unicode's East Asian Width calls Wide or Fullwidth. */

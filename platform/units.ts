@@ -70,7 +70,10 @@ export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** Calls of a function in one call of a task, which may be a mean: 0.25, 12.5, 1,200. */
+/**
+ * Formats how often a function is called in one call of a task. The count may be a mean, so it need
+ * not be whole: 0.25, 12.5, 1,200.
+ */
 export function formatCalls(count: number): string {
   return count < 100 ? `${Number(count.toPrecision(3))}` : formatCount(Math.round(count));
 }

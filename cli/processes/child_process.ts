@@ -118,7 +118,8 @@ export function runProgram(
       const decoder = new TextDecoder();
       return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
     }
-    // Only a shell starts the .cmd scripts that npm installs on Windows. Deno uses one by itself.
+    // On Windows, only a shell can start the .cmd scripts that npm installs. `Deno.Command`, above,
+    // starts that shell by itself.
     const shell = IS_WINDOWS && /\.(?:cmd|bat)$/i.test(command);
     const line = [command, ...args].map((word) => `"${word}"`).join(" ");
     const { status, stdout, stderr, error } = spawnSync(shell ? line : command, shell ? [] : args, {

@@ -44,10 +44,13 @@ export function parseDenoFlags(words: string[]): DenoFlag[] {
 }
 
 /**
- * Recovers the program and its flags from a line of `ps`, which joins the words with spaces and
- * quotes none. The script and its `args` are taken off the end, and the rest is split only before a
- * dash. `args` cannot be matched by their text, because `ps` escapes some characters. But `ps`
- * never escapes a space, so the words of `args` are counted, and that many are dropped.
+ * Recovers the program and its flags from a line of `ps`. That line joins the words with spaces and
+ * quotes none, so a space may also be part of a word, as in `--config my app/deno.json`.
+ *
+ * First the script's `args` are dropped from the end. They cannot be matched by their text, because
+ * `ps` escapes some characters. But `ps` never escapes a space, so their words can be counted. Then
+ * the script's path is dropped. What is left is split before each flag, and between a flag and its
+ * value.
  */
 export function wordsOfLine(
   line: string,

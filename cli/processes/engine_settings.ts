@@ -38,7 +38,10 @@ function denoWith(flags: string[]): Launch {
   return { args: ["eval", "--no-config", `--v8-flags=${flags}`, "0"] };
 }
 
-/** In the project's folder, Bun would run the preloads of its bunfig.toml. */
+/**
+ * The probe starts in `/`. In the project's folder, Bun would run the scripts that bunfig.toml
+ * lists under `preload`.
+ */
 function bunWith(env: Record<string, string>): Launch {
   return { args: ["-e", "0"], env, cwd: "/" };
 }

@@ -10,7 +10,7 @@ import { exists } from "../project/config.ts";
 import { isWithin } from "../project/paths.ts";
 import { ownDenoFlags } from "./deno_flags.ts";
 
-/** The variables in which a shell or `npm run` names the project. */
+/** The variables that a shell or `npm run` may have set to paths inside the project. */
 const PATHS =
   /^(?:(?:NODE_)?PATH|PWD|INIT_CWD|PROJECT_CWD|npm_(?:package_json|config_local_prefix))$/i;
 
@@ -43,7 +43,8 @@ export function environmentOf(
   { own, other }: { own: string; other: string },
 ): Record<string, string | undefined> {
   if (!allowed({ name: "env" })) return {};
-  // One project may lie inside the other.
+  // Moves a path from the other side's project to this side's. If `own` lies inside `other`, a path
+  // in `own` is in both projects, and must stay as it is.
   const here = (path: string): string =>
     isWithin(other, path) && !(isWithin(own, path) && isWithin(other, own))
       ? join(own, relative(other, path))

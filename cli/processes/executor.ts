@@ -66,7 +66,10 @@ export class WorkerExecutor implements Executor {
   readonly #recorded = new Set<Source>();
   /** Files that have finished a trial, so that the size of their workers is known. */
   readonly #measured = new Set<Source>();
-  /** The workers that tasks share. Each is replaced before it would serve a task a second time. */
+  /**
+   * For each file, the worker that its tasks share. If a task has already been called in that
+   * worker and is to run again, the worker is replaced with a fresh one.
+   */
   readonly #shared = new Map<Source, Host>();
 
   /** `files` has every task, in file order. */
@@ -113,8 +116,9 @@ export class WorkerExecutor implements Executor {
     if (this.#pool.signal.aborted) return [];
     return await this.#pool.using(source, {}, (worker) => worker.call("survey", tasks))
       .catch((thrown) => {
-        // A task has killed the worker, and that task's trial will report it. The survey has
-        // learned nothing, so every task is assumed to need the earlier tasks.
+        // A task has killed the worker, and that task's trial will report it. The survey was to
+        // find out which tasks depend on earlier tasks of the file. With no answer, assume that all
+        // do.
         if (thrown instanceof WorkerFault) return tasks.map(() => ({ needsEarlier: true }));
         throw thrown;
       });
@@ -245,17 +249,19 @@ export class WorkerExecutor implements Executor {
         if (fault instanceof WorkerFault) crash ??= { fault, suspects, used };
         throw fault;
       });
-    // A worker's full size shows only after its setup and first call. If one overflows the memory,
-    // the trial is abandoned before the other workers grow too.
+    // A worker's full size shows only after its setup and first call. If one worker grows so much
+    // that the open workers no longer fit in memory, the trial is abandoned before the others grow
+    // too.
     const { overflows } = this.#pool;
     const ifInMemory = <Value>(action: () => Promise<Value>): Promise<Value> =>
       this.#pool.overflows > overflows && !shared ? Promise.reject(new OutOfMemory()) : action();
     let freeCore = (): void => {};
     try {
       let parts: TaskTrial[];
-      // The parent usually directs the turns, so that no statistics run in a task's process. A
-      // shared worker runs the whole trial itself. So does a profiled worker, or its profile would
-      // show it waiting for each turn.
+      // Usually this process directs the turns, so that no statistics are computed in a task's
+      // process. In two cases the worker runs the whole trial itself: if the tasks share the
+      // worker, and if the worker is profiled. A profile would otherwise show the worker waiting
+      // for each turn.
       if (new Set(hosts).size === 1 && (shared || options.profile)) {
         const worker = await blaming(tasks, this.#ready(hosts[0], tasks, callFirst));
         parts = await blaming(tasks, worker.call("trial", tasks, options));

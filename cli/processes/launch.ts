@@ -49,9 +49,9 @@ function execArguments(source: Source): string[] {
 const COMPUTED_IMPORT = /\bcreateRequire\b|\b(?:import|require)\s*\(\s*[^"'\s]/;
 
 /**
- * Where no node_modules is found, Bun installs any name that it cannot resolve. That is only right
- * if the names are meant as packages. They are if the script has no project, or if package.json
- * lists them all.
+ * If Bun finds no node_modules, it installs a package for each imported name that it cannot
+ * resolve. That is only right if the names are meant as packages. They are taken to be packages if
+ * the script has no project, or if package.json lists them all.
  */
 function bunMayInstall(source: Source, file: string): boolean {
   if (denoConfigsOf(dirname(file)).length > 0) return false;
@@ -109,7 +109,8 @@ export function launchOf(
   }
   if (profile || why) env[INLINE_MAP_VARIABLE] = "1";
   if (why && acceptsSettings(source, "why")) Object.assign(env, KEEP_FRAMES_VARIABLES);
-  // A task URL counts as a file in the working directory, whose imports are not known.
+  // A task file at a URL is treated like a file in the working directory. No such file is on disk,
+  // so the task file's imports are not known here.
   const file = isRemote(source.url) ? resolve("$benchlab.mjs") : localPath(source.url);
   const isUsersChoice = args.some((word) => /^(?:-i$|--(?:no-)?install\b)/.test(word));
   if (!isUsersChoice && !bunMayInstall(source, file)) args.unshift("--no-install");

@@ -1,4 +1,7 @@
-/** Puts the workers of one trial on one core, where they meet the same caches and neighbours. */
+/**
+ * Pins the workers of one trial to one core. They then use the same processor caches, and are
+ * disturbed by the same other programs.
+ */
 
 import fs from "node:fs";
 import { setImmediate } from "node:timers/promises";
@@ -31,9 +34,9 @@ export class Cores {
   readonly #taken = new Set<number>();
 
   /**
-   * Pins the main threads to a core that no other trial has. Collectors, compilers and thread pools
-   * keep every core. Returns a function that frees the core, to be called once the processes have
-   * ended.
+   * Pins the main thread of each process to one core, which no other trial has. Other threads, such
+   * as those of the garbage collector, the compilers and thread pools, may still use every core.
+   * Returns a function that frees the core, to be called when the trial is over.
    */
   async pin(pids: number[]): Promise<() => void> {
     // Bun 1.2 loses other workers' replies if a program is run synchronously while it handles one

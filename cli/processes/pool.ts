@@ -108,7 +108,10 @@ export class Pool {
   readonly #vite: ViteWorkers;
   readonly #transformed = new Map<Source, Transformed | undefined>();
   readonly #open = new Map<WorkerHandle, Source>();
-  /** For each file on a Deno without module hooks, the imports that must lead to adapters. */
+  /**
+   * For each file on a Deno without module hooks, the import map entries that redirect its imports.
+   * For example, `mitata` must lead to benchlab's adapter for that tool.
+   */
   readonly #standIns = new Map<Source, Record<string, string> | undefined>();
   /** Each run has its own seed, or two runs at once would choose the same "random" port. */
   readonly #seed = Math.floor(Math.random() * 2 ** 32);
@@ -119,13 +122,14 @@ export class Pool {
   readonly #known = new Map<Source, { cwd: string; listing: Listing; spare?: WorkerHandle }>();
 
   /**
-   * With two sides, workers record what they load and read. `sides` is undefined when two commits
-   * are compared.
+   * If there are two sides, workers record what they load and read. `sides` is undefined in a
+   * comparison with a git commit, which always has two sides.
    */
   constructor(request: Request, sides: Sides | undefined) {
     const { forks = 1, isolate = false, timeout = DEFAULT_TIMEOUT, profile = false } =
       request.schedule;
-    // A script that hands itself to the command is still loading, so it cannot be loaded here.
+    // A script may pass its own URL to `main`. That script has not finished loading, so this
+    // process cannot import it, and a worker process must.
     const isCaller = sides?.after.sources.some(({ url }) => url === mainModule()) === true;
     if (isCaller) registry().hasCommand = true;
     this.processes = usesProcesses(
@@ -161,7 +165,7 @@ export class Pool {
       : divertStdout((text) => void this.output.show(text, "stdout", printed));
   }
 
-  /** Ends what the workers are doing, with their teardown. */
+  /** Tells the workers to stop their tasks. The tasks' teardown still runs. */
   interrupt(): void {
     this.#interrupt.abort();
   }
@@ -178,9 +182,10 @@ export class Pool {
         return this.#start(source, cwd = second, { coverage });
       },
     );
-    // The script stopped after one of its runs. To reach its later runs, it may need that run's
-    // figures, or the state that its tasks leave behind. So it is loaded again, with its tasks
-    // timed briefly.
+    // A script for another tool may call that tool's `run` several times, and this script stopped
+    // after one such call. To reach the later calls, it may need the figures of that call, or the
+    // state that the tasks leave behind. So the script is loaded again, with its tasks timed
+    // briefly.
     if (listing.stopped !== undefined && this.processes) {
       await this.release(worker);
       ({ worker, listing } = await this.#start(source, cwd, { measures: true }));
@@ -196,7 +201,8 @@ export class Pool {
         `Cannot load ${source.label}: each of its runs needs a process. Run again with ${flagsForWorkers()}.`,
       );
     }
-    // A script with stages has gone past its call of `run`, and may have cleaned up.
+    // Each call of another tool's `run` is a stage. To list its tasks, the script has gone past
+    // those calls, and may have cleaned up what the tasks need. So this worker cannot measure them.
     keep &&= stages.size === 0;
     // The other side's worker is about to load, so this one is only kept if memory holds both.
     keep &&= !this.#options.records || this.memory.workersFor([source]) > 1;

@@ -7,9 +7,12 @@ import type { Source } from "../project/sources.ts";
 import { WORKER_URL } from "../protocol.ts";
 import type { DenoFlag } from "./deno_flags.ts";
 
-/** Flags that would make two sides load the same code. */
+/**
+ * Flags that name a project's file. Passed on unchanged, they would make both sides load the same
+ * code.
+ */
 const OF_A_PROJECT = /^(?:config|import-map|lock|tsconfig-override|preload|import|require)$/;
-/** What `deno install` writes for benchlab itself. */
+/** The config and the lock file that `deno install` writes for the benchlab command itself. */
 const INSTALLED = /[\\/]bin[\\/]\.[^\\/]+[\\/]deno\.(?:json|lock)$/;
 
 /**
@@ -18,7 +21,8 @@ const INSTALLED = /[\\/]bin[\\/]\.[^\\/]+[\\/]deno\.(?:json|lock)$/;
  */
 export function onThisSide(path: string, { trees }: Source): string | undefined {
   if (!trees || !isWithin(trees.other, path)) return path;
-  // One project may lie inside the other.
+  // A path can be in both projects, if one project lies inside the other. The path then belongs to
+  // the inner project.
   if (isWithin(trees.own, path) && !isWithin(trees.own, trees.other)) return path;
   const counterpart = moved(path, trees.other, trees.own);
   return exists(counterpart) ? counterpart : undefined;

@@ -16,7 +16,10 @@ export function canRunVite(): boolean {
 
 export class ViteWorkers {
   readonly #options: WorkerOptions;
-  /** By project. A worker takes one request at a time. */
+  /**
+   * Keyed by the project's root folder. A worker takes one request at a time, and `free` resolves
+   * when the worker can take the next.
+   */
   readonly #workers = new Map<string, { worker: ProcessWorker; free: Promise<unknown> }>();
   #folder: TemporaryFolder | undefined;
 
@@ -40,7 +43,7 @@ export class ViteWorkers {
     return answer;
   }
 
-  /** Ends the workers, and keeps what they wrote. */
+  /** Ends the workers, but keeps the temporary folder with the files that they transformed. */
   async stop(): Promise<void> {
     await Promise.all([...this.#workers.values()].map(({ worker }) => worker.close()));
     this.#workers.clear();

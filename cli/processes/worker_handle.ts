@@ -29,7 +29,7 @@ export interface WorkerHandle {
 export interface WorkerOptions {
   signal: AbortSignal;
   guardian: Guardian;
-  /** Seconds. */
+  /** The seconds that a worker may stay silent during a request before it counts as stuck. */
   timeout: number;
   profile: boolean;
   /** Whether the worker records what it reads. */
@@ -85,7 +85,10 @@ export class ProcessWorker implements WorkerHandle {
   #heard = 0;
   /** Requests during which stdout is hidden, because another worker shows the same output. */
   #silent: string[] = [];
-  /** Whether stderr is hidden. Tasks that `tryOnce` calls print the same again in their trials. */
+  /**
+   * Whether stderr is hidden. It is hidden from the first `tryOnce` request on, because the tasks
+   * that `tryOnce` calls will print the same text again in their trials.
+   */
   #hidesErrors = false;
   readonly #printed = { lines: 0 };
   #fault: WorkerFault | undefined;
@@ -162,7 +165,8 @@ export class ProcessWorker implements WorkerHandle {
   #checkPulse(): void {
     if (!this.#pending) return;
     const { timeout, signal } = this.#options;
-    // Loading gets at least the default, as a short timeout is meant for the tasks.
+    // These requests, such as loading, get at least `DEFAULT_TIMEOUT`, because a user who sets a
+    // short timeout means it for the tasks.
     const usual = /load|standIns|withVite|scripts/.test(this.#pending.method)
       ? Math.max(timeout, DEFAULT_TIMEOUT)
       : timeout;

@@ -32,12 +32,15 @@ function isPeerBenchmark(path: string, start: string): boolean {
     /\.(?:test|spec|config|d)\.\w+$/.test(path)
   ) return false;
   const own = codeOf(resolve(path));
-  // Skip a script for a web page. It may share its benchmarks with a script for the terminal.
+  // Skip a script for a web page, which shows in a call such as `document.querySelector(…)`. It may
+  // share its benchmarks with a script for the terminal, and would then pass the check of imports
+  // below.
   if (/^(?:[^\s(][^(\n]*)?\b(?:document|window)\.\w+\(/m.test(own) && !/dom["']/.test(own)) {
     return false;
   }
   if (/\.benchmark\.\w+$/.test(path) && vitestRoot(resolve(path))) return true;
-  // One module may import a tool and hand it to another.
+  // One module may import a tool and hand it to another module. So the import and the use of the
+  // tool need not be in the same file.
   const modules = ownModules(resolve(path));
   return [...modules.values()].flat().flatMap((specifier) => peerOf(specifier) ?? []).some((peer) =>
     [...modules.keys()].some((file) =>

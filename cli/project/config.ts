@@ -70,7 +70,10 @@ export function denoConfigIn(folder: string): Config | undefined {
   return path === undefined ? undefined : readConfig(path);
 }
 
-/** The strings in a config's list. Other values are ignored, as the runtime reports them. */
+/**
+ * The strings in a config's list. Values of other types are skipped without an error, because
+ * reporting them is left to the runtime.
+ */
 export function stringsOf(value: unknown): string[] {
   return Array.isArray(value) ? value.filter((item) => typeof item === "string") : [];
 }

@@ -34,8 +34,9 @@ export async function moduleOf({ setup, input, tasks }: Snippets): Promise<strin
     for (const statement of snippet.imports) imports.add(statement);
     return snippet;
   };
-  // A number goes into a typed array, where storing it allocates nothing. The first slot is for
-  // the keeper's `target`.
+  // The generated code stores the snippets' values, so that the engine cannot drop the work that
+  // computes them. Each variable gets a slot. A number goes into a typed array, where storing it
+  // allocates nothing. Slot 0 is for the values that are assigned to `keeper.target`.
   let slots = 1;
   const storing = (name: string, slot: number): string =>
     `if (typeof ${name} === "number") $benchlabNumbers[${slot}] = ${name}; ` +
@@ -69,8 +70,9 @@ export async function moduleOf({ setup, input, tasks }: Snippets): Promise<strin
 const ADDED = /^;(?:const \$value = \()?|\$benchlabKept\.value = /g;
 
 /**
- * Moves a result's lines from the generated module to the snippets that the user typed. Their `url`
- * becomes the flag. The lines that benchlab added count as the last line of the task.
+ * A result's profile points at lines of the generated module. This points it at the snippets that
+ * the user typed instead. Each `url` in that module becomes the snippet's flag, `-e` or `--setup`.
+ * A line that benchlab added counts as the last line of the task.
  */
 export function inSnippets(result: Result, { url, code, snippets }: Source): Result {
   const { setup } = snippets!;

@@ -6,9 +6,11 @@ export interface Fetched {
 }
 
 /**
- * Downloads a module afresh, or throws one line that says why not. A worker runs a copy of this
- * function's text, so it must not refer to anything outside itself. `authorizations` has a header
- * for each host that needs one.
+ * Downloads a module afresh, or throws a one-line error that says why not. `authorizations` has the
+ * `Authorization` header for each host that needs one.
+ *
+ * On Deno, a thread runs a copy of this function's text, so the function must not refer to anything
+ * outside itself.
  */
 export async function fetchModule(
   address: string,

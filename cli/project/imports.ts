@@ -12,8 +12,9 @@ import { withoutComments } from "../../platform/tokens.ts";
 export type Peer = "mitata" | "tinybench" | "vitest" | "benchmark" | "benny" | "node:bench";
 
 /**
- * The benchmark tool that an import names. An import by a path, an alias or a subpath does not
- * count, so it always leads to the real package.
+ * The other benchmark tool that an import names, as in `"mitata"` or `"npm:mitata@1"`. benchlab
+ * redirects such an import to its own adapter for the tool. An import by a path, an alias or a
+ * subpath gives undefined, so that import always leads to the real package.
  */
 export function peerOf(specifier: string): Peer | undefined {
   if (specifier === "node:bench") return specifier;

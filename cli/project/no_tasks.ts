@@ -57,7 +57,10 @@ export function whyNoFiles(folder: string): string {
     `knows. ${howToAddTasks(all.filter((path) => /bench|perf/i.test(relative(folder, path))))}`;
 }
 
-/** No more than this many files are read to word an error. */
+/**
+ * The search for modules stops after about this many files and folders, as it only serves to
+ * improve an error message.
+ */
 const MOST_FILES = 2000;
 
 function modulesUnder(top: string): string[] {

@@ -75,7 +75,7 @@ export function isInPackages(path: string): boolean {
   return pathInPackages(path) !== undefined;
 }
 
-/** Whether a path is the project's own, and not a package's or outside. */
+/** Whether a path is inside the project at `root`, and not in one of its installed packages. */
 export function isOwn(root: string, path: string): boolean {
   return isWithin(root, path) && !isInPackages(relative(root, path));
 }

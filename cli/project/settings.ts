@@ -17,7 +17,8 @@ const FILES = [...DENO_CONFIGS, "package.json"];
  */
 export function findSettings(folder: string): Config | undefined {
   for (const above of ancestors(folder)) {
-    // A broken file is an error only if it may have settings.
+    // Only a file whose text has the key `"benchlab"` is parsed, so other broken files cause no
+    // error.
     const found = FILES.map((name) => join(above, name))
       .filter((path) => exists(path) && fs.statSync(path).isFile())
       .filter((path) => /"benchlab"\s*:/.test(decodeText(fs.readFileSync(path))))

@@ -18,16 +18,19 @@ export interface Ref {
   commit: string;
   /** Whether the side is the working tree with another version of a package, so no file differs. */
   isRelease: boolean;
-  /** The later side's commit, and the user's repository. */
+  /** The later side's commit. */
   head: string | undefined;
+  /** The root folder of the user's repository. */
   repositoryRoot: string;
   /** The `origin` of each benchmark file that the commit has. */
   has: Set<string | undefined>;
   /** The commit's own benchmark files that the working tree has changed or removed. */
   ownFiles: Source[];
-  /** Paths from the root: of the files that differ, of the benchmarks, and of their helpers. */
+  /** The files that differ. This list and the next two hold paths from `repositoryRoot`. */
   changed: string[];
+  /** The benchmark files. */
   benchmarks: string[];
+  /** The other files in benchmark folders, such as `bench/`. */
   helpers: string[];
   /** The tasks named by `Benchlab-Accept` trailers in the branch's own commits. */
   accepted: string[];

@@ -1,7 +1,7 @@
 /**
- * Makes a function of the code of `--eval` or `--input`. This module has no grammar of its own. It
- * edits the code, and asks the engine whether the result is valid. For example, if adding `let x`
- * fails, `x` is declared already.
+ * Turns the code of `--eval` or `--input` into a function. This module has no grammar of its own.
+ * It edits the code, and asks the engine whether the result is valid. For example, if adding
+ * `let x` fails, `x` is declared already.
  */
 
 import { quote } from "../../platform/errors.ts";
@@ -119,9 +119,9 @@ async function lastExpressionOf(
     const declares = /^(?:(?:async\s+)?function|class)\b/.test(rest);
     if (declares || await parse(`(${rest}\n)`)) continue;
     if (!await parse(before) && !await parse(`${before} return (${rest}\n)`)) return [before, rest];
-    // This expression is part of a larger statement, as in `const x = a - b`, so the search ends.
-    // It goes on after `{`, which may open a block, and after `++` or `--`, which may belong to the
-    // line before.
+    // `rest` is an expression, but only as part of a larger statement, like `a - b` in
+    // `const x = a - b`. So the search ends. There are two exceptions: `rest` starts with `{`,
+    // which may open a block, or with `++` or `--`, which may belong to the line before.
     if (!/^(?:\{|\+\+|--)$/.test(text)) return undefined;
   }
 }

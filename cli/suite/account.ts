@@ -28,11 +28,9 @@ export interface Account {
   run: Run;
   /** The later side's tasks that were chosen, in file order. */
   tasks: Named[];
-  /**
-   * `hasOwnRuns`: a script measured tasks by itself as it loaded. `shown`: there are no results
-   * left to print, as when that script has printed them all.
-   */
+  /** Whether a script measured tasks by itself as it loaded. */
   hasOwnRuns?: boolean;
+  /** Whether no results are left to print, as when such a script has printed them all. */
   shown?: boolean;
   /** Set if a task that was allowed to end its process did so. */
   exitCode?: number;

@@ -1,4 +1,7 @@
-/** The interface through which the stages run the user's code: in workers, or in a test's fake. */
+/**
+ * The interface through which the command runs the user's code. `inWorkers` implements it with
+ * workers, and tests implement it with a fake.
+ */
 
 import type { Failure, Warning } from "../../lab/run/types.ts";
 import type { Plan, Traits } from "../../lab/schedule/plan.ts";
@@ -35,7 +38,10 @@ export interface SuiteExecutor {
 }
 
 export interface TrialExecutor extends Executor {
-  /** Calls these tasks of a file a few times, out of order and then in order. */
+  /**
+   * Calls these tasks of a file a few times, out of order and then in order. That shows each task's
+   * traits, such as whether it depends on an earlier task.
+   */
   survey(source: Source, tasks: TaskInfo[]): Promise<Traits[]>;
   /** Counts the calls of each function in one call of a task. */
   countCalls(task: TaskInfo, callFirst: Plan["callFirst"]): Promise<Counted>;
@@ -53,8 +59,8 @@ export interface Aftermath {
 }
 
 /**
- * Runs `action` with an executor, and then ends the executor's workers. `sides` is undefined for
- * two commits, because their sides exist only once they have been prepared.
+ * Runs `action` with an executor, and then ends the executor's workers. `sides` is undefined in a
+ * comparison with a git commit, because those sides exist only once they have been prepared.
  */
 export type WithExecutor = <Value>(
   request: Request,

@@ -1,5 +1,6 @@
 /**
- * Adds profiles to a group's results. The profiles come from extra workers, which give no times.
+ * Adds profiles to a group's results. The profiles come from extra workers, whose times are not
+ * reported.
  */
 
 import fs from "node:fs";
@@ -28,7 +29,11 @@ const linesOf = oncePerPath((path): string[] =>
   isAbsolute(path) && exists(path) ? decodeText(fs.readFileSync(path)).split("\n") : []
 );
 
-/** Both sides' benchmark files are reported under the path of `named`, so that they match. */
+/**
+ * One side's profiles, with a function that gives each file a path that is the same on both sides.
+ * `source` is this side's benchmark file. The two sides' benchmark files may have different names,
+ * so both get the path of `named`, which is the later side's benchmark file.
+ */
 function sideOf(results: Result[], source: Source, named: Source): ProfiledSide {
   const baseOf = ({ url, trees, root }: Source): string =>
     trees?.own ?? root ?? dirname(localPath(url));
@@ -156,7 +161,8 @@ function changedCounts(
   );
   const total = (some: typeof all, side: number): number =>
     sum(some.map((one) => one.side === side ? one.calls : 0));
-  // A file that only one side has may have been renamed, so its functions go by name alone.
+  // A file that only one side has may have been renamed. So its functions are matched across the
+  // sides by their names alone.
   const files = [0, 1].map((side) =>
     new Set(all.flatMap((one) => one.side === side ? one.location : []))
   );

@@ -1,4 +1,7 @@
-/** Gathers what the stages found out about each task of two sides, as the input of `outcomeOf`. */
+/**
+ * In a comparison of two sides, gathers what listing and measuring found out about each task.
+ * `outcomeOf` takes these findings as its input.
+ */
 
 import { keyInFile, keyOf, type Named, quotedName } from "../../lab/run/identity.ts";
 import type { Run } from "../../lab/run/types.ts";
@@ -14,7 +17,10 @@ import { type Listed, type Listings, tasksOf } from "./listing.ts";
 import type { Findings } from "./outcome.ts";
 import type { Selected } from "./select.ts";
 
-/** Why each file failed to load or stopped before its last run, keyed by the file's origin. */
+/**
+ * Why each file failed to load, or stopped before its last call of another tool's `run`. The key is
+ * the file's origin.
+ */
 function faultsOf(listings: Listings): Map<string | undefined, Fault> {
   return new Map([...listings].flatMap(([source, listing]) => {
     const fault = listing instanceof WorkerFault ? listing : listing.stopped;
@@ -38,12 +44,16 @@ export function gatherFindings(
     if (!ref) return undefined;
     const ownListing = ownListings.get(task.origin);
     if (ownListing instanceof WorkerFault) return "unknown";
-    // If the working tree has not changed the file, the file that the ref ran is the ref's own.
+    // `ownListing` exists only for a file that the working tree has changed or removed. Any other
+    // file is the same on both sides, so if the ref has that file, what the earlier side listed
+    // (`isListedThere`) gives the answer.
     const has = ownListing ? own.has(keyOf(task)) : ref.has.has(task.origin) && isListedThere;
     return has ? "has" : "lacks";
   };
 
-  // If the ref ran its own copy of a file, a task with a new name counts as a new task.
+  // `formerNames` looks among `candidates` for tasks that the same file names differently on each
+  // side. If the ref ran its own copy of a file, the sides ran different files. A new name then
+  // counts as a new task.
   const candidates = ref ? removed.filter(({ origin }) => !listed.ownCopies.has(origin)) : [];
   const otherNames = new Map([...formerNames({ pairs, added, removed: candidates })].flatMap((
     [now, old],

@@ -1,4 +1,4 @@
-/** The stages' executor, over a pool of workers. */
+/** Implements `SuiteExecutor`, which runs the user's code, with a pool of workers. */
 
 import type { Failure } from "../../lab/run/types.ts";
 import { isCounted } from "../../lab/schedule/budgets.ts";

@@ -25,7 +25,7 @@ export interface Listed {
 
 /** Why the ref runs its own copy of a benchmark file, by the file's `origin`. */
 export type OwnCopies = Map<string | undefined, {
-  /** Completes the "own-copy" warning, after "since". */
+  /** The end of the "own-copy" warning, as in "a.bench.ts ran as main has it, since REASON". */
   reason: string;
   /** Whether that file is the code under test. If not, the two copies may do different work. */
   isUnderTest?: boolean;

@@ -38,7 +38,9 @@ export async function measure(
     const all = byFile.get(files.get(task)!)!;
     return all.slice(0, all.indexOf(task));
   };
-  // Each shard has an equal part of the run's risk, so the joined run keeps its confidence.
+  // `RUN_ALPHA` is the accepted risk that any interval of a run misses its true ratio. Each shard
+  // gets an equal part of that risk, so the run that is joined from all shards keeps its
+  // confidence.
   const risk = RUN_ALPHA / (shard?.count ?? 1);
   const otherWork = watchOtherWork();
   const counted = new Map<TaskInfo, Counted>();
@@ -86,8 +88,9 @@ async function survey(
   const free = [...files.keys()].filter((task) => wanted.has(task) && !task.follows && !task.cold);
   const traits = new Map<TaskInfo, Traits>();
   for (const [source, tasks] of groupBy(free, (task) => files.get(task)!)) {
-    // The two sides of a lone task have the same caches. So such a task is surveyed only if it has
-    // a setup, to learn which files the setup writes.
+    // If `tasks` has only one task, a survey can still find that the task returns a cached value.
+    // But if that task is compared with itself on another side, both sides have the cache. So such
+    // a task is surveyed only if it has a setup, to learn which files the setup writes.
     const isPlainSide = tasks.length === 1 && isOnASide(tasks[0]) && !tasks[0].hasSetup;
     if (isPlainSide || tasks.every(({ inOrder }) => inOrder)) continue;
     (await executor.survey(source, tasks)).forEach((found, i) => traits.set(tasks[i], found));

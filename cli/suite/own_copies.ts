@@ -40,7 +40,9 @@ export function ownCopiesFromListing(
     const isLibrary = now[1].exportsCode && !isNamedBenchmark(name) &&
       !ancestors(name).some(isBenchmarkFolder);
     const { record } = observed.find(({ source }) => source === now[0]) ?? {};
-    // A package of the project's own, imported by name, shows among the unresolved imports.
+    // A file that loads no other code must hold the code under test itself. `modules` is not enough
+    // to tell: if the file imports one of the project's own packages by name, that import shows in
+    // `unresolved`.
     const standsAlone = record && !record.starts && record.modules.length <= 1 &&
       record.unresolved.every((specifier) => peerOf(specifier) || isBuiltin(specifier));
     if (laid[1] instanceof WorkerFault) {
@@ -54,8 +56,9 @@ export function ownCopiesFromListing(
 }
 
 /**
- * The benchmark files with a task that threw on the ref, as after a rename. A file counts only if
- * the ref's own version of it has that task too.
+ * The benchmark files with a task that threw on the ref. That happens, for example, if the task
+ * calls a function that the working tree has renamed. A file counts only if the ref's own version
+ * of the file has that task too.
  */
 export function ownCopiesFromFailures(refsOwn: Listings, failures: Failure[]): OwnCopies {
   const own = new Set(tasksOf(refsOwn).map(([task]) => keyOf(task)));

@@ -15,7 +15,10 @@ import { wantedBy } from "./filter.ts";
 import { type Listed, listedOf, type Listings, tasksOf } from "./listing.ts";
 import { ownCopiesFromFailures, ownCopiesFromListing, withOwnCopies } from "./own_copies.ts";
 
-/** Tasks whose calls are counted exactly are not tried, unless `mustTry` is set. */
+/**
+ * If the user has fixed the exact number of calls, trying a task would add a call. So no task is
+ * tried then, unless `mustTry` is set.
+ */
 export async function prepareAndList(
   request: Request,
   from: Sides | CommitPair,
@@ -47,7 +50,9 @@ async function listCommits(
   const laidOver = listedOf(sides, await executor.listSides(sides));
   const byListing = ownCopiesFromListing(laidOver, refsOwn, sides, executor.observe(sources));
 
-  // `--changed` has called the tasks that it watched, but has not kept their errors.
+  // `--changed` has already called the tasks of the files that it watched, so most of those files
+  // need no try. But it has not kept the errors. If the ref has its own version of a file, the
+  // errors decide which version runs, so that file is tried anyway.
   const isUntried = (source: Source): boolean =>
     !laidOver.changes?.listings.has(source) ||
     ownFiles.some(({ origin }) => origin === source.origin);

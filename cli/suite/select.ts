@@ -23,8 +23,9 @@ import { type Listed, tasksOf } from "./listing.ts";
 export interface Selected {
   /** If there are two sides, the wanted tasks, matched across the sides. */
   matched?: Matched<TaskInfo>;
-  /** `inShard` holds all of this shard's groups. `groups` holds only those to be measured. */
+  /** All the groups of this shard. Without `--shard`, all the groups of the run. */
   inShard: TaskInfo[][];
+  /** The groups of `inShard` that are to be measured. `--changed` may leave some out. */
   groups: ListedTask[][];
   /** The file of each task that may be called, in file order. */
   files: Map<ListedTask, Source>;
@@ -72,8 +73,12 @@ export function select(request: Request, sides: Sides, listed: Listed): Selected
 }
 
 /**
- * Makes groups that hold each task once for every runtime, with the group's baseline task first. In
- * the results, `baseline` marks each task's copy on the first runtime that has the task.
+ * Groups the tasks of a run on several runtimes. A group holds one copy of each task for every
+ * runtime, and starts with the copies of its baseline task. Tasks that merely share a file get a
+ * group each.
+ *
+ * This also sets `baseline` on the first copy of each task, which is on the first runtime that has
+ * the task, and clears it on the other copies.
  */
 function acrossRuntimes(tasks: ListedTask[]): ListedTask[][] {
   return groupTasks(tasks).flatMap((group) => {
