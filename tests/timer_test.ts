@@ -277,10 +277,12 @@ test("fromSyslog reads each kind of header", () => {
     ]);
   }
   assert.throws(() => Timer.fromSyslog("0=12:00:00.500; tot=0.100"), /no classic/);
-  assert.throws(
-    () => Timer.fromSyslog("Feb 30 12:00:00 h p: 0=12:00:00.500; tot=0.100"),
-    /does not exist/,
-  );
+  for (const date of ["Feb 30 12:00:00", "2026-02-29T12:00:00Z", "2026-04-31T12:00:00+02:00"]) {
+    assert.throws(
+      () => Timer.fromSyslog(`${date} h p: 0=12:00:00.500; tot=0.100`),
+      /does not exist/,
+    );
+  }
 });
 
 test("fromSyslog dates the start at the latest moment not after the header", async () => {

@@ -82,7 +82,10 @@ export function isoMoment(text: string): Moment | undefined {
   const [, seconds, decimals = "", zone, sign, hours = "0", minutes = "0"] = parts;
   const offset = zone ? (sign === "-" ? -1 : 1) * (+hours * 60 + +minutes) * 60_000 : undefined;
   const whole = offset === undefined ? Date.parse(seconds) : Date.parse(`${seconds}Z`) - offset;
-  return Number.isNaN(whole) ? undefined : { ...withDecimals(whole, decimals), offset };
+  // `Date.parse` would read 30 February as a day in March.
+  const isRealDay = new Date(seconds.slice(0, 10)).getUTCDate() === Number(seconds.slice(8, 10));
+  if (Number.isNaN(whole) || !isRealDay) return undefined;
+  return { ...withDecimals(whole, decimals), offset };
 }
 
 function withDecimals(whole: number, decimals: string): Moment {
