@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
+import { timeBriefly } from "../lab/adapters/figures.ts";
 import { cli, COUNTING_CLOCK, folder, names, ROOT, script, start } from "./support/processes.ts";
 
 const ONCE = ["--reps", "1", "--json"];
@@ -182,6 +183,29 @@ test("vitest 5: bench comes from a test's context, inside its hooks", async () =
   assert.deepEqual(rows(json), ["d > pair > a", "d > pair > b", "d > one > c"]);
   assert.deepEqual(json.results.map(({ mean }) => mean), [0.003, 0.003, 0.003]);
   assert.match(json.failures[0].message, /does not support vitest's expect/);
+});
+
+test("vitest: the hooks after a test run even if the test throws", async () => {
+  const cwd = folder({
+    "a.bench.ts": `import { afterAll, afterEach, test } from "vitest"; ${SAY}
+      afterEach(say("each"));
+      afterAll(say("all"));
+      test("throws", ({ bench }) => { throw new Error("broken"); });`,
+  });
+  const { code, stderr } = await cli(ONCE, { cwd });
+  assert.notEqual(code, 0);
+  assert.deepEqual(said(stderr), ["@each", "@all"]);
+});
+
+test("a task that throws while it is timed for its script is still torn down", () => {
+  let isOpen = false;
+  const phases = {
+    setup: () => void (isOpen = true),
+    doTask: () => assert.fail("broken"),
+    teardown: () => void (isOpen = false),
+  };
+  assert.deepEqual(timeBriefly({ phases }, true).next(), { done: true, value: null });
+  assert.equal(isOpen, false);
 });
 
 test("node:bench: hooks in order, times per operation, and done", async () => {

@@ -47,27 +47,30 @@ export function* timeBriefly(
   const samples: number[] = [];
   try {
     yield* hook("setup");
-    const end = harnessClock.now() + (measures ? FOR_A_SCRIPT : 0);
-    for (let batch = 1; samples.length === 0 || harnessClock.now() < end;) {
-      const input = phases.freshInput?.(samples.length, context);
-      context.input = isThenable(input) ? yield Promise.resolve(input) : input;
-      yield* hook("beforeTask");
-      beforeSample?.(batch, 0);
-      let value: unknown;
-      const start = harnessClock.now();
-      for (let i = 0; i < batch; i++) {
-        value = (phases.doTask as () => unknown).call(self);
-        if (isThenable(value) && awaits(value)) value = yield Promise.resolve(value);
+    try {
+      const end = harnessClock.now() + (measures ? FOR_A_SCRIPT : 0);
+      for (let batch = 1; samples.length === 0 || harnessClock.now() < end;) {
+        const input = phases.freshInput?.(samples.length, context);
+        context.input = isThenable(input) ? yield Promise.resolve(input) : input;
+        yield* hook("beforeTask");
+        beforeSample?.(batch, 0);
+        let value: unknown;
+        const start = harnessClock.now();
+        for (let i = 0; i < batch; i++) {
+          value = (phases.doTask as () => unknown).call(self);
+          if (isThenable(value) && awaits(value)) value = yield Promise.resolve(value);
+        }
+        const span = harnessClock.now() - start;
+        const report = selfTimed?.read(value);
+        samples.push(report ? report.milliseconds / (report.operations ?? 1) : span / batch);
+        afterSample?.(samples.at(-1)!);
+        yield* hook("afterTask");
+        const isPerCall = report || phases.freshInput || phases.beforeTask || phases.afterTask;
+        if (span < 1 && !isPerCall) batch *= 2;
       }
-      const span = harnessClock.now() - start;
-      const report = selfTimed?.read(value);
-      samples.push(report ? report.milliseconds / (report.operations ?? 1) : span / batch);
-      afterSample?.(samples.at(-1)!);
-      yield* hook("afterTask");
-      const isPerCall = report || phases.freshInput || phases.beforeTask || phases.afterTask;
-      if (span < 1 && !isPerCall) batch *= 2;
+    } finally {
+      yield* hook("teardown");
     }
-    yield* hook("teardown");
   } catch {
     // The error is reported when the task is measured in a trial.
     return null;

@@ -40,9 +40,10 @@ async function between(
     await action();
   } catch (thrown) {
     if (!(thrown instanceof Skipped)) throw thrown;
-  }
-  for (const hook of [...cleanUps, ...after].reverse()) {
-    if (typeof hook === "function") await hook(context);
+  } finally {
+    for (const hook of [...cleanUps, ...after].reverse()) {
+      if (typeof hook === "function") await hook(context);
+    }
   }
 }
 
