@@ -16,7 +16,7 @@ import {
 import { isClose } from "./analysis/verdict.ts";
 import { type AssertOptions, Claim, type Finding } from "./claim.ts";
 import { PhaseError } from "./run/failure.ts";
-import type { Run } from "./run/types.ts";
+import type { Result, Run } from "./run/types.ts";
 import { checkAlone } from "./sampling/alone.ts";
 import { Sizes } from "./sampling/sizes.ts";
 import { type LoadedTask, loadWithContext, withUniqueNames } from "./tasks/load.ts";
@@ -52,7 +52,13 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   // the time left.
   const takeTurns = (eager: boolean): Promise<Run> =>
     claim.measure(tasks, { maxSecs: claim.secondsLeft / 3, threshold: (by - 1) * 100, eager });
-  const judge = (run: Run): Finding => judgeLead(run, by);
+  // Two tasks can spoil the compiled code of a library function that both call. V8 cannot be made
+  // to forget that, so `other` is timed once before `task` has ever run.
+  const before = SHARES_BUILT_INS
+    ? undefined
+    : await claim.measure([tasks[1]], { maxSecs: claim.secondsLeft * SHARE_BEFORE });
+  if (before?.failures.length) throw claim.errorFor(before.failures[0]);
+  const judge = (run: Run): Finding => judgeLead(run, by, before?.results[0]);
   let inTurns = await takeTurns(false);
   // If a task was still being optimised, or noise made it seem so, a second try may tell more.
   if (judge(inTurns).holds === undefined && inTurns.comparisons[0]?.noteCode === "plateau") {
@@ -84,8 +90,20 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   return claim.conclude(checked, judge);
 }
 
-/** Whether a run's first task is at least `by` times as fast as its second. */
-function judgeLead({ comparisons: [comparison], results }: Run, by: number): Finding {
+/** The share of an assertion's time in which `other` is timed before the tasks take turns. */
+const SHARE_BEFORE = 0.04;
+/** A shared machine's own speed can change by almost this factor from one second to the next. */
+const MOST_DRIFT = 2;
+
+/**
+ * Whether a run's first task is at least `by` times as fast as its second. `before` is the second
+ * task's result from before the first task had run.
+ */
+function judgeLead(
+  { comparisons: [comparison], results }: Run,
+  by: number,
+  before?: Result,
+): Finding {
   if (!comparison || isUnbounded(comparison)) return TOO_SLOW;
   const [lead, least, most] = [1 / comparison.ratio, 1 / comparison.high, 1 / comparison.low];
   const interval = `${formatRatio(least, Math.floor)} to ${formatRatio(most, Math.ceil)}`;
@@ -100,11 +118,22 @@ function judgeLead({ comparisons: [comparison], results }: Run, by: number): Fin
   if (doubt) {
     return { holds: undefined, figures, doubt: doubt.code === "used-up" ? USED_UP : doubt.message };
   }
+  const slowedBy = before ? results[1].percentiles[50] / before.percentiles[50] : 1;
+  // If one task was slowed, the other may have been too. So the claim can pass, but cannot fail.
+  if (slowedBy > MOST_DRIFT && least / slowedBy < by) {
+    return { holds: undefined, figures, doubt: disturbed(before!) };
+  }
   if (comparison.fewProcesses) return { holds: undefined, figures };
   // These calls are too short for the clock, so measuring for longer cannot show the claimed gain.
   const isUnseen = comparison.noteCode === "short" && lead < by;
   if (isUnseen) return { holds: false, figures: `${figures} ${comparison.note}` };
   return { holds: least >= by ? true : most < by ? false : undefined, figures };
+}
+
+function disturbed({ name, percentiles }: Result): string {
+  return `But ${quote(name)} took ${formatTime(percentiles[50])} before the two took turns, so ` +
+    "they may slow each other. Compare them with the benchlab command, which gives each task a " +
+    "process of its own.";
 }
 
 /**
@@ -163,7 +192,12 @@ export async function assertGrowth<Context = Record<string, unknown>>(
     const times = results.map(({ params, percentiles }) =>
       `${formatTime(percentiles[50])} at n=${params!.n}`
     );
-    const figures = `It grows as ${powerOf(growth)}. A call takes ${times.join(", ")}.`;
+    // With an interval that reaches from constant to quadratic, the estimate itself would mislead.
+    const isUnknown = growth.low <= Math.min(atMost, 0.5) && growth.high >= 2;
+    const found = isUnknown
+      ? "The times vary too much to show how it grows"
+      : `It grows as ${powerOf(growth)}`;
+    const figures = `${found}. A call takes ${times.join(", ")}.`;
     if (growth.low > atMost) return { holds: false, figures };
     if (chooser.seemsUsedUp) return { holds: undefined, figures, doubt: USED_UP };
     // A large fixed cost can use up the time before the sizes are large enough to show growth.

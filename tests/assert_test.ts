@@ -59,6 +59,26 @@ test("tasks that slow each other are judged by their times alone", async () => {
   );
 });
 
+test(
+  "tasks that spoil each other's code for good leave a claim undecided, unless it holds anyway",
+  {
+    skip: onBun,
+  },
+  async () => {
+    const claim = (by) => {
+      const { clock, task } = fake();
+      let isSpoilt = false;
+      const first = () => (isSpoilt = true, task(0.01)());
+      const other = () => task(isSpoilt ? 0.1 : 0.02)();
+      return assertFaster(first, other, { clock, by, failUnsure: true });
+    };
+    await claim(1.5);
+    for (const by of [4, 20]) {
+      await assert.rejects(claim(by), /not be decided.* "other" took (19|20)\.\d µs before/);
+    }
+  },
+);
+
 test("on Bun, a task that has no time to warm up alone keeps its time from the turns", {
   skip: !onBun,
 }, async () => {
