@@ -98,7 +98,9 @@ export function notesOf(comparisons: Comparison[], verbose = false): string[] {
       }.`
     ),
     ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
-      `${about(alike)}: Timed, because this may differ between the sides: ${alike[0].reachedBy}.`
+      `${about(alike)}: Not skipped as untouched. What may differ between the sides: ${
+        alike[0].reachedBy
+      }.`
     ),
   ];
 }

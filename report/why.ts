@@ -66,7 +66,7 @@ export function whyOf({ label, result, time }: ResultRow): Why | undefined {
       ]),
     },
     callers: hottest?.calledFrom?.length
-      ? `${hottest.name} is mostly reached through ${hottest.calledFrom.toReversed().join(" → ")}.`
+      ? `Usual chain of calls: ${[...hottest.calledFrom.toReversed(), hottest.name].join(" → ")}`
       : undefined,
     allocators: {
       titles: ["Function", "Allocates", "Source"],
@@ -112,7 +112,7 @@ function caveatOf({ profile }: Result): string | undefined {
   if (count >= ENOUGH_SAMPLES) return undefined;
   const found = count === 0
     ? "The profiler took no sample inside the task."
-    : `The shares are rough, as they come from only ${plural(count, "sample")}.`;
+    : `The profiler took only ${plural(count, "sample")}, so another run may list other lines.`;
   return `${found} Raise --min-secs, or do more work in each call.`;
 }
 

@@ -54,7 +54,7 @@ test("--base installs the ref's dependencies if they differ, and says so", async
     "a.bench.js": `import dep from "dep"; export default () => console.log("using", dep);`,
   }, { "package.json": manifest("two"), ...dep("node_modules/dep", "two") });
   const { stderr } = await cli(["compare", "--base", "main", ...ONCE], { cwd });
-  assert.match(stderr, /dependencies of main differ/);
+  assert.match(stderr, /dependencies of main differ \(see package(-lock)?\.json\)/);
   assert.deepEqual(stderr.match(/using \w+/g)?.sort(), ["using one", "using two"], stderr);
 });
 

@@ -17,7 +17,7 @@ import {
 import { differing, filesRead, type SideRecord } from "./loaded.ts";
 
 export interface Reason {
-  /** Completes "Timed, because this may differ between the sides:". */
+  /** Completes "What may differ between the sides:". */
   text: string;
   counts?: CallCount[];
 }

@@ -124,8 +124,8 @@ export class Checkout {
   }
 
   async #prepare({ separate, packages, builds, borrowed }: Needs): Promise<void> {
-    const toInstall = this.#installs.filter(({ differs }) =>
-      separate?.by === "installing" || differs && (packages || builds.size > 0)
+    const toInstall = this.#installs.filter(({ differsIn }) =>
+      separate?.by === "installing" || differsIn && (packages || builds.size > 0)
     );
     const { release } = this.#revision ?? {};
     const needsCopies = toInstall.length > 0 || builds.size > 0 || separate !== undefined;
@@ -196,12 +196,12 @@ export class Checkout {
     for (const install of installs) {
       this.#provided.set(install, "installed");
       this.#built.clear();
-      const why = install.differs
-        ? `The dependencies of ${this.name} differ`
+      const why = install.differsIn
+        ? `The dependencies of ${this.name} differ (see ${basename(install.differsIn)})`
         : `The packages of ${this.name} lead to the working tree's ${because}`;
       await this.#run(`${why}, so they are being installed`, install.root, installCommand);
       const message = `${why}, and were installed for its side.`;
-      if (install.differs) this.warnings.push({ code: "dependencies", message });
+      if (install.differsIn) this.warnings.push({ code: "dependencies", message });
     }
   }
 

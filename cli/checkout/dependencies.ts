@@ -16,8 +16,10 @@ const SETTINGS = /^(?:\.npmrc|\.yarnrc(?:\.yml)?|pnpm-workspace\.yaml|\.pnpmfile
 export interface Install {
   root: string;
   folders: string[];
-  /** Whether the side needs other packages than the working tree has. */
-  differs: boolean;
+  /**
+   * A changed file that gives the side other packages than the working tree has, if there is one.
+   */
+  differsIn: string | undefined;
 }
 
 export function manifestsOf({ files }: Repository): string[] {
@@ -78,7 +80,8 @@ export function installsOf(
     .map((root) => ({
       root,
       folders: installed.filter((folder) => rootOf(folder) === root),
-      differs: has(root, ["package.json", "deno.json", "deno.jsonc"]) &&
-        changed.some((path) => rootOf(path) === root && affectsInstall(path, root)),
+      differsIn: has(root, ["package.json", "deno.json", "deno.jsonc"])
+        ? changed.find((path) => rootOf(path) === root && affectsInstall(path, root))
+        : undefined,
     }));
 }
