@@ -74,12 +74,7 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
     return claim.conclude(inTurns, judge);
   }
   const checked = await checkAlone(inTurns, {
-    timeAlone(index, { maxSecs, batch }) {
-      const { freshInput, beforeTask, afterTask } = tasks[index].phases;
-      // Hooks rule out batches, and a large batch of fresh inputs could fill the memory.
-      const isPlain = !(freshInput ?? beforeTask ?? afterTask);
-      return claim.measure([tasks[index]], { maxSecs, batch: isPlain ? batch : "auto" });
-    },
+    timeAlone: (index, maxSecs) => claim.measure([tasks[index]], { maxSecs }),
     secondsLeft: () => claim.secondsLeft,
     holds: (run) => judge(run).holds,
     seemsToHold: ({ comparisons }) => 1 / comparisons[0].ratio >= by,

@@ -10,21 +10,15 @@ import { leastTrials } from "../analysis/evidence.ts";
 import { mergedResult, pairOfResults } from "../analysis/trials.ts";
 import { comparisonOf, RUN_ALPHA } from "../analysis/verdict.ts";
 import type { Result, Run } from "../run/types.ts";
-import { MAX_BATCH } from "./batches.ts";
 
 /** Seconds for one task in one trial. A trial times both tasks, one after the other. */
 const ALONE_SECS = 0.15;
-/**
- * Seconds for one batch of calls. In much shorter batches, a task that allocates seems a third
- * slower than in a plain loop.
- */
-const BATCH_SECS = 0.002;
 const LEAST_TRIALS = leastTrials(RUN_ALPHA);
 
 /** What the check needs from the assertion that asks for it. */
 export interface ClaimToCheck {
   /** Times the task with this index. On Bun, its code is compiled afresh. */
-  timeAlone(index: number, options: { maxSecs: number; batch: number }): Promise<Run>;
+  timeAlone(index: number, maxSecs: number): Promise<Run>;
   secondsLeft(): number;
   /** Whether a run shows the claim to be true or false. Undefined if it shows neither. */
   holds(run: Run): boolean | undefined;
@@ -45,9 +39,7 @@ export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run
     const secondsBefore = claim.secondsLeft();
     const results: Result[] = [];
     for (const index of trials.length % 2 === 0 ? [0, 1] : [1, 0]) {
-      const calls = BATCH_SECS / inTurns.results[index].percentiles[50];
-      const batch = Math.min(MAX_BATCH, Math.ceil(calls));
-      const run = await claim.timeAlone(index, { maxSecs: ALONE_SECS, batch });
+      const run = await claim.timeAlone(index, ALONE_SECS);
       if (run.failures.length > 0) return run;
       results[index] = warmOf(run.results[0], inTurns.results[index]);
     }
