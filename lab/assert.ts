@@ -17,7 +17,7 @@ import { isClose } from "./analysis/verdict.ts";
 import { type AssertOptions, Claim, type Finding } from "./claim.ts";
 import { PhaseError } from "./run/failure.ts";
 import type { Result, Run } from "./run/types.ts";
-import { checkAlone } from "./sampling/alone.ts";
+import { checkAlone, MOST_DRIFT } from "./sampling/alone.ts";
 import { Sizes } from "./sampling/sizes.ts";
 import { type LoadedTask, loadWithContext, withUniqueNames } from "./tasks/load.ts";
 import { checkOptions, FASTER_RULES, GROWTH_RULES, NO_LEAK_RULES } from "./tasks/options.ts";
@@ -87,8 +87,6 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
 
 /** The share of an assertion's time in which `other` is timed before the tasks take turns. */
 const SHARE_BEFORE = 0.04;
-/** A shared machine's own speed can change by almost this factor from one second to the next. */
-const MOST_DRIFT = 2;
 
 /**
  * Whether a run's first task is at least `by` times as fast as its second. `before` is the second

@@ -91,6 +91,18 @@ test("on Bun, a task that has no time to warm up alone keeps its time from the t
   near(run.comparisons[0].ratio, 0.5, 0.02);
 });
 
+test("on Bun, a task that stays slow alone despite many calls keeps its time from the turns", {
+  skip: !onBun,
+}, async () => {
+  const { clock, task } = fake();
+  let running = 0;
+  const hooks = { setup: () => void running++, teardown: () => void running-- };
+  const slowAlone = { ...hooks, doTask: () => task(running === 1 ? 0.002 : 0.0005)() };
+  const other = { ...hooks, doTask: task(0.005) };
+  const run = await assertFaster(slowAlone, other, { clock, by: 5, failUnsure: true });
+  near(1 / run.comparisons[0].ratio, 10, 0.5);
+});
+
 test("between a task's calls, benchlab calls no array method that Bun shares with the task", async () => {
   const names = ["map", "filter", "some", "every", "find", "reduce", "forEach", "flatMap"];
   const originals = names.map((name) => Array.prototype[name]);

@@ -13,6 +13,8 @@ import type { Result, Run } from "../run/types.ts";
 
 /** Seconds for one task in one trial. A trial times both tasks, one after the other. */
 const ALONE_SECS = 0.15;
+/** A shared machine's own speed can change by almost this factor from one second to the next. */
+export const MOST_DRIFT = 2;
 const LEAST_TRIALS = leastTrials(RUN_ALPHA);
 
 /** What the check needs from the assertion that asks for it. */
@@ -56,13 +58,15 @@ export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run
 }
 
 /**
- * Returns `alone` if it had enough calls to warm up. Otherwise returns the faster of `alone` and
- * `inTurns`, because taking turns seldom makes a task faster.
+ * Returns `alone`, unless it seems not to have warmed up. Taking turns seldom makes a task faster,
+ * so a slower time alone is a sign of that. If `alone` had enough calls, it may still be slower by
+ * as much as the machine drifts.
  */
 function warmOf(alone: Result | undefined, inTurns: Result): Result {
   if (!alone) return inTurns;
-  const isWarm = alone.timing.length * alone.batch >= CALLS_TO_WARM.usual;
-  return isWarm || alone.percentiles[50] < inTurns.percentiles[50] ? alone : inTurns;
+  const hadEnoughCalls = alone.timing.length * alone.batch >= CALLS_TO_WARM.usual;
+  const slowerBy = alone.percentiles[50] / inTurns.percentiles[50];
+  return slowerBy < (hadEnoughCalls ? MOST_DRIFT : 1) ? alone : inTurns;
 }
 
 function runOf(trials: Result[][], inTurns: Run): Run {
