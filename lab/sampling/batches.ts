@@ -84,6 +84,8 @@ export function emptyLimit(clock: Clock): number {
   if (cost === undefined) {
     const calls = 50_000;
     const loop = createLoop(() => 1, undefined, undefined, clock.now.bind(clock));
+    // If its first run is a long one, V8 often leaves the loop unoptimised, at 30 times the cost.
+    for (let i = 0; i < 2000; i++) loop.run(100);
     const spans = Array.from({ length: 400 }, () => {
       loop.run(calls);
       return loop.state.span[1] - loop.state.span[0];
