@@ -112,7 +112,8 @@ function judgeLead(
     return { holds: undefined, figures, doubt: doubt.code === "used-up" ? USED_UP : doubt.message };
   }
   const slowedBy = before ? results[1].percentiles[50] / before.percentiles[50] : 1;
-  // If one task was slowed, the other may have been too. So the claim can pass, but cannot fail.
+  // If `other` was slowed, `task` may have been too, so the claim must not fail. The claim is
+  // undecided, unless it holds even with the earlier time of `other`.
   if (slowedBy > MOST_DRIFT && least / slowedBy < by) {
     return { holds: undefined, figures, doubt: disturbed(before!) };
   }

@@ -177,7 +177,10 @@ export function legendOf(run: Run): string[] {
 /** These warnings need `verbose`, because the Shape column or the footer shows the same facts. */
 const SHOWN_ANYWAY = ["bimodal", "heavy-tail", "one-process"];
 
-/** All warnings. If several tasks have the same warning, it is given once with all their names. */
+/**
+ * The run's warnings. Those in `SHOWN_ANYWAY` need `verbose`. Warnings that differ only in the
+ * task's name at their start are merged into one, which names up to six tasks.
+ */
 export function warningsOf(run: Run, verbose = false): string[] {
   const isNews = ({ code }: Warning): boolean => verbose || !SHOWN_ANYWAY.includes(code);
   const all = run.results.flatMap((result) =>

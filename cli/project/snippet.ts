@@ -59,7 +59,7 @@ const endOf = ({ at, text }: Token): number => at + text.length;
 export interface Keeper {
   /** A statement that stores this variable. */
   store(variable: string): string;
-  /** Something to assign a value to. */
+  /** Source text for the left side of an assignment, such as `$benchlabKept.value`. */
   target: string;
 }
 

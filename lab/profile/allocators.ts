@@ -80,7 +80,8 @@ export function whatAllocatesMore(before: Allocator[], after: Allocator[]): Expl
   const [old, now] = [before, after].map((all) =>
     groupBy(all, ({ name, url }) => `${name} ${url}`)
   );
-  // The bytes are sampled, so a function's figure can be off by a few percent of its own size.
+  // A function's rise must exceed a share of the total rise, plus that share of the function's own
+  // earlier bytes. The second part allows for the error in sampling the bytes.
   const least = (was: number): number => (total(after) - total(before) + was) * LEAST_SHARE;
   return [...now].map(([key, same]) => ({
     name: same[0].name,

@@ -1,4 +1,7 @@
-/** What the engines' samplers have in common: each sample is a stack that knows its lines. */
+/**
+ * What the engines' samplers have in common. Each sample is a call stack, and each level of the
+ * stack may record the line that was running.
+ */
 
 import type { CpuProfile, Note, ProfileNode } from "../run/types.ts";
 import type { Frame } from "./sources.ts";
@@ -18,7 +21,10 @@ export interface Step {
 /** A profile in which a function has a node for each position in it. */
 export interface Samples extends CpuProfile {
   nodes: (ProfileNode & Step)[];
-  /** What the engine said about positions in the code. */
+  /**
+   * Problems with optimising that the engine reported, each with its position. For example, a
+   * property access met objects of many shapes.
+   */
   notes?: (Note & { step: Step })[];
 }
 

@@ -29,8 +29,8 @@ export interface ClaimToCheck {
 }
 
 /**
- * Returns the run to judge the claim by. Taking turns is more precise, so that run is returned if
- * the tasks alone seem to agree with it, or if there is no time for a check.
+ * Returns the run to judge the claim by. `inTurns` is more precise, so it is returned if the times
+ * of each task alone seem to agree with it, or if there is no time for a check.
  */
 export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run> {
   const trials: Result[][] = [];
@@ -58,9 +58,9 @@ export async function checkAlone(inTurns: Run, claim: ClaimToCheck): Promise<Run
 }
 
 /**
- * Returns `alone`, unless it seems not to have warmed up. Taking turns seldom makes a task faster,
- * so a slower time alone is a sign of that. If `alone` had enough calls, it may still be slower by
- * as much as the machine drifts.
+ * Returns `inTurns` if `alone` is missing or was not warm, and otherwise `alone`. Taking turns
+ * seldom makes a task faster, so `alone` counts as not warm if it is slower than `inTurns`. If
+ * `alone` had enough calls to warm up, it must be `MOST_DRIFT` times slower to count as not warm.
  */
 function warmOf(alone: Result | undefined, inTurns: Result): Result {
   if (!alone) return inTurns;

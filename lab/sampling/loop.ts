@@ -52,8 +52,9 @@ function plainLoop(
   const withoutContext = calling.withoutContext === true;
   const hasInputs = inputs !== undefined;
 
-  // These are methods because a bundler may rename a function, or wrap it in a helper that a copy
-  // of this code could not reach.
+  // Profiles find these functions by their `benchlabTimed` prefix. They are methods because a
+  // bundler may rename a plain function, or wrap it in a helper that a copy of this code could not
+  // reach.
   const loop = {
     benchlabTimedCalls(count: number): Promise<void> | undefined {
       for (let left = state.idleTurns; left > 0; left--);
@@ -140,7 +141,8 @@ function neverInlined(run: Loop["run"]): Loop["run"] {
  * task that makes an `Error` pays for each frame on the stack.
  */
 export function onEmptyStack(run: Loop["run"], count: number): Promise<void> {
-  // V8 also lists the async functions that await the loop, unless a plain function comes between.
+  // V8's stack traces also include the async functions that await the loop. Settling a new promise
+  // from a plain callback hides them.
   return new Promise((resolve, reject) =>
     Promise.resolve(count).then(run).then(() => resolve(), reject)
   );

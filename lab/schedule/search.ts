@@ -17,7 +17,10 @@ import type { Comparison } from "../run/types.ts";
 export type Compared<Task> = Map<Task, Comparison | "untouched">;
 
 export interface History<Task> {
-  /** Measures in fresh processes: roughly, or to confirm a change and explain it. */
+  /**
+   * Compares two commits in fresh processes. The measurement is rough, unless `confirm` is true. It
+   * is then precise enough to confirm a change, and also explains the change.
+   */
   compare(from: Commit, to: Commit, tasks: Task[], confirm: boolean): Promise<Compared<Task>>;
   /**
    * The branches that `merge` brought into `parent`. Each list starts with the commit from which
@@ -63,7 +66,10 @@ export class Search<Task> {
 
   readonly #history: History<Task>;
   readonly #edge: number;
-  /** The task of each confirmed step, even if the step's commit is old or was already reported. */
+  /**
+   * The task of each confirmed step. Unlike `changes`, this includes steps whose commit fails
+   * `History.isNew` or was already reported.
+   */
   readonly #confirmed: Task[] = [];
   readonly #failed = new Map<string, Set<Task>>();
 
@@ -129,8 +135,8 @@ export class Search<Task> {
   }
 
   /**
-   * Divides a range at a commit that gives times. If no commit inside the range gives a time for a
-   * task, the range cannot be narrowed, and that task's change goes to `#confirm`.
+   * Divides a range at a commit that gives times. If none of the commits that were tried gives a
+   * time for a task, the range cannot be narrowed, and that task's change goes to `#confirm`.
    */
   async #narrow(range: Range<Task>): Promise<Range<Task>[]> {
     const { line, low, high } = range;
@@ -206,7 +212,7 @@ export class Search<Task> {
   /**
    * Adds the commit `at` to the task's points. `halves` has the steps before and after that commit.
    * If they do not add up to the whole range's step, the difference is split equally between them.
-   * Otherwise all of the difference would show as a step in the second half.
+   * Without that split, all of the difference would show as a step in the second half.
    */
   #place(task: Task, from: number, at: number, halves: number[], measured?: Comparison): void {
     const points = this.points.get(task)!.filter((point) => point.at !== at);

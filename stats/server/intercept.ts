@@ -1,6 +1,9 @@
 export type Method = (...args: unknown[]) => unknown;
 
-/** Runs `around` in place of a method of one object, or of all that inherit it. */
+/**
+ * Replaces `owner[name]` with a method that calls `around`. If `owner` is a prototype, that affects
+ * every object that inherits the method.
+ */
 export function intercept<Owner extends object>(
   owner: Owner,
   name: string,
