@@ -101,8 +101,12 @@ export function findingsOf({ tail = [], steps }: LogGroup): string[] {
     extra >= Math.max(1e-6, tail[0].extra * TAIL.share)
   );
   const extras = named.map(({ name, extra }) => `${name} +${formatTime(extra)}`).join(", ");
+  const areNested = named.some(({ name }) =>
+    named.some((inner) => inner.name.startsWith(`${name}/`))
+  );
+  const nesting = areNested ? " A step's time includes the steps within it." : "";
   return [
-    ...extras ? [`The slowest 5% take longer in: ${extras}.`] : [],
+    ...extras ? [`The slowest 5% take longer in: ${extras}.${nesting}`] : [],
     ...steps.filter(({ name, repeats }) => repeats && name !== OTHER).map(({ name, repeats }) =>
       `${name} repeats: ${Number(repeats!.calls.toFixed(1))} calls and ${
         formatTime(repeats!.sum)

@@ -98,7 +98,9 @@ export function notesOf(comparisons: Comparison[], verbose = false): string[] {
       }.`
     ),
     ...groupedBy(reached, ({ reachedBy }) => reachedBy!).map((alike) =>
-      `${about(alike)}: Not skipped as untouched. What may differ between the sides: ${
+      `${
+        about(alike)
+      }: The change may affect this task, so it was timed. What may differ between the sides: ${
         alike[0].reachedBy
       }.`
     ),
