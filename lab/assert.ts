@@ -56,7 +56,7 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
   // to forget that, so `other` is timed once before `task` has ever run.
   const before = SHARES_BUILT_INS
     ? undefined
-    : await claim.measure([tasks[1]], { maxSecs: claim.secondsLeft * SHARE_BEFORE });
+    : await claim.measure([tasks[1]], { maxSecs: claim.secondsLeft * SHARE_BEFORE_TURNS });
   if (before?.failures.length) throw claim.errorFor(before.failures[0]);
   const judge = (run: Run): Finding => judgeLead(run, by, before?.results[0]);
   let inTurns = await takeTurns(false);
@@ -86,7 +86,7 @@ export async function assertFaster<Context = Record<string, unknown>, Other = Co
 }
 
 /** The share of an assertion's time in which `other` is timed before the tasks take turns. */
-const SHARE_BEFORE = 0.04;
+const SHARE_BEFORE_TURNS = 0.04;
 
 /**
  * Whether a run's first task is at least `by` times as fast as its second. `before` is the second
@@ -115,7 +115,7 @@ function judgeLead(
   // If `other` was slowed, `task` may have been too, so the claim must not fail. The claim is
   // undecided, unless it holds even with the earlier time of `other`.
   if (slowedBy > MOST_DRIFT && least / slowedBy < by) {
-    return { holds: undefined, figures, doubt: disturbed(before!) };
+    return { holds: undefined, figures, doubt: doubtAboutSlowing(before!) };
   }
   if (comparison.fewProcesses) return { holds: undefined, figures };
   // These calls are too short for the clock, so measuring for longer cannot show the claimed gain.
@@ -124,7 +124,7 @@ function judgeLead(
   return { holds: least >= by ? true : most < by ? false : undefined, figures };
 }
 
-function disturbed({ name, percentiles }: Result): string {
+function doubtAboutSlowing({ name, percentiles }: Result): string {
   return `But ${quote(name)} took ${formatTime(percentiles[50])} before the two took turns, so ` +
     "they may slow each other. Compare them with the benchlab command, which gives each task a " +
     "process of its own.";
